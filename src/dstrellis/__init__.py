@@ -1,0 +1,48 @@
+"""Data-syndrome circuits and trellis decoders for stim and sinter."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dstrellis.circuits.experiment import Experiment
+    from dstrellis.codes.catalog import stabilizer_code
+    from dstrellis.codes.data_syndrome import DataSyndromeCode
+    from dstrellis.codes.redundancy import data_syndrome_code
+    from dstrellis.codes.stabilizer import StabilizerCode
+    from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
+    from dstrellis.trellis.decoder import TrellisDecoder
+
+__all__ = [
+    "DataSyndromeCode",
+    "Experiment",
+    "StabilizerCode",
+    "TrellisDecoder",
+    "data_syndrome_code",
+    "ds_decoder",
+    "lifetime_sampler",
+    "sinter_decoders",
+    "stabilizer_code",
+    "trellis_decoder",
+]
+
+# Names load on first use, because every sinter worker pays for this import.
+_HOMES = {
+    "circuits.experiment": ["Experiment"],
+    "codes.catalog": ["stabilizer_code"],
+    "codes.data_syndrome": ["DataSyndromeCode"],
+    "codes.redundancy": ["data_syndrome_code"],
+    "codes.stabilizer": ["StabilizerCode"],
+    "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
+    "trellis.decoder": ["TrellisDecoder"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"dstrellis.{module}"), name)
+    raise AttributeError(f"module 'dstrellis' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

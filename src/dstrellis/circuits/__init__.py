@@ -1,0 +1,1 @@
+"""Code + strategy + noise -> stim.Circuit."""

@@ -1,0 +1,136 @@
+"""One noisy cycle of measurements, as lines of stim."""
+
+import collections
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import stim
+
+from dstrellis.circuits.noise import Channel, Noise, compose, either
+from dstrellis.circuits.schedule import FLAG, Schedule
+from dstrellis.codes import f4
+
+GATE_SETS = ("pauli", "cnot", "cz")
+# For each Pauli, a self-inverse gate that exchanges it with the two-qubit gate's own.
+_FRAMES = {"cnot": {1: "I", 2: "H", 3: "H_XY"}, "cz": {1: "H", 2: "I", 3: "H_YZ"}}
+
+Layer = dict[str, list[int]]  # gate name: targets
+
+
+@dataclasses.dataclass(frozen=True)
+class Cycle:
+    """Measures each check in turn, and then each flag."""
+
+    lines: list[str]
+    duration: float  # in gate times
+    # What the paper's decoders assume: all of the cycle's noise as if it were model B's.
+    data_prior: Channel
+    check_priors: list[float]
+
+
+def line(name: str, targets: Iterable[object], *args: float) -> list[str]:
+    """One instruction, or none if it has no targets."""
+    words = " ".join(map(str, targets))
+    arguments = f"({', '.join(f'{arg:.12g}' for arg in args)})" if any(args) else ""
+    return [f"{name}{arguments} {words}"] if words else []
+
+
+def _noise(name: str, targets: Iterable[int], *args: float) -> list[str]:
+    return line(name, targets, *args) if any(args) else []
+
+
+def _channel(channel: Channel, qubits: Iterable[int]) -> list[str]:
+    if max(channel) - min(channel) <= 1e-12 * max(channel):
+        return _noise("DEPOLARIZE1", qubits, sum(channel))
+    return _noise("PAULI_CHANNEL_1", qubits, *channel)
+
+
+def phenomenological_cycle(checks: np.ndarray, noise: Noise) -> Cycle:
+    priors = [noise.measurement_error(weight) for weight in f4.weights(checks).tolist()]
+    lines = [*_channel(noise.on_data(noise.p), range(checks.shape[1])), "TICK"]
+    for q, group in itertools.groupby(zip(priors, checks, strict=True), key=lambda pair: pair[0]):
+        lines += line("MPP", (f4.product_text(row) for _, row in group), q)
+    return Cycle(lines, 1, noise.on_data(noise.p), priors)
+
+
+@functools.cache
+def _frame_change(old: str, new: str) -> str:
+    wanted = stim.Tableau.from_named_gate(old).then(stim.Tableau.from_named_gate(new))
+    gates = (gate for gate in stim.gate_data().values() if gate.is_unitary and gate.is_single_qubit_gate)
+    return next(gate.name for gate in gates if gate.tableau == wanted)
+
+
+def _layers(schedule: Schedule, n: int, gate_set: str) -> list[Layer]:
+    """The unitary layers. A qubit keeps its basis until a gate needs another."""
+    flags = {check: n + len(schedule.gates) + index for index, check in enumerate(schedule.flagged)}
+    steps: list[list[tuple[int, int, int]]] = [[] for _ in range(schedule.depth)]
+    for check, gates in enumerate(schedule.gates):
+        for gate in gates:
+            steps[gate.layer].append(
+                (n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli)
+            )
+    # An ancilla or flag in |0> is one in |+> seen through H.
+    resting = ["I"] * n + ["H"] * (len(schedule.gates) + len(flags))
+    frames = list(resting)
+    layers: list[Layer] = []
+
+    def change_frames(wanted: Iterable[tuple[int, str]]) -> None:
+        layers.append(collections.defaultdict(list))
+        for qubit, frame in sorted(wanted):
+            if frame != frames[qubit]:
+                layers[-1][_frame_change(frames[qubit], frame)].append(qubit)
+                frames[qubit] = frame
+
+    for step in steps:
+        if gate_set != "pauli":
+            change_frames(
+                change for a, b, pauli in step for change in ((a, "I"), (b, _FRAMES[gate_set][pauli]))
+            )
+        layers.append(collections.defaultdict(list))
+        for ancilla, qubit, pauli in step:
+            name = {"pauli": "C" + f4.PAULIS[pauli], "cnot": "CX", "cz": "CZ"}[gate_set]
+            layers[-1][name] += [ancilla, qubit]
+    change_frames(enumerate(resting))
+    return [layer for layer in layers if layer]
+
+
+def ancilla_cycle(schedule: Schedule, n: int, noise: Noise, gate_set: str) -> Cycle:
+    data, ancillas = range(n), range(n, n + len(schedule.gates) + len(schedule.flagged))
+    basis, flip = ("X", "Z_ERROR") if gate_set == "pauli" else ("", "X_ERROR")
+    idle, waiting = noise.on_data(noise.single), noise.on_data(noise.waiting)
+
+    def single_qubit_noise(qubits: Sequence[int]) -> list[str]:
+        on_ancillas = _noise("DEPOLARIZE1", (qubit for qubit in qubits if qubit >= n), noise.single)
+        return _channel(idle, (qubit for qubit in qubits if qubit < n)) + on_ancillas
+
+    lines = line("R" + basis, ancillas)
+    if noise.model == "C":
+        lines += single_qubit_noise([*data, *ancillas])
+    else:
+        lines += _noise(flip, ancillas, noise.reset) + _channel(idle, data) + _channel(waiting, data)
+    layers = _layers(schedule, n, gate_set)
+    for layer in layers:
+        lines.append("TICK")
+        paired: list[int] = []
+        for name, targets in sorted(layer.items()):
+            lines += line(name, targets)
+            paired += targets if noise.pair and name in ("CX", "CY", "CZ") else []
+        lines += _noise("DEPOLARIZE2", paired, noise.pair)
+        lines += single_qubit_noise(sorted({*data, *ancillas}.difference(paired)))
+    # In model C, a measurement and the next reset share one interval.
+    wait = noise.measure_time - (noise.model == "C")
+    lines += ["TICK", *line("M" + basis, ancillas, noise.q)]
+    lines += _channel(compose((idle, wait)), data) + _channel(compose((waiting, wait)), data)
+
+    duration = 1 + len(layers) + wait
+    extra = noise.pair * 0.8 - noise.single if noise.pair else 0  # from a two-qubit gate, over an idle step
+    degree = sum(map(len, schedule.gates)) / n
+    data_prior = compose((idle, duration), (waiting, 1 + wait), (noise.on_data(max(extra, 0)), degree))
+    check_priors = []
+    for gates in schedule.gates:
+        x, y, _ = compose(((noise.single / 3,) * 3, 1 + len(layers)), ((max(extra, 0) / 3,) * 3, len(gates)))
+        check_priors.append(either(noise.q, x + y))
+    return Cycle(lines, duration, data_prior, check_priors)

@@ -1,0 +1,159 @@
+"""Everything that defines one circuit, in one place."""
+
+import dataclasses
+import functools
+import numbers
+import os
+import shlex
+from typing import Any
+
+import stim
+
+from dstrellis.circuits.cycle import GATE_SETS, Cycle, ancilla_cycle, phenomenological_cycle
+from dstrellis.circuits.memory import memory_circuit
+from dstrellis.circuits.noise import Noise
+from dstrellis.circuits.schedule import Schedule, bare_schedule
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.codes.redundancy import data_syndrome_code
+
+EXTRACTIONS = ("bare", "ordered", "flag")
+MAX_ROUNDS = 1_000_000
+
+
+def tidy(value: float) -> float:
+    """Drops the rounding noise of products such as 10 * 0.003."""
+    return float(f"{value:.12g}")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Experiment:
+    """A memory experiment. The fields are the flags of `dstrellis circuit`.
+
+    >>> import dstrellis
+    >>> circuit = dstrellis.Experiment(strategy="GA", model="B", p=1e-3, q=1e-2, rounds=3).circuit()
+    >>> circuit.num_detectors, circuit.num_observables
+    (192, 12)
+    """
+
+    code: Any = "qcc:6"  # whatever dstrellis.stabilizer_code takes
+    strategy: Any = "GA"  # a name, a path, or the matrix A
+    model: str = "A"
+    p: float
+    q: float | None = None  # p by default, and 5p under SI1000
+    rounds: int = 1
+    extraction: str = "bare"
+    gates: str | None = None  # "pauli", "cnot" or "cz"; by default the model's own
+    bias: float = 0.5
+    measure_time: float = 1
+    q_growth: float = 0
+    seed: int = 0  # of the search for a schedule
+
+    def __post_init__(self) -> None:
+        model = self._noise.model
+        if not isinstance(self.rounds, numbers.Integral) or not 1 <= self.rounds <= MAX_ROUNDS:
+            raise ValueError(
+                f"The number of rounds must be a whole number from 1 to {MAX_ROUNDS:,}, not {self.rounds!r}."
+            )
+        if model == "A" and self.rounds != 1:
+            raise ValueError("Model A is a single cycle. For several rounds, use model B.")
+        if self.extraction not in EXTRACTIONS:
+            raise ValueError(
+                f"Unknown extraction {self.extraction!r}. The choices are {', '.join(EXTRACTIONS)}."
+            )
+        if self.gates not in (None, *GATE_SETS):
+            raise ValueError(f"Unknown gates {self.gates!r}. The choices are {', '.join(GATE_SETS)}.")
+        if self.extraction != "bare" and not self._noise.has_ancillas:
+            raise ValueError(
+                f"Model {model} has no gates, so extraction {self.extraction!r} means nothing in it."
+            )
+        if not isinstance(self.seed, numbers.Integral) or not 0 <= self.seed < 2**32:
+            raise ValueError(f"The seed must be a whole number from 0 to 2**32 - 1, not {self.seed!r}.")
+        if self.ds_code.code.k == 0:
+            raise ValueError("The code encodes no qubit, so there is nothing to protect.")
+
+    @functools.cached_property
+    def _noise(self) -> Noise:
+        model = str(self.model).upper()
+        q = self.q
+        if q is None:
+            q = tidy(5 * self.p) if model == "SI1000" else self.p
+        return Noise(
+            model=model, p=self.p, q=q, bias=self.bias, measure_time=self.measure_time, q_growth=self.q_growth
+        )
+
+    @functools.cached_property
+    def ds_code(self) -> DataSyndromeCode:
+        """The code and its redundant checks."""
+        return data_syndrome_code(self.code, self.strategy)
+
+    @functools.cached_property
+    def _schedule(self) -> Schedule | None:
+        if not self._noise.has_ancillas:
+            return None
+        return bare_schedule(self.ds_code.checks)
+
+    @functools.cached_property
+    def _cycle(self) -> Cycle:
+        if self._schedule is None:
+            return phenomenological_cycle(self.ds_code.checks, self._noise)
+        return ancilla_cycle(
+            self._schedule, self.ds_code.code.n, self._noise, self.gates or self._noise.native_gates
+        )
+
+    @property
+    def depth(self) -> int:
+        """Two-qubit layers in a cycle."""
+        return self._schedule.depth if self._schedule else 0
+
+    @property
+    def duration(self) -> float:
+        """Gate times in a cycle; 1 under models A and B."""
+        return self._cycle.duration
+
+    @property
+    def measurements(self) -> int:
+        """Checks and flags measured in a cycle. Where there are ancillas, each has its own."""
+        return len(self.ds_code.checks) + len(self._flagged)
+
+    @property
+    def _flagged(self) -> list[int]:
+        return self._schedule.flagged if self._schedule else []
+
+    def circuit(self) -> stim.Circuit:
+        return memory_circuit(
+            self.ds_code, self._cycle, self._flagged, model=self._noise.model, rounds=self.rounds
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        """The main settings, and the others where they are not the defaults."""
+        noise = self._noise
+        settings = {"model": noise.model, "p": tidy(noise.p), "q": tidy(noise.q), "rounds": int(self.rounds)}
+        if noise.has_ancillas:
+            settings |= {"extraction": self.extraction, "gates": self.gates or noise.native_gates}
+        for name in ("bias", "measure_time", "q_growth"):
+            if getattr(self, name) != getattr(Experiment, name):
+                settings[name] = tidy(getattr(self, name))
+        return settings | ({"seed": int(self.seed)} if self.seed and self.extraction != "bare" else {})
+
+    def metadata(self) -> dict[str, Any]:
+        """What sinter's `--metadata_func auto` reads from the file name."""
+        names = {"code": self.ds_code.code.name, "strategy": self.ds_code.strategy}
+        return (
+            names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
+        )
+
+    def file_name(self) -> str:
+        texts = {
+            key: f"{value:.12g}" if isinstance(value, float) else value
+            for key, value in self.metadata().items()
+        }
+        return ",".join(f"{key}={value}" for key, value in texts.items()) + ".stim"
+
+    def flags(self) -> str:
+        """The arguments with which `dstrellis circuit` makes this circuit."""
+        if not all(isinstance(value, str | os.PathLike) for value in (self.code, self.strategy)):
+            raise ValueError("Only a code and a strategy given by name or by file can be written as flags.")
+        settings = {"code": self.code, "strategy": self.strategy} | self._settings()
+        return " ".join(
+            f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in settings.items()
+        )

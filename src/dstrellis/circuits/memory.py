@@ -1,0 +1,89 @@
+"""Wraps cycles into a memory experiment, with its detectors and observables."""
+
+import collections
+
+import numpy as np
+import stim
+
+from dstrellis.circuits.cycle import Cycle, line
+from dstrellis.circuits.description import CYCLES_TAG, Description
+from dstrellis.codes import f4
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+
+
+def _records(indices: list[int]) -> str:
+    return " ".join(f"rec[{index}]" for index in indices)
+
+
+def memory_circuit(
+    ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, model: str, rounds: int
+) -> stim.Circuit:
+    """A perfect round fixes the syndrome, the cycles run, and a perfect round reads the syndrome again.
+
+    Both logical operators of every qubit are tracked at once, as Pauli targets.
+    """
+    description = Description(
+        model=model,
+        decoding=ds.decoding,
+        qubits=ds.code.n,
+        flags=len(flagged),
+        data_prior=cycle.data_prior,
+        generators=tuple(map(f4.product_text, ds.code.generators)),
+        products=ds.products,
+        check_priors=tuple(cycle.check_priors),
+        logicals=tuple(map(f4.product_text, ds.code.logicals)),
+    )
+    r, measured = len(ds.code.generators), len(ds.checks) + len(flagged)
+    centres = [round(float(np.flatnonzero(row).mean()), 2) for row in ds.checks]
+    centres += [centres[check] for check in flagged]
+    stacked: collections.Counter[int] = collections.Counter()
+    places = []
+    for centre in centres:
+        stacked[round(centre)] += 1
+        places.append(f"{round(centre)}, {stacked[round(centre)]}")
+
+    def noisy_cycle(previous: int, tags: list[str]) -> list[str]:
+        """`previous` is the number of measurements in the round before."""
+        partners = (
+            [[check - previous] for check in range(r)]
+            + [list(row) for row in ds.products]
+            + [[]] * len(flagged)
+        )
+        lines = list(cycle.lines)
+        for check, others in enumerate(partners):
+            tag = f"[{tags[check]}]" if check < len(tags) else ""
+            lines.append(
+                f"DETECTOR{tag}({places[check]}, 0) {_records([i - measured for i in (check, *others)])}"
+            )
+        return [*lines, "SHIFT_COORDS(0, 0, 1)", "TICK"]
+
+    def observables(tags: list[str]) -> list[str]:
+        pairs = enumerate(zip(tags, description.logicals, strict=True))
+        return [f"OBSERVABLE_INCLUDE{tag}({index}) {text.replace('*', ' ')}" for index, (tag, text) in pairs]
+
+    lines = [f"QUBIT_COORDS({qubit}, 0) {qubit}" for qubit in range(ds.code.n)]
+    if model not in ("A", "B"):
+        lines += [f"QUBIT_COORDS({place}) {ds.code.n + index}" for index, place in enumerate(places)]
+    perfect_round = line("MPP", description.generators)
+    lines += [*perfect_round, *observables([f"[{tag}]" for tag in description.observable_tags()]), "TICK"]
+    lines += noisy_cycle(r, description.detector_tags())
+    if rounds > 1:
+        lines += [f"REPEAT[{CYCLES_TAG}] {rounds - 1} {{", *noisy_cycle(measured, []), "}"]
+    lines += perfect_round
+    for check in range(r):
+        if model == "A":
+            # The decoder must infer the true syndrome, so it is an observable and not a detector.
+            index = len(description.logicals) + check
+            lines.append(f"OBSERVABLE_INCLUDE({index}) {_records([check - r, check - 2 * r - measured])}")
+        else:
+            lines.append(f"DETECTOR({places[check]}, 0) {_records([check - r, check - r - measured])}")
+    return stim.Circuit("\n".join(lines + observables([""] * len(description.logicals))))
+
+
+def first_cycle_only(circuit: stim.Circuit) -> stim.Circuit:
+    """The same experiment with one round."""
+    shortened = stim.Circuit()
+    for item in circuit:
+        if not (isinstance(item, stim.CircuitRepeatBlock) and item.tag == CYCLES_TAG):
+            shortened.append(item)
+    return shortened

@@ -1,0 +1,1 @@
+"""F4, and stabilizer, convolutional and data-syndrome codes."""

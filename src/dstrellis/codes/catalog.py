@@ -1,0 +1,80 @@
+"""Codes by name: what `--code` accepts."""
+
+import dataclasses
+import os
+import pathlib
+import re
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from dstrellis.codes.convolutional import paper_code, parse_generator, tail_biting_code, terminated_code
+from dstrellis.codes.files import read_code
+from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code
+
+CODE_FORMS = (
+    "qcc:K, five-qubit, steane, surface:D, 9-3-3, 15-5-4, 24-8-5, "
+    "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, or a file of Pauli strings"
+)
+_TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
+_SMALL = {
+    "five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ",
+    "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ",
+}
+
+
+def surface_code(d: int) -> StabilizerCode:
+    """The rotated surface code, with the X checks first."""
+    if d < 2:
+        raise ValueError(f"surface:D needs D of 2 or more, not {d}.")
+    refuse_oversized_code(d * d)
+    rows = []
+    for pauli in (1, 2):
+        for y in range(-1, d):
+            for x in range(-1, d):
+                inside = 0 <= (x if pauli == 1 else y) < d - 1
+                if inside and (x + y) % 2 == pauli - 1:
+                    face = np.zeros((d, d), np.uint8)
+                    face[max(y, 0) : y + 2, max(x, 0) : x + 2] = pauli
+                    rows.append(face.ravel())
+    return code_from_rows(rows, name=f"surface{d}")
+
+
+def _named_code(text: str) -> StabilizerCode | None:
+    name = re.sub(r"[\[\]\s]", "", text.lower()).replace(",", "-").replace("_", "-")
+    if match := re.fullmatch(r"(qcc|surface):?(-?\d+)", name):
+        return (paper_code if match[1] == "qcc" else surface_code)(int(match[2]))
+    if match := re.fullmatch(r"(tail-?biting|terminated)[:-](.+?)(?::|-x)(\d+)", name):
+        build = terminated_code if match[1] == "terminated" else tail_biting_code
+        return build(parse_generator(match[2], "0123"), int(match[3]))
+    if name in _TAIL_BITING:
+        generator, blocks = _TAIL_BITING[name]
+        return dataclasses.replace(tail_biting_code(parse_generator(generator, "0123"), blocks), name=name)
+    if name in _SMALL:
+        return dataclasses.replace(StabilizerCode.from_pauli_strings(_SMALL[name].split()), name=name)
+    return None
+
+
+def stabilizer_code(code: Any) -> StabilizerCode:
+    """A code from a name as `--code` takes it, a path, Pauli strings, or a binary matrix (X part | Z part).
+
+    >>> import dstrellis
+    >>> dstrellis.stabilizer_code("qcc:6")
+    <StabilizerCode qcc6 [[24,6]]>
+    """
+    if isinstance(code, StabilizerCode):
+        return code
+    if isinstance(code, str) and (named := _named_code(code)):
+        return named
+    if isinstance(code, str | os.PathLike):
+        if not os.path.exists(code):
+            raise ValueError(
+                f"Unknown code {os.fspath(code)!r}, and no such file. A code is one of: {CODE_FORMS}."
+            )
+        return read_code(pathlib.Path(code))
+    if not scipy.sparse.issparse(code):
+        code = list(code)
+        if not code or not isinstance(code[0], list | tuple | np.ndarray):
+            return StabilizerCode.from_pauli_strings(code)
+    return StabilizerCode.from_check_matrix(code)

@@ -1,0 +1,140 @@
+"""Stabilizer codes."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import stim
+
+from dstrellis.codes import f4
+from dstrellis.codes.distance import Distance, fewest_faults, set_bits
+from dstrellis.codes.logicals import Span, logical_operators
+
+MAX_QUBITS = 10_000
+MAX_CHECKS = 30_000
+
+
+def refuse_oversized_code(qubits: int, checks: int = 0) -> None:
+    if qubits > MAX_QUBITS:
+        raise ValueError(f"The code has {qubits:,} qubits, and the limit is {MAX_QUBITS:,}.")
+    if checks > MAX_CHECKS:
+        raise ValueError(f"That makes {checks:,} checks, and the limit is {MAX_CHECKS:,}.")
+
+
+def content_name(prefix: str, content: object) -> str:
+    """A name for something that a user supplied, which differs whenever the content does."""
+    return f"{prefix}-{hashlib.sha256(repr(content).encode()).hexdigest()[:8]}"
+
+
+def binary_array(matrix: Any, name: str) -> np.ndarray:
+    """A dense or sparse matrix of 0 and 1, as dense uint8."""
+    if scipy.sparse.issparse(matrix):
+        refuse_oversized_code(matrix.shape[-1] // 2, matrix.shape[0])
+        matrix = matrix.toarray()
+    matrix = np.asarray(matrix)
+    if matrix.ndim != 2 or not np.isin(matrix, (0, 1)).all():
+        raise ValueError(f"{name} must be a two-dimensional matrix of 0 and 1; its shape is {matrix.shape}.")
+    return matrix.astype(np.uint8)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class StabilizerCode:
+    """A stabilizer code. Rows are uint8 over F4: 0, 1, 2, 3 stand for I, X, Z, Y.
+
+    >>> import dstrellis
+    >>> code = dstrellis.StabilizerCode.from_pauli_strings(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
+    >>> code.n, code.k, code.distance().value
+    (5, 1, 3)
+    """
+
+    name: str
+    generators: np.ndarray  # independent, shape (n - k, n)
+    dependent_rows: tuple[tuple[int, ...], ...] = ()  # further checks, as products of generators
+    _logicals: np.ndarray | None = None
+    # For a convolutional code: the qubits in a block, and the same code with another number of blocks.
+    _block: int = 0
+    _with_blocks: Callable[[int], "StabilizerCode"] | None = None
+
+    def __repr__(self) -> str:
+        return f"<StabilizerCode {self.name} [[{self.n},{self.k}]]>"
+
+    @property
+    def n(self) -> int:
+        return self.generators.shape[1]
+
+    @property
+    def k(self) -> int:
+        return self.n - len(self.generators)
+
+    @functools.cached_property
+    def logicals(self) -> np.ndarray:
+        """Shape (2k, n): an anticommuting pair for each logical qubit."""
+        return logical_operators(self.generators) if self._logicals is None else self._logicals
+
+    def distance(self) -> Distance:
+        """The distance d, or a lower bound on it if the search reaches its limit."""
+        return fewest_faults(
+            f4.single_qubit_syndromes(self.generators), f4.single_qubit_syndromes(self.logicals)
+        )
+
+    @classmethod
+    def from_pauli_strings(cls, paulis: Iterable[stim.PauliString | str]) -> "StabilizerCode":
+        """Signs are ignored. A row that depends on earlier ones becomes a redundant check."""
+        if isinstance(paulis, str):
+            raise ValueError("Expected a list of Pauli strings, not one string.")
+        rows = []
+        for pauli in paulis:
+            xs, zs = stim.PauliString(pauli.upper() if isinstance(pauli, str) else pauli).to_numpy()
+            rows.append(xs + 2 * zs.astype(np.uint8))
+        return code_from_rows(rows)
+
+    @classmethod
+    def from_check_matrix(cls, matrix: Any) -> "StabilizerCode":
+        """From a binary matrix (X part | Z part) of shape (rows, 2n), dense or sparse."""
+        matrix = binary_array(matrix, "The check matrix")
+        if matrix.shape[1] % 2:
+            raise ValueError(
+                f"The check matrix has {matrix.shape[1]} columns; (X part | Z part) needs an even number."
+            )
+        xs, zs = np.hsplit(matrix, 2)
+        return code_from_rows(list(xs + 2 * zs))
+
+    @classmethod
+    def from_css(cls, hx: Any, hz: Any) -> "StabilizerCode":
+        """From the binary matrices of the X checks and of the Z checks, dense or sparse."""
+        return code_from_rows([*binary_array(hx, "hx"), *2 * binary_array(hz, "hz")])
+
+
+def require_equal_lengths(rows: Sequence[Any], labels: Sequence[str], things: str) -> None:
+    for row, label in zip(rows, labels, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"{label} has {len(row)} {things}, but {labels[0]} has {len(rows[0])}.")
+
+
+def code_from_rows(
+    rows: Sequence[np.ndarray], *, name: str = "", labels: Sequence[str] = ()
+) -> StabilizerCode:
+    """Validates F4 rows. `labels` are what errors call them, such as "line 3"."""
+    if not len(rows):
+        raise ValueError("The code has no stabilizers.")
+    labels = labels or [f"row {index}" for index in range(len(rows))]
+    require_equal_lengths(rows, labels, "qubits")
+    refuse_oversized_code(len(rows[0]), len(rows))
+    matrix = np.array(rows, np.uint8)
+    if len(clashes := np.argwhere(np.triu(f4.trace_product(matrix, matrix)))):
+        pairs = "; ".join(f"{labels[a]} and {labels[b]}" for a, b in clashes[:5])
+        raise ValueError(f"Stabilizers must commute, but these anticommute: {pairs}.")
+    span, independent, dependent = Span(), [], []
+    for index, vector in enumerate(f4.as_integers(f4.to_binary(matrix))):
+        if not vector:
+            raise ValueError(f"{labels[index]} is the identity, which measures nothing.")
+        if (product := span.add(vector)) is None:
+            independent.append(index)
+        else:
+            dependent.append(tuple(set_bits(product)))
+    name = name or content_name("code", (matrix.shape, matrix.tobytes()))
+    return StabilizerCode(name, matrix[independent], tuple(dependent))

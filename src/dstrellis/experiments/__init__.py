@@ -1,0 +1,1 @@
+"""Sweeps, figures, benchmarks and protocol design."""

@@ -1,0 +1,1 @@
+"""Adapters for sinter, and the registry of decoder names."""

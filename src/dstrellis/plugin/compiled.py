@@ -1,0 +1,27 @@
+"""A compiled trellis decoder for sinter, which can discard doubtful shots."""
+
+import numpy as np
+import sinter
+
+from dstrellis.trellis.bits import checked_packed, to_words
+from dstrellis.trellis.cache import SyndromeCache
+from dstrellis.trellis.decoder import TrellisDecoder
+
+
+class CompiledTrellis(sinter.CompiledDecoder):
+    def __init__(self, decoder: TrellisDecoder, min_gap: float | None) -> None:
+        self.decoder = decoder
+        self.min_gap = min_gap
+        self._doubtful = SyndromeCache(self._under_gap)
+
+    def _under_gap(self, words: np.ndarray) -> np.ndarray:
+        shots = words.view(np.uint8)[:, : (self.decoder.num_detectors + 7) // 8]
+        return (self.decoder.complementary_gaps(shots, bit_packed_shots=True) < self.min_gap)[:, None]
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        shots = checked_packed(bit_packed_detection_event_data, self.decoder.num_detectors, bit_packed=True)
+        predictions = self.decoder.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
+        if self.min_gap is None:
+            return predictions
+        # sinter discards a shot whose extra byte is not zero.
+        return np.hstack([predictions, self._doubtful(to_words(shots, self.decoder.num_detectors))])

@@ -1,0 +1,62 @@
+"""The decoders' names, and factories for other settings.
+
+sinter identifies results by a decoder's name and not by its settings, so give each setting a name
+of its own.
+"""
+
+import sinter
+
+from dstrellis.plugin.adapters import DsSinterDecoder, LifetimeSampler, TrellisSinterDecoder
+from dstrellis.plugin.baselines import LdpcSinterDecoder
+
+
+def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
+    """For `sinter collect --custom_decoders_module_function dstrellis:sinter_decoders`."""
+    decoders: dict[str, sinter.Decoder | sinter.Sampler] = {"trellis": TrellisSinterDecoder("auto")}
+    for method in ("viterbi", "ml", "degenerate", "marginal"):
+        decoders[f"trellis-{method}"] = TrellisSinterDecoder(method)
+    for variant in ("viterbi", "two-step", "two-step-list", "two-step-bcjr"):
+        decoders[f"ds-{variant}"] = DsSinterDecoder({"variant": variant})
+        decoders[f"ds-lifetime-{variant}".removesuffix("-viterbi")] = LifetimeSampler({"variant": variant})
+    return decoders | {"ldpc-bposd": LdpcSinterDecoder("osd"), "ldpc-bplsd": LdpcSinterDecoder("lsd")}
+
+
+def trellis_decoder(*, method: str = "auto", min_gap: float | None = None) -> sinter.Decoder:
+    """A sinter decoder over `TrellisDecoder`. It discards shots whose complementary gap is under `min_gap`."""
+    from dstrellis.trellis.decoder import require_settings
+
+    require_settings(method)
+    if min_gap is not None and not min_gap >= 0:
+        raise ValueError(f"The least gap must be 0 or more, not {min_gap!r}.")
+    return TrellisSinterDecoder(method, min_gap)
+
+
+def _checked(**options: object) -> dict[str, object]:
+    from dstrellis.protocols.cycle_decoders import CycleOptions
+
+    CycleOptions(**options)  # type: ignore[arg-type]
+    return options
+
+
+def ds_decoder(
+    variant: str = "viterbi",
+    *,
+    list_size: int = 8,
+    p: float | None = None,
+    q: float | None = None,
+    second_q: float | None = None,
+) -> sinter.Decoder:
+    """One of the paper's decoders: "viterbi", "two-step", "two-step-list" or "two-step-bcjr".
+
+    `p` and `q` replace the circuit's priors for a cycle. `second_q` is the second step's prior that a
+    bit of the tentative syndrome is wrong; BCJR finds that for each shot.
+    """
+    return DsSinterDecoder(_checked(variant=variant, list_size=list_size, p=p, q=q, second_q=second_q))
+
+
+def lifetime_sampler(decoder: sinter.Decoder | None = None) -> sinter.Sampler:
+    """The lifetime experiment, with a decoder from `ds_decoder`. Shots are cycles, and errors are failures."""
+    decoder = decoder or ds_decoder()
+    if not isinstance(decoder, DsSinterDecoder):
+        raise ValueError("The lifetime experiment corrects after every cycle, so it needs a ds-* decoder.")
+    return LifetimeSampler(decoder.options)

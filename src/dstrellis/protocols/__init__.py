@@ -1,0 +1,1 @@
+"""The paper's decoders, composed from the trellis."""

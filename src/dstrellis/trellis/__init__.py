@@ -1,0 +1,1 @@
+"""DEM -> problem -> order -> minimal trellis -> kernels. Knows nothing of quantum codes."""

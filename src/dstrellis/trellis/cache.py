@@ -1,0 +1,60 @@
+"""A bounded cache of decoded syndromes, which lasts across batches."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dstrellis.trellis.bits import ImpossibleShot
+from dstrellis.trellis.kernels.lookup import find_or_add
+
+MAX_ENTRIES = 1 << 17
+MAX_BYTES = 32 << 20
+
+
+class SyndromeCache:
+    """Wraps a function from rows of uint64 words to rows of bytes. When full, it starts afresh."""
+
+    def __init__(self, decode: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._decode = decode
+        self._count = 0
+        self._table = self._keys = self._values = np.empty(0)
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return SyndromeCache, (self._decode,)
+
+    def _allocate(self, events: np.ndarray) -> None:
+        value_bytes = self._decode(events[:0]).shape[1]
+        capacity = max(1, min(MAX_ENTRIES, MAX_BYTES // (8 * events.shape[1] + value_bytes + 16)))
+        self._keys = np.empty((capacity, events.shape[1]), np.uint64)
+        self._values = np.empty((capacity, value_bytes), np.uint8)
+        self._table = np.zeros(2 << (capacity - 1).bit_length(), np.int32)
+
+    def clear(self) -> None:
+        self._table.fill(0)
+        self._count = 0
+
+    def __call__(self, events: np.ndarray) -> np.ndarray:
+        if not len(self._table):
+            self._allocate(events)
+        step = max(1, len(self._keys) // 4)
+        if len(events) <= step:
+            return self._look_up(events, 0)
+        return np.concatenate(
+            [self._look_up(events[at : at + step], at) for at in range(0, len(events), step)]
+        )
+
+    def _look_up(self, events: np.ndarray, first_shot: int) -> np.ndarray:
+        if self._count + len(events) > len(self._keys):
+            self.clear()
+        entries = np.empty(len(events), np.int64)
+        known = self._count
+        try:
+            self._count = find_or_add(events, self._table, self._keys, known, entries)
+            if self._count > known:
+                self._values[known : self._count] = self._decode(self._keys[known : self._count])
+        except BaseException as error:
+            self.clear()  # The new keys have no values.
+            if isinstance(error, ImpossibleShot):
+                raise ImpossibleShot(first_shot + int(np.argmax(entries == known + error.shot))) from None
+            raise
+        return self._values.take(entries, axis=0)

@@ -1,0 +1,197 @@
+"""The public decoder class."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import stim
+
+from dstrellis.trellis.bits import checked_packed, to_words, unpack
+from dstrellis.trellis.cache import SyndromeCache
+from dstrellis.trellis.exact import Exact
+from dstrellis.trellis.merging import Merging
+from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
+
+METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal")
+MAX_LIST_BYTES = 1 << 31
+
+
+def require_settings(method: str) -> None:
+    if method not in METHODS:
+        raise ValueError(f"Unknown method {method!r}. The methods are {', '.join(METHODS)}.")
+
+
+class TrellisDecoder:
+    """Decodes a detector error model, or a check matrix, on its syndrome trellis.
+
+    Methods that take `shots` want an array of 0 and 1 of shape (shots, num_detectors), or, with
+    `bit_packed_shots`, stim's uint8 array of shape (shots, ceil(num_detectors / 8)). Their `priors`,
+    of shape (shots, num_mechanisms), replace the model's own for each shot.
+
+    >>> import dstrellis, stim
+    >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0 \\n error(0.1) D0 D1 \\n error(0.1) D1")
+    >>> decoder = dstrellis.TrellisDecoder.from_detector_error_model(dem)
+    >>> decoder.decode([1, 0])
+    array([1], dtype=uint8)
+    >>> decoder.decode_to_errors([1, 1])
+    array([0, 1, 0], dtype=uint8)
+    """
+
+    def __init__(self, problem: Problem, *, method: str, merge: bool) -> None:
+        """Use one of the `from_*` constructors."""
+        require_settings(method)
+        self.num_detectors = problem.num_detectors
+        self.num_observables = problem.num_observables
+        self.num_mechanisms = problem.num_mechanisms
+        self._merging = Merging(problem, merge=merge)
+        self.method = "viterbi" if method == "auto" else method
+        self._predict: Callable[..., np.ndarray] = getattr(self._exact, self.method)
+        # Building the trellis now makes a refusal come before any shots are taken.
+        _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
+        self._cache = SyndromeCache(self._predict)
+
+    @classmethod
+    def from_detector_error_model(
+        cls, dem: stim.DetectorErrorModel, *, method: str = "auto"
+    ) -> "TrellisDecoder":
+        """Mechanism i is the i-th `error` of `dem.flattened()`. Those with equal effects act as one.
+
+        The methods:
+            auto: chosen from the model alone. The attribute `method` says which.
+            viterbi: the observables of the most likely error.
+            ml: the most likely class of observables, summed over all errors.
+            degenerate: each trellis state keeps one class, and adds up the paths in it.
+            marginal: each observable's own most likely value.
+        """
+        return cls(problem_from_dem(dem), method=method, merge=True)
+
+    @classmethod
+    def from_check_matrix(
+        cls, check_matrix: Any, *, priors: Any, observables: Any = None, method: str = "auto"
+    ) -> "TrellisDecoder":
+        """From binary matrices, dense or sparse, with a column a mechanism, and one prior or one a column.
+
+        Without `observables`, `decode` returns the error itself.
+        """
+        return cls(problem_from_matrices(check_matrix, priors, observables), method=method, merge=False)
+
+    @functools.cached_property
+    def _exact(self) -> Exact:
+        return Exact(self._merging.problem)
+
+    def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        """The kernels' words, and the priors of the merged columns."""
+        events = to_words(
+            checked_packed(shots, self.num_detectors, bit_packed=bit_packed), self.num_detectors
+        )
+        if priors is None:
+            return events, None
+        priors, expected = checked_priors(priors), (len(events), self.num_mechanisms)
+        if priors.shape != expected:
+            raise ValueError(
+                f"The priors have shape {priors.shape}; expected {expected}: a row for each shot."
+            )
+        return events, self._merging.column_priors(priors)
+
+    def _mechanism_priors(self, priors: Any) -> np.ndarray:
+        return self._merging.priors if priors is None else np.asarray(priors, np.float64)
+
+    def _as_batch(self, syndrome: Any, priors: Any) -> dict[str, Any]:
+        if np.shape(syndrome) != (self.num_detectors,):
+            raise ValueError(
+                f"The syndrome has shape {np.shape(syndrome)}; expected ({self.num_detectors},)."
+            )
+        return {"shots": [syndrome], "priors": None if priors is None else [priors]}
+
+    def _predictions(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+        return self._cache(events) if priors is None else self._predict(events, priors)
+
+    def decode(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
+        """The predicted observables of one shot: uint8, shape (num_observables,)."""
+        return self.decode_batch(**self._as_batch(syndrome, priors))[0]
+
+    def decode_batch(
+        self,
+        shots: Any,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        priors: Any = None,
+    ) -> np.ndarray:
+        """The predicted observables: uint8, shape (shots, num_observables), or packed like stim's."""
+        packed = self._predictions(*self._inputs(shots, bit_packed_shots, priors))
+        return packed if bit_packed_predictions else unpack(packed, self.num_observables).view(np.uint8)
+
+    def _best_columns(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+        return self._exact.best_errors(events, priors)
+
+    def decode_to_errors(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
+        """The most likely error of one shot: uint8, shape (num_mechanisms,)."""
+        return self.decode_batch_to_errors(**self._as_batch(syndrome, priors))[0]
+
+    def decode_batch_to_errors(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> np.ndarray:
+        """The most likely error: uint8, shape (shots, num_mechanisms)."""
+        occurred = self._best_columns(*self._inputs(shots, bit_packed_shots, priors))
+        return self._merging.mechanism_errors(occurred, self._mechanism_priors(priors)).view(np.uint8)
+
+    def _weights(self, occurred: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
+        priors = self._merging.problem.priors if priors is None else priors
+        uncertain = np.where((priors > 0) & (priors < 1), priors, 0.5)
+        return np.einsum("...j,...j->...", occurred, np.log1p(-uncertain) - np.log(uncertain))
+
+    def path_weights(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+        """The sum of ln((1 - p) / p) over the most likely error, leaving out p = 1: float64, shape (shots,)."""
+        events, columns = self._inputs(shots, bit_packed_shots, priors)
+        return self._weights(self._best_columns(events, columns), columns)
+
+    def best_errors(
+        self, shots: Any, count: int, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The most likely errors, best first: uint8 (shots, count, num_mechanisms), and their weights.
+
+        Where a shot has fewer than `count` errors, the rest are zero and have infinite weight.
+        """
+        events, columns = self._inputs(shots, bit_packed_shots, priors)
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise ValueError(f"The number of errors must be a whole number, 1 or more, not {count!r}.")
+        if (size := len(events) * int(count) * (self.num_mechanisms + 8)) > MAX_LIST_BYTES:
+            raise ValueError(f"The lists would take {size:,} bytes, and the limit is {MAX_LIST_BYTES:,}.")
+        paths, found = self._exact.list_errors(events, columns, count)
+        exists = np.arange(count) < found[:, None]
+        weights = self._weights(paths, None if columns is None else columns[:, None])
+        errors = self._merging.mechanism_errors(paths, self._mechanism_priors(priors)[..., None, :])
+        return (errors & exists[..., None]).view(np.uint8), np.where(exists, weights, np.inf)
+
+    def class_probabilities(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> np.ndarray:
+        """The exact probability that the prediction is right in every observable: float64, shape (shots,)."""
+        inputs = self._inputs(shots, bit_packed_shots, priors)
+        return self._exact.class_probabilities(*inputs, self._predictions(*inputs))
+
+    def complementary_gaps(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> np.ndarray:
+        """The natural log of the best class's odds over the next: float64, shape (shots,).
+
+        Under method "ml" it compares the classes' totals, and otherwise their most likely errors.
+        It is infinite where only one class is possible.
+        """
+        gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
+        return gaps(*self._inputs(shots, bit_packed_shots, priors))
+
+    def observable_marginals(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> np.ndarray:
+        """The exact probability that each observable flipped: float64, shape (shots, num_observables)."""
+        return self._exact.observable_marginals(*self._inputs(shots, bit_packed_shots, priors))
+
+    def mechanism_posteriors(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+    ) -> np.ndarray:
+        """The exact probability that each mechanism occurred (BCJR): float64, shape (shots, num_mechanisms)."""
+        posteriors = self._exact.posteriors(*self._inputs(shots, bit_packed_shots, priors))
+        return self._merging.mechanism_posteriors(posteriors, self._mechanism_priors(priors))

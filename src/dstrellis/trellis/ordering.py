@@ -1,0 +1,105 @@
+"""Orders of detectors and of columns, found from the check matrix alone."""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from dstrellis.trellis.kernels.sifting import sift
+from dstrellis.trellis.minimal_span import MinimalSpan, widths_from_spans
+from dstrellis.trellis.problem import random_keys
+
+_WINDOW = 63
+# Sifting gains a few bits, so past this width it cannot lead to a trellis that can be run.
+_WIDEST_TO_SIFT = 28
+
+
+def extents(matrix: scipy.sparse.csc_array, row_places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest place among each column's rows; zeros for an empty column."""
+    low, high = np.zeros((2, matrix.shape[1]), row_places.dtype)
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    if len(filled):
+        places = row_places[matrix.indices]
+        low[filled] = np.minimum.reduceat(places, matrix.indptr[filled])
+        high[filled] = np.maximum.reduceat(places, matrix.indptr[filled])
+    return low, high
+
+
+def ranks(keys: np.ndarray) -> np.ndarray:
+    return np.argsort(np.argsort(keys, kind="stable"))
+
+
+def _means(matrix: scipy.sparse.csc_array, row_places: np.ndarray) -> np.ndarray:
+    return (matrix.T @ row_places) / np.maximum(np.diff(matrix.indptr), 1)
+
+
+def detector_layouts(checks: scipy.sparse.csc_array) -> list[np.ndarray]:
+    """Candidate places on a line for the detectors: as numbered, by Cuthill-McKee, and smoothed."""
+    count = checks.shape[0]
+    if checks.nnz == 0:
+        return [np.arange(count)]
+    checks = checks.astype(np.float64)
+    transposed = checks.T.tocsc()
+    graph = scipy.sparse.block_array([[None, checks], [transposed, None]], format="csr")
+    # A breadth-first order, restarted from its own far end so that it runs along the whole length.
+    visited = scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
+    _, component = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    far_ends = visited[np.unique(component[visited], return_index=True)[1]]
+    depth = scipy.sparse.csgraph.dijkstra(graph, indices=far_ends, unweighted=True, min_only=True)
+    layouts = [np.arange(count), ranks(np.argsort(visited)[:count])]
+    places = (depth + component * (depth.max() + 1))[:count]
+    for steps in (3, 12, 45):
+        for _ in range(steps):
+            places = _means(transposed, _means(checks, places))
+        layouts.append(ranks(places))
+    return layouts
+
+
+def _log_states(widths: np.ndarray) -> float:
+    return float(np.logaddexp2.reduce(widths.astype(np.float64)))
+
+
+def _candidates(checks: scipy.sparse.csc_array) -> list[np.ndarray]:
+    """Column orders, best first by the widths before row reduction, which are cheap to find."""
+    orders = [np.arange(checks.shape[1])]
+    for places in detector_layouts(checks):
+        low, high = extents(checks, places)
+        orders += [np.lexsort(keys) for keys in ((high, low), (low, high), (low, _means(checks, places)))]
+    transposed = checks.T.tocsc()
+
+    def raw_size(order: np.ndarray) -> float:
+        return _log_states(widths_from_spans(*extents(transposed, np.argsort(order)), len(order)))
+
+    return sorted(orders, key=raw_size)
+
+
+def _sifted(checks: scipy.sparse.csc_array, order: np.ndarray, form: MinimalSpan, passes: int) -> np.ndarray:
+    count = len(order)
+    for turn in range(passes):
+        bounds = np.unique([0, *range(turn * 25 % _WINDOW, count, _WINDOW), count])
+        column, first, last = form.entries()
+        window = np.searchsorted(bounds, column, side="right")
+        words = np.zeros((2, count), np.int64)
+        for side, edge in zip(words, (first, last), strict=True):
+            inside = (bounds[window - 1] <= edge) & (edge < bounds[window])
+            np.bitwise_or.at(side, column[inside], 1 << (edge - bounds[window - 1])[inside])
+        moves = np.arange(count)
+        noise = (random_keys(6 * 509, turn) & 1023).reshape(6, -1) / 1024
+        sift(words[0], words[1], moves, bounds, noise)
+        order = order[moves]
+        form = MinimalSpan(checks[:, order])
+    return order
+
+
+def column_order(checks: scipy.sparse.csc_array, *, give_up_past: int = _WIDEST_TO_SIFT) -> np.ndarray:
+    """An order with few trellis states. No time goes into refining one wider than `give_up_past`."""
+    if checks.nnz == 0:
+        return np.arange(checks.shape[1])
+    small = checks.shape[1] <= 600
+    orders = _candidates(checks)[: 16 if small else 4 if checks.shape[1] <= 50_000 else 1]
+    trials = sorted(
+        ((order, MinimalSpan(checks[:, order])) for order in orders), key=lambda t: _log_states(t[1].widths)
+    )
+    if trials[0][1].widths.max() > give_up_past:
+        return trials[0][0]
+    refined = [_sifted(checks, order, form, 6) for order, form in trials[: 3 if small else 1]]
+    return min(refined, key=lambda order: _log_states(MinimalSpan(checks[:, order]).widths))
