@@ -11,7 +11,12 @@ import numba
 
 @functools.cache
 def _folder_digest(folder: pathlib.Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    paths = [
+        *sorted(folder.glob("*.py")),
+        pathlib.Path(__file__),
+        pathlib.Path(__file__).with_name("views.py"),
+    ]
+    sources = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
@@ -25,12 +30,28 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(error_model="numpy")(function)
 
 
+def _internal(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+    # Skipping the Python entry point saves compile time.
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
+        function
+    )
+
+
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiles a function that only kernels call. Skipping its Python entry point saves compile time."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    """Compiles a function that only kernels call."""
+    return _internal(function)
+
+
+def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that allocates nothing, and so can skip counting references to its arrays."""
+    return _internal(function, _nrt=False)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper for hot loops, where a call would cost more than its body."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(error_model="numpy", **options)(function)
+    """A borrowing helper for hot loops, where a call would cost more than its body."""
+    return _internal(function, _nrt=False, forceinline=True)
+
+
+def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A large helper with one caller. It is compiled only as part of that caller, and so only once."""
+    return numba.njit(inline="always")(function)

@@ -48,6 +48,7 @@ class InMemoryDecoder(sinter.Decoder):
 @dataclasses.dataclass(frozen=True)
 class TrellisSinterDecoder(InMemoryDecoder):
     method: str
+    effort: float = 1
     min_gap: float | None = None
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
@@ -55,7 +56,8 @@ class TrellisSinterDecoder(InMemoryDecoder):
         from dstrellis.trellis.decoder import TrellisDecoder
 
         return CompiledTrellis(
-            TrellisDecoder.from_detector_error_model(dem, method=self.method), self.min_gap
+            TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort),
+            self.min_gap,
         )
 
 

@@ -16,7 +16,8 @@ class CompiledTrellis(sinter.CompiledDecoder):
 
     def _under_gap(self, words: np.ndarray) -> np.ndarray:
         shots = words.view(np.uint8)[:, : (self.decoder.num_detectors + 7) // 8]
-        return (self.decoder.complementary_gaps(shots, bit_packed_shots=True) < self.min_gap)[:, None]
+        gaps = self.decoder.complementary_gaps(shots, bit_packed_shots=True, up_to=max(12, self.min_gap or 0))
+        return (gaps < self.min_gap)[:, None]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         shots = checked_packed(bit_packed_detection_event_data, self.decoder.num_detectors, bit_packed=True)

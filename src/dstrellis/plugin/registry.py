@@ -4,6 +4,8 @@ sinter identifies results by a decoder's name and not by its settings, so give e
 of its own.
 """
 
+import math
+
 import sinter
 
 from dstrellis.plugin.adapters import DsSinterDecoder, LifetimeSampler, TrellisSinterDecoder
@@ -21,14 +23,16 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
     return decoders | {"ldpc-bposd": LdpcSinterDecoder("osd"), "ldpc-bplsd": LdpcSinterDecoder("lsd")}
 
 
-def trellis_decoder(*, method: str = "auto", min_gap: float | None = None) -> sinter.Decoder:
+def trellis_decoder(
+    *, method: str = "auto", effort: float = 1, min_gap: float | None = None
+) -> sinter.Decoder:
     """A sinter decoder over `TrellisDecoder`. It discards shots whose complementary gap is under `min_gap`."""
     from dstrellis.trellis.decoder import require_settings
 
-    require_settings(method)
-    if min_gap is not None and not min_gap >= 0:
+    require_settings(method, effort)
+    if min_gap is not None and not 0 <= min_gap < math.inf:
         raise ValueError(f"The least gap must be 0 or more, not {min_gap!r}.")
-    return TrellisSinterDecoder(method, min_gap)
+    return TrellisSinterDecoder(method, effort, min_gap)
 
 
 def _checked(**options: object) -> dict[str, object]:

@@ -9,17 +9,22 @@ import stim
 
 from dstrellis.trellis.bits import checked_packed, to_words, unpack
 from dstrellis.trellis.cache import SyndromeCache
+from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact import Exact
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
+from dstrellis.trellis.search import Search
 
-METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal")
+METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")
 MAX_LIST_BYTES = 1 << 31
+MIN_EFFORT, MAX_EFFORT = 0.25, 16
 
 
-def require_settings(method: str) -> None:
+def require_settings(method: str, effort: float) -> None:
     if method not in METHODS:
         raise ValueError(f"Unknown method {method!r}. The methods are {', '.join(METHODS)}.")
+    if not MIN_EFFORT <= effort <= MAX_EFFORT:
+        raise ValueError(f"The effort must be from {MIN_EFFORT} to {MAX_EFFORT}, not {effort!r}.")
 
 
 class TrellisDecoder:
@@ -38,22 +43,36 @@ class TrellisDecoder:
     array([0, 1, 0], dtype=uint8)
     """
 
-    def __init__(self, problem: Problem, *, method: str, merge: bool) -> None:
+    def __init__(self, problem: Problem, *, method: str, effort: float, merge: bool) -> None:
         """Use one of the `from_*` constructors."""
-        require_settings(method)
+        require_settings(method, effort)
         self.num_detectors = problem.num_detectors
         self.num_observables = problem.num_observables
         self.num_mechanisms = problem.num_mechanisms
         self._merging = Merging(problem, merge=merge)
-        self.method = "viterbi" if method == "auto" else method
-        self._predict: Callable[..., np.ndarray] = getattr(self._exact, self.method)
-        # Building the trellis now makes a refusal come before any shots are taken.
-        _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
+        self._effort = effort
+        self.method = method
+        if method == "auto":
+            self.method, exact = choose_method(self._merging.problem, effort)
+            if exact is not None:
+                self._exact = exact
+        # Everything is built now, so that a refusal comes before any shots are taken.
+        self._predict: Callable[..., np.ndarray]
+        if self.method == "search":
+            self._predict = self._search.predict
+        else:
+            self._predict = getattr(self._exact, self.method)
+            _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
         self._cache = SyndromeCache(self._predict)
+
+    @property
+    def is_exact(self) -> bool:
+        """False for the pruned search, whose predictions, errors, weights and gaps are estimates."""
+        return self.method != "search"
 
     @classmethod
     def from_detector_error_model(
-        cls, dem: stim.DetectorErrorModel, *, method: str = "auto"
+        cls, dem: stim.DetectorErrorModel, *, method: str = "auto", effort: float = 1
     ) -> "TrellisDecoder":
         """Mechanism i is the i-th `error` of `dem.flattened()`. Those with equal effects act as one.
 
@@ -63,22 +82,40 @@ class TrellisDecoder:
             ml: the most likely class of observables, summed over all errors.
             degenerate: each trellis state keeps one class, and adds up the paths in it.
             marginal: each observable's own most likely value.
+            search: the pruned trellis, for any width. It estimates the most likely class.
+
+        `effort`, from 0.25 to 16, trades time for accuracy under "auto" and "search".
         """
-        return cls(problem_from_dem(dem), method=method, merge=True)
+        return cls(problem_from_dem(dem), method=method, effort=effort, merge=True)
 
     @classmethod
     def from_check_matrix(
-        cls, check_matrix: Any, *, priors: Any, observables: Any = None, method: str = "auto"
+        cls,
+        check_matrix: Any,
+        *,
+        priors: Any,
+        observables: Any = None,
+        method: str = "auto",
+        effort: float = 1,
     ) -> "TrellisDecoder":
         """From binary matrices, dense or sparse, with a column a mechanism, and one prior or one a column.
 
         Without `observables`, `decode` returns the error itself.
         """
-        return cls(problem_from_matrices(check_matrix, priors, observables), method=method, merge=False)
+        return cls(
+            problem_from_matrices(check_matrix, priors, observables),
+            method=method,
+            effort=effort,
+            merge=False,
+        )
 
     @functools.cached_property
     def _exact(self) -> Exact:
         return Exact(self._merging.problem)
+
+    @functools.cached_property
+    def _search(self) -> Search:
+        return Search(self._merging.problem, self._effort)
 
     def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The kernels' words, and the priors of the merged columns."""
@@ -124,7 +161,7 @@ class TrellisDecoder:
         return packed if bit_packed_predictions else unpack(packed, self.num_observables).view(np.uint8)
 
     def _best_columns(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return self._exact.best_errors(events, priors)
+        return (self._exact if self.is_exact else self._search).best_errors(events, priors)
 
     def decode_to_errors(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
         """The most likely error of one shot: uint8, shape (num_mechanisms,)."""
@@ -173,13 +210,18 @@ class TrellisDecoder:
         return self._exact.class_probabilities(*inputs, self._predictions(*inputs))
 
     def complementary_gaps(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, up_to: float = 12
     ) -> np.ndarray:
         """The natural log of the best class's odds over the next: float64, shape (shots,).
 
         Under method "ml" it compares the classes' totals, and otherwise their most likely errors.
-        It is infinite where only one class is possible.
+        It is infinite where only one class is possible. Under "search" it is an estimate, which saturates
+        at `up_to`; the other methods ignore that.
         """
+        if not 0 < up_to < np.inf:
+            raise ValueError(f"up_to must be a positive number, not {up_to!r}.")
+        if not self.is_exact:
+            return self._search.gaps(*self._inputs(shots, bit_packed_shots, priors), up_to)
         gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
         return gaps(*self._inputs(shots, bit_packed_shots, priors))
 

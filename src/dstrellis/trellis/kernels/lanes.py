@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from dstrellis.views import data_pointer
+
 LANES = 32
 _INT32 = ir.IntType(32)
 
@@ -30,7 +32,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
+    data = data_pointer(context, builder, array_type, array)
     vector = context.get_value_type(Lanes(array_type.dtype))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
@@ -106,9 +108,33 @@ def lowest_bit(_: Any, word: Any) -> Any:
     """The index of a nonzero integer's lowest set bit."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(1))
+        return builder.cttz(args[0], ir.IntType(1)(0))
 
     return types.int64(types.uint64), build
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def least_lane(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, size = args[0], LANES
+        while size > 1:
+            size //= 2
+            halves = (
+                ir.Constant(ir.VectorType(_INT32, size), list(range(at, at + size))) for at in (0, size)
+            )
+            a, b = (builder.shuffle_vector(vector, vector, half) for half in halves)
+            vector = builder.select(_compare(builder, value, "<", a, b), a, b)
+        return builder.extract_element(vector, _INT32(0))
+
+    return value.dtype(value), build
 
 
 def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
