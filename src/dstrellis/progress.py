@@ -20,7 +20,12 @@ class Progress:
         if now >= self._due:
             self._due, self._shown = now + (0.2 if self._terminal else 5), True
             line = f"{self._title}: {text} [{now - self._start:.0f} s]"
-            print(f"\r{line}\x1b[K" if self._terminal else line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r{line}\x1b[K" if self._terminal else line,
+                end="" if self._terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
 
     def __enter__(self) -> "Progress":
         return self

@@ -46,7 +46,8 @@ class Experiment:
     bias: float = 0.5
     measure_time: float = 1
     q_growth: float = 0
-    seed: int = 0  # of the search for a schedule
+    distance: int | None = None  # that a searched schedule must keep; by default the code's
+    seed: int = 0  # of that search
 
     def __post_init__(self) -> None:
         model = self._noise.model
@@ -68,6 +69,14 @@ class Experiment:
             )
         if not isinstance(self.seed, numbers.Integral) or not 0 <= self.seed < 2**32:
             raise ValueError(f"The seed must be a whole number from 0 to 2**32 - 1, not {self.seed!r}.")
+        if self.distance is not None and (
+            not isinstance(self.distance, numbers.Integral) or self.distance < 1
+        ):
+            raise ValueError(f"The distance must be a whole number, 1 or more, not {self.distance!r}.")
+        if self.distance is not None and self.extraction == "bare":
+            raise ValueError(
+                "A distance is the goal of a search: use it with extraction 'ordered' or 'flag'."
+            )
         if self.ds_code.code.k == 0:
             raise ValueError("The code encodes no qubit, so there is nothing to protect.")
 
@@ -90,7 +99,15 @@ class Experiment:
     def _schedule(self) -> Schedule | None:
         if not self._noise.has_ancillas:
             return None
-        return bare_schedule(self.ds_code.checks)
+        if self.extraction == "bare":
+            return bare_schedule(self.ds_code.checks)
+        from dstrellis.circuits.schedule_search import (
+            Goal,
+            searched_schedule,
+        )  # It needs numba, which is slow to load.
+
+        goal = Goal(self.extraction == "flag", self._noise.model != "C", self.distance, int(self.seed))
+        return searched_schedule(self.ds_code, self.strategy, goal)
 
     @functools.cached_property
     def _cycle(self) -> Cycle:
@@ -133,6 +150,8 @@ class Experiment:
         for name in ("bias", "measure_time", "q_growth"):
             if getattr(self, name) != getattr(Experiment, name):
                 settings[name] = tidy(getattr(self, name))
+        if self.distance is not None:
+            settings["distance"] = int(self.distance)
         return settings | ({"seed": int(self.seed)} if self.seed and self.extraction != "bare" else {})
 
     def metadata(self) -> dict[str, Any]:

@@ -32,9 +32,14 @@ def set_bits(value: int) -> Iterator[int]:
 
 
 def fewest_faults(
-    syndromes: list[int], logicals: list[int], *, max_steps: int = MAX_STEPS, max_weight: int = 64
+    syndromes: list[int],
+    logicals: list[int],
+    *,
+    max_steps: int = MAX_STEPS,
+    max_weight: int = 64,
+    starts: list[int] | None = None,
 ) -> Distance:
-    """Each fault is a pair of bit masks. Grows sets from a fault that flips an observable.
+    """Each fault is a pair of bit masks. Grows sets from `starts`, or from each that flips an observable.
 
     Some further fault must touch the lowest check that is still fired, and the last must match the
     rest exactly, so the cost grows with the checks' degrees and only linearly with the length.
@@ -70,7 +75,7 @@ def fewest_faults(
                 return (fault, *found)
         return None
 
-    starts = [fault for fault, logical in enumerate(logicals) if logical]
+    starts = starts or [fault for fault, logical in enumerate(logicals) if logical]
     if not starts:
         return Distance(None)
     for weight in range(1, max_weight + 1):

@@ -6,6 +6,7 @@ import numpy as np
 
 from dstrellis.circuits.kernels.faults import Circuit, Scratch, count_confusions
 from dstrellis.jit import borrowing, inlined, kernel
+from dstrellis.views import unchecked
 
 
 class Rules(NamedTuple):
@@ -48,31 +49,35 @@ def _move(rules: Rules, layers: np.ndarray, variable: int, layer: int) -> int:
 
 @kernel
 def anneal(
-    rules: Rules,
-    circuit: Circuit,
-    scratch: Scratch,
+    rule_arrays: Rules,
+    circuit_arrays: Circuit,
+    scratch_arrays: Scratch,
     layers: np.ndarray,
     depth: int,
     violations: int,
     budget: int,
     random: np.ndarray,
     suspects: np.ndarray,
-    P: np.ndarray,
 ) -> tuple[int, int, int]:
     """Moves gates until no rule is violated and no faults are confused, or the budget is spent.
 
     Returns those two counts and the budget left. `suspects` has two rows, for the present and the trial.
     """
+    rules, circuit, scratch = unchecked(rule_arrays), unchecked(circuit_arrays), unchecked(scratch_arrays)
+    # The chance in 100 of accepting each further unit of cost, and the cost of a violation.
+    heat, penalty = (20, 4) if circuit.distance > 1 else (5, 1)
     row = 0
     confusions = count_confusions(circuit, layers, scratch, np.int64(1 << 40), suspects[row])
-    count_price = len(circuit.gates) * (2 if circuit.two_qubit_faults else 1) * (circuit.distance > 1)
+    count_price = circuit.num_gates * (2 if circuit.two_qubit_faults else 1) * (circuit.distance > 1)
     while (violations or confusions) and budget > 0:
         variable = _below(random, len(layers))
-        if confusions and _below(random, 100) < P[0]:
+        if confusions and _below(random, 100) < 90:
             suspect = circuit.gates[suspects[row, _below(random, min(2 * confusions, suspects.shape[1]))], 3]
-            variable = rules.siblings[suspect, 0] + _below(random, rules.siblings[suspect, 1] - rules.siblings[suspect, 0])
+            variable = rules.siblings[suspect, 0] + _below(
+                random, rules.siblings[suspect, 1] - rules.siblings[suspect, 0]
+            )
         elif violations:
-            for _ in range(P[1]):
+            for _ in range(4):
                 budget -= 2
                 if _violations(rules, layers, variable):
                     break
@@ -86,10 +91,10 @@ def anneal(
             change += _move(rules, layers, partner, old)
         budget -= 6
         allowance = 0
-        while _below(random, 100) < P[2]:
+        while _below(random, 100) < heat:
             allowance += 1
-        most = confusions + allowance - P[3] * change
-        if P[3] * change <= allowance + min(confusions, P[4]) and new != old:
+        most = confusions + allowance - penalty * change
+        if penalty * change <= allowance + min(confusions, 1) and new != old:
             budget -= count_price
             trial = count_confusions(circuit, layers, scratch, most, suspects[1 - row])
             if trial <= most:
