@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
+    from dstrellis.experiments.fault_counting import expand_failure_rate
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
 
@@ -19,6 +20,7 @@ __all__ = [
     "TrellisDecoder",
     "data_syndrome_code",
     "ds_decoder",
+    "expand_failure_rate",
     "lifetime_sampler",
     "sinter_decoders",
     "stabilizer_code",
@@ -32,6 +34,7 @@ _HOMES = {
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],
+    "experiments.fault_counting": ["expand_failure_rate"],
     "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
     "trellis.decoder": ["TrellisDecoder"],
 }

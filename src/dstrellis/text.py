@@ -16,16 +16,22 @@ _MARKS = (
 )
 
 
+def sniff_encoding(start: bytes) -> str:
+    """From a byte-order mark, or else from the zero bytes that UTF-16 gives to ASCII."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    return "utf-8" if even == odd else "utf-16-le" if odd > even else "utf-16-be"
+
+
 def read_text(path: str | pathlib.Path) -> str:
     """The text of a file in any common encoding, with plain line ends and spaces."""
     if os.path.getsize(path) > MAX_TEXT_BYTES:
         raise ValueError(f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB.")
     data = pathlib.Path(path).read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(sniff_encoding(data))
     except UnicodeDecodeError:
         # Every format here is ASCII outside its comments, so the exact code page does not matter.
         text = data.decode("cp1252", errors="replace")

@@ -6,9 +6,13 @@ docs/formats.md is the specification. This module is its only writer and reader.
 import dataclasses
 import re
 
+import numpy as np
 import stim
 
 from dstrellis.circuits.noise import Channel
+from dstrellis.codes import f4
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.codes.stabilizer import StabilizerCode
 
 FORMAT_VERSION = 1
 CYCLES_TAG = "cycles"
@@ -74,6 +78,10 @@ def _tags(dem: stim.DetectorErrorModel) -> tuple[dict[int, dict[str, str]], ...]
     return detectors, observables
 
 
+def is_described(dem: stim.DetectorErrorModel) -> bool:
+    return _MAGIC in _tags(dem)[0].get(0, {})
+
+
 def read_description(dem: stim.DetectorErrorModel) -> Description:
     detectors, observables = _tags(dem)
     header = detectors.get(0, {})
@@ -134,3 +142,15 @@ def _validate(description: Description, dem: stim.DetectorErrorModel) -> None:
         if present:
             raise ValueError(f"The circuit's dstrellis tags are damaged: {fault}.")
     description.count_cycles(dem.num_detectors)
+
+
+def described_code(description: Description) -> DataSyndromeCode:
+    def rows(texts: tuple[str, ...]) -> np.ndarray:
+        matrix = np.zeros((len(texts), description.qubits), np.uint8)
+        for row, text in zip(matrix, texts, strict=True):
+            for term in text.split("*"):
+                row[int(term[1:])] = f4.PAULIS.index(term[0])
+        return matrix
+
+    code = StabilizerCode("tagged", rows(description.generators), (), rows(description.logicals))
+    return DataSyndromeCode(code, description.products, "tagged", description.decoding)

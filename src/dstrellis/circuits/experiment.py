@@ -118,6 +118,11 @@ class Experiment:
         )
 
     @property
+    def has_ancillas(self) -> bool:
+        """False under models A and B, which measure each check in one step."""
+        return self._noise.has_ancillas
+
+    @property
     def depth(self) -> int:
         """Two-qubit layers in a cycle."""
         return self._schedule.depth if self._schedule else 0

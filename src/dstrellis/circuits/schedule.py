@@ -13,6 +13,10 @@ from dstrellis.codes import f4
 FLAG = -1
 
 
+class SearchFellShort(ValueError):
+    """No schedule of the wanted distance was found."""
+
+
 class Gate(NamedTuple):
     """A Pauli on `qubit`, controlled by a check's ancilla. The qubit FLAG is that check's flag."""
 

@@ -15,7 +15,7 @@ from dstrellis.circuits.cycle import ancilla_cycle
 from dstrellis.circuits.kernels.annealing import anneal
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.schedule import Schedule, bare_schedule
+from dstrellis.circuits.schedule import Schedule, SearchFellShort, bare_schedule
 from dstrellis.circuits.schedule_space import ScheduleSpace, count_violations, scratch_for
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.distance import Distance
@@ -35,10 +35,6 @@ class Goal(NamedTuple):
     two_qubit_faults: bool
     distance: int | None
     seed: int
-
-
-class SearchFellShort(ValueError):
-    """No schedule of the wanted distance was found."""
 
 
 class _Annealer:

@@ -19,7 +19,7 @@ Products = list[tuple[int, ...]]
 
 STRATEGY_FORMS = (
     "GA, GR, GI, G, GI1, a convolutional generator such as 11|01|11, repeat:R, block:parity, block:hamming, "
-    "block:secded, block:golay, products:W, rows:0+1/1+2, or a file with the matrix A"
+    "block:secded, block:golay, products:W, rows:0+1/1+2, several of those joined by commas, or a file with the matrix A"
 )
 _PAPER = {
     "GA": ("11|01|11", "joint"),
@@ -92,6 +92,11 @@ def _listed_rows(text: str, count: int) -> Products:
 
 def _term(text: str, code: StabilizerCode) -> tuple[str, Products] | None:
     count = len(code.generators)
+    if "," in text:
+        terms = [term for part in text.split(",") if (term := _term(part, code))]
+        if len(terms) <= text.count(","):
+            return None
+        return "+".join(name for name, _ in terms), [row for _, rows in terms for row in rows]
     if match := re.fullmatch(r"repeat:?(-?\d+)", text):
         return f"repeat{int(match[1])}", _repetition(int(match[1]), count)
     if match := re.fullmatch(r"(?:block:)?(parity|hamming|secded|golay):?(\d+)?", text):

@@ -5,6 +5,7 @@ of its own.
 """
 
 import math
+from collections.abc import Iterable
 
 import sinter
 
@@ -64,3 +65,19 @@ def lifetime_sampler(decoder: sinter.Decoder | None = None) -> sinter.Sampler:
     if not isinstance(decoder, DsSinterDecoder):
         raise ValueError("The lifetime experiment corrects after every cycle, so it needs a ds-* decoder.")
     return LifetimeSampler(decoder.options)
+
+
+def require_known(names: Iterable[str], decoders: Iterable[str]) -> None:
+    known = [*decoders, *sinter.BUILT_IN_SAMPLERS]
+    for name in names:
+        if name not in known:
+            raise ValueError(f"Unknown decoder {name!r}. The decoders are {', '.join(known)}.")
+
+
+def decoder_named(name: str) -> sinter.Decoder:
+    decoders = sinter_decoders()
+    require_known([name], decoders)
+    decoder = decoders.get(name) or sinter.BUILT_IN_DECODERS.get(name)
+    if not isinstance(decoder, sinter.Decoder):
+        raise ValueError(f"{name} is a sampler: it takes its own shots, and cannot decode given ones.")
+    return decoder

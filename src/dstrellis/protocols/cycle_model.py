@@ -81,12 +81,17 @@ class CycleModel:
             scipy.sparse.hstack([self.syndromes, _identity(self.num_generators)]), flip_priors, errors
         )
 
-    def joint_decoder(self) -> TrellisDecoder:
-        """On G'_DS: from a cycle's detectors to the residual."""
+    @property
+    def joint_checks(self) -> scipy.sparse.csc_array:
+        """G'_DS, whose rows are a cycle's detectors."""
         flips = scipy.sparse.vstack([_identity(self.num_checks)[: self.num_generators], self.syndrome_checks])
         data = self.syndromes.copy()
         data.resize(self.num_checks, data.shape[1])
-        return self._viterbi(scipy.sparse.hstack([data, flips]), self.check_priors, errors=False)
+        return scipy.sparse.hstack([data, flips], format="csc")
+
+    def joint_decoder(self) -> TrellisDecoder:
+        """From a cycle's detectors to the residual."""
+        return self._viterbi(self.joint_checks, self.check_priors, errors=False)
 
     def voted_priors(self) -> np.ndarray:
         """For each generator, the chance that most of the measurements that involve it are wrong.

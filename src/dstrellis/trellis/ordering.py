@@ -1,5 +1,7 @@
 """Orders of detectors and of columns, found from the check matrix alone."""
 
+import functools
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
@@ -94,6 +96,15 @@ def column_order(checks: scipy.sparse.csc_array, *, give_up_past: int = _WIDEST_
     """An order with few trellis states. No time goes into refining one wider than `give_up_past`."""
     if checks.nnz == 0:
         return np.arange(checks.shape[1])
+    structure = (checks.indices.astype(np.int32).tobytes(), checks.indptr.astype(np.int32).tobytes())
+    return _column_order(*structure, checks.shape, give_up_past).copy()
+
+
+@functools.lru_cache(maxsize=16)
+def _column_order(rows: bytes, starts: bytes, shape: tuple[int, int], give_up_past: int) -> np.ndarray:
+    """Cached, because a sweep over p has one check matrix."""
+    indices, indptr = np.frombuffer(rows, np.int32), np.frombuffer(starts, np.int32)
+    checks = scipy.sparse.csc_array((np.ones(len(indices), np.uint8), indices, indptr), shape, copy=True)
     small = checks.shape[1] <= 600
     orders = _candidates(checks)[: 16 if small else 4 if checks.shape[1] <= 50_000 else 1]
     trials = sorted(

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.kernels.graph import DETECTOR, MECHANISM, NONE, Graph
+from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.ordering import extents
 from dstrellis.trellis.problem import column_of_entries, parity_matrix, random_keys, xor_by_column
 
@@ -96,7 +96,7 @@ def build_graph(
     mechanisms["label"] = labels
 
     checks = checks[:, :num_options]
-    by_detector, sizes = checks.T.tocsc(), np.diff(checks.indptr)
+    by_detector = checks.T.tocsc()
     degrees = np.diff(by_detector.indptr)
     blocks = -(-degrees // LANES)
     first_blocks = _offsets(blocks)

@@ -1,0 +1,56 @@
+"""dstrellis benchmark"""
+
+import argparse
+import pathlib
+
+from dstrellis.circuits.files import read_circuit
+from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
+from dstrellis.experiments import benchmark
+from dstrellis.plugin.registry import require_known
+from dstrellis.text import write_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("circuits", type=pathlib.Path, nargs="+", metavar="CIRCUIT", help=".stim files")
+    parser.add_argument(
+        "--decoders",
+        nargs="+",
+        default=benchmark.DEFAULT_DECODERS,
+        metavar="NAME",
+        help=f"the others are compared with the first (default: {' '.join(benchmark.DEFAULT_DECODERS)})",
+    )
+    parser.add_argument("--shots", type=count, default=102_400, help="default: 102400")
+    parser.add_argument(
+        "--seconds",
+        type=positive,
+        default=20,
+        help="a decoder's time on one circuit, after which it stops (default: 20)",
+    )
+    parser.add_argument("--seed", type=count, default=1, help="default: 1")
+    parser.add_argument(
+        "--out", type=pathlib.Path, metavar="DIR", help="write benchmark.md and benchmark.png here"
+    )
+    add_custom_decoders_flag(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
+    require_known(names, [*decoders, "tesseract"])
+    stems = [path.stem for path in args.circuits]
+    circuits = {
+        path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits
+    }
+    if args.out:
+        args.out.mkdir(parents=True, exist_ok=True)
+    results = {}
+    try:
+        for name, circuit in circuits.items():
+            results[name] = benchmark.compare(
+                circuit, names, decoders, shots=args.shots, seconds=args.seconds, seed=args.seed, title=name
+            )
+    finally:  # Ctrl-C keeps the circuits that are done.
+        if results:
+            print(benchmark.table(results), end="")
+        if results and args.out:
+            write_text(args.out / "benchmark.md", benchmark.table(results))
+            benchmark.draw(results, args.out / "benchmark.png")

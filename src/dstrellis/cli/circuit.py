@@ -1,0 +1,20 @@
+"""dstrellis circuit"""
+
+import argparse
+import sys
+
+from dstrellis.cli.options import add_experiment_flags, experiment_from
+from dstrellis.text import write_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_flags(parser)
+    parser.add_argument("--out", metavar="FILE", default="-", help="default: standard output")
+
+
+def run(args: argparse.Namespace) -> None:
+    text = f"{experiment_from(args).circuit()}\n"
+    if args.out == "-":
+        sys.stdout.write(text)
+    else:
+        write_text(args.out, text)

@@ -1,0 +1,45 @@
+"""dstrellis circuits"""
+
+import argparse
+import itertools
+import math
+import pathlib
+
+from dstrellis.circuits.experiment import Experiment, tidy
+from dstrellis.cli.options import add_experiment_flags, given_settings
+from dstrellis.progress import Progress
+from dstrellis.text import write_text
+
+MAX_CIRCUITS = 100_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_flags(parser, many=True)
+    parser.add_argument("--q-ratio", type=float, nargs="+", help="q / p, in place of --q")
+    parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.q and args.q_ratio:
+        raise ValueError("Give --q or --q-ratio, not both.")
+    choices = given_settings(args) | ({"q_ratio": args.q_ratio} if args.q_ratio else {})
+    if (total := math.prod(map(len, choices.values()))) > MAX_CIRCUITS:
+        raise ValueError(f"That makes {total:,} circuits, and the limit is {MAX_CIRCUITS:,}.")
+    combinations = [
+        dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())
+    ]
+    with Progress("Making circuits") as progress:
+        # Every combination is checked before any file is written.
+        for index, settings in enumerate(combinations):
+            if "q_ratio" in settings:
+                settings["q"] = tidy(settings.pop("q_ratio") * settings["p"])
+            Experiment(**settings)
+            progress.show(f"checked {index} of {total}")
+        written = set()
+        for index, settings in enumerate(combinations):
+            experiment = Experiment(**settings)
+            if (path := args.out / experiment.file_name()) not in written:
+                write_text(path, f"{experiment.circuit()}\n")
+                written.add(path)
+                print(path)
+            progress.show(f"wrote {index} of {total}")

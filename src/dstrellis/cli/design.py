@@ -1,0 +1,75 @@
+"""dstrellis design"""
+
+import argparse
+import math
+import pathlib
+
+from dstrellis.cli.options import (
+    add_experiment_flags,
+    add_worker_flags,
+    count,
+    experiment_from,
+    positive,
+    workers_from,
+)
+from dstrellis.experiments.candidates import Cost
+from dstrellis.experiments.design import DesignOptions, design
+from dstrellis.experiments.design_report import summary, write_report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_flags(parser, without=("strategy", "extraction", "distance", "seed"))
+    parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
+    limits = parser.add_argument_group("limits on a cycle")
+    limits.add_argument("--max-weight", type=count, default=math.inf, metavar="N", help="qubits in a check")
+    limits.add_argument(
+        "--max-ancillas",
+        "--max-measurements",
+        type=count,
+        default=math.inf,
+        metavar="N",
+        help="checks and flags",
+    )
+    limits.add_argument("--max-depth", type=count, default=math.inf, metavar="N", help="two-qubit layers")
+    limits.add_argument(
+        "--max-duration",
+        type=positive,
+        default=math.inf,
+        metavar="T",
+        help="gate times, with the measurement",
+    )
+    search = parser.add_argument_group("the search")
+    search.add_argument(
+        "--objective",
+        choices=("cycle", "time"),
+        default="cycle",
+        help="rank by failures per cycle (default), or per unit of time",
+    )
+    for name, text in (
+        ("finalists", "protocols that sinter confirms"),
+        ("sets", "sets of faults in a first screening"),
+        ("max_errors", "failures to collect for a finalist"),
+        ("max_shots", "shots for a finalist"),
+    ):
+        default = getattr(DesignOptions, name)
+        search.add_argument(
+            "--" + name.replace("_", "-"),
+            type=count,
+            default=default,
+            metavar="N",
+            help=f"{text} (default: {default})",
+        )
+    search.add_argument(
+        "--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening"
+    )
+    add_worker_flags(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    limits = Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration)
+    names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds")
+    options = DesignOptions(limits=limits, **{name: getattr(args, name) for name in names})
+    result = design(experiment_from(args, strategy="GI1"), options, args.out, workers_from(args))
+    write_report(result, args.out)
+    print(summary(result))
+    print(f"In {args.out}: best.stim, best.flags, ranking.txt, ranking.csv, ranking.png, stats.csv")

@@ -1,0 +1,79 @@
+"""dstrellis inspect"""
+
+import argparse
+import pathlib
+
+from dstrellis.circuits.description import described_code, is_described, read_description
+from dstrellis.circuits.files import error_model, read_circuit, read_error_model
+from dstrellis.cli.options import add_experiment_flags, experiment_from, given_settings
+from dstrellis.experiments.inspection import (
+    Facts,
+    ModelInspection,
+    circuit_facts,
+    code_facts,
+    ds_trellis_facts,
+)
+from dstrellis.trellis.decoder import require_settings
+from dstrellis.trellis.problem import refuse_oversized
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a .stim file, a .dem file, or a code as --code takes it"
+    )
+    parser.add_argument(
+        "--plot",
+        type=pathlib.Path,
+        nargs="?",
+        const=pathlib.Path("trellis.png"),
+        metavar="PNG",
+        help="draw the stripe matrix and the trellis (default: trellis.png)",
+    )
+    parser.add_argument("--effort", type=float, default=1, help="of the decoder trellis (default: 1)")
+    add_experiment_flags(parser, need_p=False)
+    parser.epilog = (
+        "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
+    )
+
+
+def _show(facts: Facts) -> None:
+    for name, value in facts.items():
+        print(f"{name + ':':<19} {value}", flush=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    require_settings("auto", args.effort)
+    if args.file and args.code:
+        raise ValueError("Give FILE or --code, not both.")
+    suffix = pathlib.Path(args.file or "").suffix.lower()
+    if suffix in (".stim", ".dem"):
+        if settings := given_settings(args):
+            raise ValueError(
+                f"--{next(iter(settings)).replace('_', '-')} is for a code; a {suffix} file already has its own."
+            )
+        title = pathlib.Path(args.file).name
+        circuit = read_circuit(pathlib.Path(args.file)) if suffix == ".stim" else None
+        dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit)
+    else:
+        args.code = args.code or args.file
+        experiment = experiment_from(args, model="C", p=1e-3)
+        title, circuit = experiment.file_name().removesuffix(".stim"), experiment.circuit()
+        dem = error_model(circuit)
+        _show({"circuit": experiment.flags()})
+    refuse_oversized(dem)
+    cycles = None
+    if is_described(dem):
+        description = read_description(dem)
+        cycles = description.count_cycles(dem.num_detectors)
+        _show(
+            code_facts(described_code(description))
+            | {"flags": description.flags}
+            | ds_trellis_facts(description)
+        )
+    if circuit is not None:
+        _show(circuit_facts(circuit, cycles))
+    inspection = ModelInspection(dem)
+    _show(inspection.facts(args.effort))
+    if args.plot:
+        inspection.draw(title, args.plot)
+        _show({"plot": args.plot})

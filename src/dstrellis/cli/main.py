@@ -1,0 +1,65 @@
+"""The `dstrellis` command."""
+
+import argparse
+import importlib
+import importlib.metadata
+import os
+import sys
+from collections.abc import Sequence
+
+# Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
+_COMMANDS = {
+    "circuit": "write one stim circuit",
+    "circuits": "write a circuit for every combination of settings",
+    "reproduce": "sample and draw the paper's three figures",
+    "predict": "decode a file or a stream of detection events",
+    "inspect": "describe a code, a circuit or an error model",
+    "benchmark": "compare decoders on the same shots",
+    "design": "search for the best measurement protocol",
+    "expand": "find a failure rate too small to sample, by counting faults",
+    "collect": "sample circuits into a sinter CSV, here or on a cluster",
+}
+
+
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dstrellis", description="Data-syndrome circuits and trellis decoders."
+    )
+    parser.add_argument("--version", action="version", version=importlib.metadata.version("dstrellis"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if name in argv[:1]:
+            module = importlib.import_module(f"dstrellis.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        args = _parser(argv).parse_args(argv)
+        args.run(args)
+        sys.stdout.flush()
+        return 0
+    except KeyboardInterrupt:
+        resumes = argv[0] in ("reproduce", "design", "collect")
+        print(
+            "\nInterrupted." + " What was done is saved; the same command goes on from there." * resumes,
+            file=sys.stderr,
+        )
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    except ValueError as error:
+        message = str(error)
+    except MemoryError:
+        message = "Out of memory."
+    print(f"dstrellis {argv[0]}: error: {message}", file=sys.stderr)
+    return 2

@@ -1,0 +1,26 @@
+"""dstrellis reproduce"""
+
+import argparse
+import pathlib
+
+from dstrellis.cli.options import add_worker_flags, workers_from
+from dstrellis.text import write_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quick", action="store_true", help="fewer points, and fewer failures at each")
+    parser.add_argument(
+        "--out", type=pathlib.Path, default=pathlib.Path("out"), metavar="DIR", help="default: out"
+    )
+    add_worker_flags(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    workers = workers_from(args)
+    from dstrellis.experiments import claims, reproduce
+
+    results = reproduce.sample(args.out, workers, quick=args.quick)
+    figures, report = reproduce.draw(results, args.out), claims.report(results)
+    write_text(args.out / "report.txt", report)
+    print(report)
+    print("Figures, each beside its CSV:", *figures)
