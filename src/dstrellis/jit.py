@@ -11,11 +11,7 @@ import numba
 
 @functools.cache
 def _folder_digest(folder: pathlib.Path) -> str:
-    paths = [
-        *sorted(folder.glob("*.py")),
-        pathlib.Path(__file__),
-        pathlib.Path(__file__).with_name("views.py"),
-    ]
+    paths = [*sorted(folder.glob("*.py")), pathlib.Path(__file__), pathlib.Path(__file__).with_name("views.py")]
     sources = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources).hexdigest()[:8]
 
@@ -32,9 +28,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _internal(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     # Skipping the Python entry point saves compile time.
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

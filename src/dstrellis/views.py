@@ -62,9 +62,7 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 type_callable(operator.getitem)(lambda _: lambda view, index: view.dtype if isinstance(view, View) else None)
-type_callable(operator.setitem)(
-    lambda _: lambda view, index, value: types.none if isinstance(view, View) else None
-)
+type_callable(operator.setitem)(lambda _: lambda view, index, value: types.none if isinstance(view, View) else None)
 type_callable(len)(lambda _: lambda view: types.intp if isinstance(view, View) else None)
 
 

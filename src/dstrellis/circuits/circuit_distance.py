@@ -10,9 +10,7 @@ def _errors(dem: stim.DetectorErrorModel) -> list[stim.DemInstruction]:
     return [item for item in instructions if item.type == "error" and item.args_copy()[0] > 0]
 
 
-def circuit_distance(
-    dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_steps: int = MAX_STEPS
-) -> Distance:
+def circuit_distance(dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_steps: int = MAX_STEPS) -> Distance:
     syndromes, logicals = [], []
     for error in _errors(dem):
         masks = {"D": 0, "L": 0, "^": 0}
@@ -23,15 +21,11 @@ def circuit_distance(
     return fewest_faults(syndromes, logicals, max_weight=max_weight, max_steps=max_steps)
 
 
-def locate_faults(
-    circuit: stim.Circuit, dem: stim.DetectorErrorModel, distance: Distance
-) -> list[stim.ExplainedError]:
+def locate_faults(circuit: stim.Circuit, dem: stim.DetectorErrorModel, distance: Distance) -> list[stim.ExplainedError]:
     errors, chosen = _errors(dem), stim.DetectorErrorModel()
     for index in distance.witness:
         chosen.append(errors[index])
-    return circuit.explain_detector_error_model_errors(
-        dem_filter=chosen, reduce_to_one_representative_error=True
-    )
+    return circuit.explain_detector_error_model_errors(dem_filter=chosen, reduce_to_one_representative_error=True)
 
 
 def describe_fault(fault: stim.ExplainedError) -> str:

@@ -69,9 +69,7 @@ def _layers(schedule: Schedule, n: int, gate_set: str) -> list[Layer]:
     steps: list[list[tuple[int, int, int]]] = [[] for _ in range(schedule.depth)]
     for check, gates in enumerate(schedule.gates):
         for gate in gates:
-            steps[gate.layer].append(
-                (n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli)
-            )
+            steps[gate.layer].append((n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli))
     # An ancilla or flag in |0> is one in |+> seen through H.
     resting = ["I"] * n + ["H"] * (len(schedule.gates) + len(flags))
     frames = list(resting)
@@ -86,9 +84,7 @@ def _layers(schedule: Schedule, n: int, gate_set: str) -> list[Layer]:
 
     for step in steps:
         if gate_set != "pauli":
-            change_frames(
-                change for a, b, pauli in step for change in ((a, "I"), (b, _FRAMES[gate_set][pauli]))
-            )
+            change_frames(change for a, b, pauli in step for change in ((a, "I"), (b, _FRAMES[gate_set][pauli])))
         layers.append(collections.defaultdict(list))
         for ancilla, qubit, pauli in step:
             name = {"pauli": "C" + f4.PAULIS[pauli], "cnot": "CX", "cz": "CZ"}[gate_set]

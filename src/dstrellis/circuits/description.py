@@ -54,9 +54,7 @@ class Description:
         in_cycles = num_detectors - (0 if self.model == "A" else len(self.generators))
         cycles, left = divmod(in_cycles, self.num_checks + self.flags)
         if left or cycles < 1 or (self.model == "A" and cycles > 1):
-            raise ValueError(
-                f"The circuit's {num_detectors} detectors do not fit its dstrellis tags. Was it edited?"
-            )
+            raise ValueError(f"The circuit's {num_detectors} detectors do not fit its dstrellis tags. Was it edited?")
         return cycles
 
 
@@ -91,9 +89,7 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
             "The decoder 'trellis' takes any circuit."
         )
     if header[_MAGIC] != str(FORMAT_VERSION):
-        raise ValueError(
-            f"The circuit's tags are in format {header[_MAGIC]}; this release reads {FORMAT_VERSION}."
-        )
+        raise ValueError(f"The circuit's tags are in format {header[_MAGIC]}; this release reads {FORMAT_VERSION}.")
     try:
         checks = [detectors[index] for index in range(int(header["checks"]))]
         names = [check["check"] for check in checks]
@@ -105,16 +101,12 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
             flags=int(header["flags"]),
             data_prior=(float(header["px"]), float(header["py"]), float(header["pz"])),
             generators=tuple(generators),
-            products=tuple(
-                tuple(int(term[1:]) for term in name.split("+")) for name in names[len(generators) :]
-            ),
+            products=tuple(tuple(int(term[1:]) for term in name.split("+")) for name in names[len(generators) :]),
             check_priors=tuple(float(check["q"]) for check in checks),
             logicals=tuple(observables[index]["logical"] for index in range(len(observables))),
         )
     except (KeyError, ValueError) as error:
-        raise ValueError(
-            f"The circuit's dstrellis tags are damaged: {error} is missing or unreadable."
-        ) from None
+        raise ValueError(f"The circuit's dstrellis tags are damaged: {error} is missing or unreadable.") from None
     _validate(description, dem)
     return description
 
@@ -122,19 +114,14 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
 def _validate(description: Description, dem: stim.DetectorErrorModel) -> None:
     r, operators = len(description.generators), (*description.generators, *description.logicals)
     faults = {
-        "an operator is unreadable": not all(
-            re.fullmatch(r"[XYZ]\d+(\*[XYZ]\d+)*", text) for text in operators
-        ),
+        "an operator is unreadable": not all(re.fullmatch(r"[XYZ]\d+(\*[XYZ]\d+)*", text) for text in operators),
         "an operator is outside the code": any(
             int(qubit) >= description.qubits for text in operators for qubit in re.findall(r"\d+", text)
         ),
         "a check names a missing generator": any(not 0 <= g < r for row in description.products for g in row),
         "the decoding is unknown": description.decoding not in ("joint", "vote", "vote-perfect"),
-        "a prior is no probability": not all(
-            0 <= p <= 1 for p in (*description.data_prior, *description.check_priors)
-        ),
-        "the code has another number of logical operators": len(description.logicals)
-        != 2 * (description.qubits - r),
+        "a prior is no probability": not all(0 <= p <= 1 for p in (*description.data_prior, *description.check_priors)),
+        "the code has another number of logical operators": len(description.logicals) != 2 * (description.qubits - r),
         "the circuit has another number of observables": dem.num_observables
         != len(description.logicals) + r * (description.model == "A"),
     }

@@ -58,25 +58,17 @@ class Experiment:
         if model == "A" and self.rounds != 1:
             raise ValueError("Model A is a single cycle. For several rounds, use model B.")
         if self.extraction not in EXTRACTIONS:
-            raise ValueError(
-                f"Unknown extraction {self.extraction!r}. The choices are {', '.join(EXTRACTIONS)}."
-            )
+            raise ValueError(f"Unknown extraction {self.extraction!r}. The choices are {', '.join(EXTRACTIONS)}.")
         if self.gates not in (None, *GATE_SETS):
             raise ValueError(f"Unknown gates {self.gates!r}. The choices are {', '.join(GATE_SETS)}.")
         if self.extraction != "bare" and not self._noise.has_ancillas:
-            raise ValueError(
-                f"Model {model} has no gates, so extraction {self.extraction!r} means nothing in it."
-            )
+            raise ValueError(f"Model {model} has no gates, so extraction {self.extraction!r} means nothing in it.")
         if not isinstance(self.seed, numbers.Integral) or not 0 <= self.seed < 2**32:
             raise ValueError(f"The seed must be a whole number from 0 to 2**32 - 1, not {self.seed!r}.")
-        if self.distance is not None and (
-            not isinstance(self.distance, numbers.Integral) or self.distance < 1
-        ):
+        if self.distance is not None and (not isinstance(self.distance, numbers.Integral) or self.distance < 1):
             raise ValueError(f"The distance must be a whole number, 1 or more, not {self.distance!r}.")
         if self.distance is not None and self.extraction == "bare":
-            raise ValueError(
-                "A distance is the goal of a search: use it with extraction 'ordered' or 'flag'."
-            )
+            raise ValueError("A distance is the goal of a search: use it with extraction 'ordered' or 'flag'.")
         if self.ds_code.code.k == 0:
             raise ValueError("The code encodes no qubit, so there is nothing to protect.")
 
@@ -86,9 +78,7 @@ class Experiment:
         q = self.q
         if q is None:
             q = tidy(5 * self.p) if model == "SI1000" else self.p
-        return Noise(
-            model=model, p=self.p, q=q, bias=self.bias, measure_time=self.measure_time, q_growth=self.q_growth
-        )
+        return Noise(model=model, p=self.p, q=q, bias=self.bias, measure_time=self.measure_time, q_growth=self.q_growth)
 
     @functools.cached_property
     def ds_code(self) -> DataSyndromeCode:
@@ -101,10 +91,7 @@ class Experiment:
             return None
         if self.extraction == "bare":
             return bare_schedule(self.ds_code.checks)
-        from dstrellis.circuits.schedule_search import (
-            Goal,
-            searched_schedule,
-        )  # It needs numba, which is slow to load.
+        from dstrellis.circuits.schedule_search import Goal, searched_schedule  # It needs numba, which is slow to load.
 
         goal = Goal(self.extraction == "flag", self._noise.model != "C", self.distance, int(self.seed))
         return searched_schedule(self.ds_code, self.strategy, goal)
@@ -113,9 +100,7 @@ class Experiment:
     def _cycle(self) -> Cycle:
         if self._schedule is None:
             return phenomenological_cycle(self.ds_code.checks, self._noise)
-        return ancilla_cycle(
-            self._schedule, self.ds_code.code.n, self._noise, self.gates or self._noise.native_gates
-        )
+        return ancilla_cycle(self._schedule, self.ds_code.code.n, self._noise, self.gates or self._noise.native_gates)
 
     @property
     def has_ancillas(self) -> bool:
@@ -142,9 +127,7 @@ class Experiment:
         return self._schedule.flagged if self._schedule else []
 
     def circuit(self) -> stim.Circuit:
-        return memory_circuit(
-            self.ds_code, self._cycle, self._flagged, model=self._noise.model, rounds=self.rounds
-        )
+        return memory_circuit(self.ds_code, self._cycle, self._flagged, model=self._noise.model, rounds=self.rounds)
 
     def _settings(self) -> dict[str, Any]:
         """The main settings, and the others where they are not the defaults."""
@@ -162,15 +145,10 @@ class Experiment:
     def metadata(self) -> dict[str, Any]:
         """What sinter's `--metadata_func auto` reads from the file name."""
         names = {"code": self.ds_code.code.name, "strategy": self.ds_code.strategy}
-        return (
-            names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
-        )
+        return names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
 
     def file_name(self) -> str:
-        texts = {
-            key: f"{value:.12g}" if isinstance(value, float) else value
-            for key, value in self.metadata().items()
-        }
+        texts = {key: f"{value:.12g}" if isinstance(value, float) else value for key, value in self.metadata().items()}
         return ",".join(f"{key}={value}" for key, value in texts.items()) + ".stim"
 
     def flags(self) -> str:
@@ -178,6 +156,4 @@ class Experiment:
         if not all(isinstance(value, str | os.PathLike) for value in (self.code, self.strategy)):
             raise ValueError("Only a code and a strategy given by name or by file can be written as flags.")
         settings = {"code": self.code, "strategy": self.strategy} | self._settings()
-        return " ".join(
-            f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in settings.items()
-        )
+        return " ".join(f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in settings.items())

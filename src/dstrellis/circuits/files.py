@@ -35,18 +35,14 @@ def read_circuit(path: pathlib.Path) -> stim.Circuit:
 
 def _unrolled_length(circuit: stim.Circuit) -> int:
     return sum(
-        item.repeat_count * _unrolled_length(item.body_copy())
-        if isinstance(item, stim.CircuitRepeatBlock)
-        else 1
+        item.repeat_count * _unrolled_length(item.body_copy()) if isinstance(item, stim.CircuitRepeatBlock) else 1
         for item in circuit
     )
 
 
 def error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     if (length := _unrolled_length(circuit)) > MAX_OPERATIONS:
-        raise ValueError(
-            f"The circuit unrolls to {length:,} instructions, and the limit is {MAX_OPERATIONS:,}."
-        )
+        raise ValueError(f"The circuit unrolls to {length:,} instructions, and the limit is {MAX_OPERATIONS:,}.")
     try:
         return circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:

@@ -15,9 +15,7 @@ def _records(indices: list[int]) -> str:
     return " ".join(f"rec[{index}]" for index in indices)
 
 
-def memory_circuit(
-    ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, model: str, rounds: int
-) -> stim.Circuit:
+def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, model: str, rounds: int) -> stim.Circuit:
     """A perfect round fixes the syndrome, the cycles run, and a perfect round reads the syndrome again.
 
     Both logical operators of every qubit are tracked at once, as Pauli targets.
@@ -44,17 +42,11 @@ def memory_circuit(
 
     def noisy_cycle(previous: int, tags: list[str]) -> list[str]:
         """`previous` is the number of measurements in the round before."""
-        partners = (
-            [[check - previous] for check in range(r)]
-            + [list(row) for row in ds.products]
-            + [[]] * len(flagged)
-        )
+        partners = [[check - previous] for check in range(r)] + [list(row) for row in ds.products] + [[]] * len(flagged)
         lines = list(cycle.lines)
         for check, others in enumerate(partners):
             tag = f"[{tags[check]}]" if check < len(tags) else ""
-            lines.append(
-                f"DETECTOR{tag}({places[check]}, 0) {_records([i - measured for i in (check, *others)])}"
-            )
+            lines.append(f"DETECTOR{tag}({places[check]}, 0) {_records([i - measured for i in (check, *others)])}")
         return [*lines, "SHIFT_COORDS(0, 0, 1)", "TICK"]
 
     def observables(tags: list[str]) -> list[str]:

@@ -22,10 +22,7 @@ def compose(*steps: tuple[Channel, float]) -> Channel:
         return steps[0][0]
     # log1p and expm1 keep a rate such as 1e-18 from rounding to zero.
     logs = [
-        sum(
-            times * math.log1p(-min(2 * (sum(channel) - channel[axis]), 1 - 1e-16))
-            for channel, times in steps
-        )
+        sum(times * math.log1p(-min(2 * (sum(channel) - channel[axis]), 1 - 1e-16)) for channel, times in steps)
         for axis in range(3)
     ]
     losses = [-math.expm1(value) for value in logs]
@@ -59,9 +56,7 @@ class Noise:
         if self.bias != 0.5:
             require_between("The probability p", self.p, 0, 0.5, " when the noise is biased")
         if self.has_ancillas and self.q_growth:
-            raise ValueError(
-                f"--q-growth is for models A and B. Under model {self.model} the gates cause that growth."
-            )
+            raise ValueError(f"--q-growth is for models A and B. Under model {self.model} the gates cause that growth.")
         if not self.has_ancillas and self.measure_time != 1:
             raise ValueError(f"Model {self.model} has no gates, so it has no measurement time.")
 

@@ -50,9 +50,7 @@ def _greedy(checks: np.ndarray, *, interleave: bool) -> Schedule:
     Two checks measure correctly only if, among the qubits where they anticommute, each is first on
     an even number. Without `interleave`, the earlier check is simply first on all of them.
     """
-    placed: dict[int, dict[int, tuple[int, int]]] = collections.defaultdict(
-        dict
-    )  # qubit, layer: check, Pauli
+    placed: dict[int, dict[int, tuple[int, int]]] = collections.defaultdict(dict)  # qubit, layer: check, Pauli
     schedule: list[tuple[Gate, ...]] = [()] * len(checks)
     for index in np.argsort(occurrences(checks), kind="stable").tolist():
         row = checks[index]

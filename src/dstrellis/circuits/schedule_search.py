@@ -1,8 +1,9 @@
 """The seeded search for a schedule whose hook errors do not lower the code's distance.
 
 The annealer makes single faults tell themselves apart, which is distance 3. Past that, it also avoids
-hooks that are short cuts on their own; then stim's error model is searched for a light logical fault, the checks in it are shuffled, and the annealer runs
-again. All budgets count steps, not seconds, so a seed gives the same schedule on every machine.
+hooks that are short cuts on their own. Then stim's error model is searched for a light logical fault,
+the checks in it are shuffled, and the annealer runs again. All budgets count steps, not seconds, so
+a seed gives the same schedule on every machine.
 """
 
 from typing import Any, NamedTuple
@@ -42,9 +43,7 @@ class _Annealer:
         rules = space.rules()
         assert rules is not None
         self.space, self.rules = space, rules
-        self.circuit = space.circuit(
-            two_qubit_faults=goal.two_qubit_faults, distance=distance, bar_hooks=bar_hooks
-        )
+        self.circuit = space.circuit(two_qubit_faults=goal.two_qubit_faults, distance=distance, bar_hooks=bar_hooks)
         self._random = np.random.PCG64(goal.seed)
 
     def random_layers(self, count: int, depth: int) -> np.ndarray:
@@ -77,7 +76,7 @@ class _Annealer:
             trial = np.unique(layers, return_inverse=True)[1]
             if (depth := int(trial.max())) < least:
                 break
-            trial[trial == depth] = self.random_layers(np.count_nonzero(trial == depth), depth)
+            trial[trial == depth] = self.random_layers(int((trial == depth).sum()), depth)
             violations, confusions, slices = self.run(trial, depth, slices)
             if not (violations or confusions):
                 layers = trial
@@ -112,7 +111,8 @@ def _spaces(ds: DataSyndromeCode, strategy: Any, flags: bool) -> list[tuple[Sche
         whole = ScheduleSpace(ds, flags=flags, period=0)
         if whole.num_gates > MAX_SEARCHED_GATES:
             raise ValueError(
-                f"A cycle has {whole.num_gates:,} gates and no repeating structure; the search's limit is {MAX_SEARCHED_GATES:,}."
+                f"A cycle has {whole.num_gates:,} gates and no repeating structure; "
+                f"the search's limit is {MAX_SEARCHED_GATES:,}."
             )
         spaces.append((whole, whole))
     return spaces
@@ -149,9 +149,7 @@ def _shuffle_until_distant(
             for term in fault.circuit_error_locations[0].flipped_pauli_product
         }
         checks = [
-            qubit - space.ds.code.n
-            for qubit in sorted(qubits)
-            if 0 <= qubit - space.ds.code.n < len(space.terms)
+            qubit - space.ds.code.n for qubit in sorted(qubits) if 0 <= qubit - space.ds.code.n < len(space.terms)
         ]
         for check in checks or annealer.random_layers(1, len(space.terms)).tolist():
             trial[space.variables[check]] = annealer.random_layers(len(space.variables[check]), depth)
@@ -164,7 +162,8 @@ def _shortfall(ds: DataSyndromeCode, schedule: Schedule, goal: Goal, wanted: int
     distance, faults = _lightest_fault(ds, schedule, goal, wanted)
     if distance.value is None or distance.value >= wanted:
         return None
-    advice = f"Try another --seed{'' if goal.flags else ', or --extraction flag'}, or accept it with --distance {distance.value}."
+    flags = "" if goal.flags else ", or --extraction flag"
+    advice = f"Try another --seed{flags}, or accept it with --distance {distance.value}."
     if not faults:
         return SearchFellShort(
             f"The search could confirm only distance {distance.value}, not {wanted}, within its limit. {advice}"

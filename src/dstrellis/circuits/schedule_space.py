@@ -15,7 +15,7 @@ from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.distance import fewest_faults
 
-# In a lighter check, any hook is one error on one qubit, up to the check itself.
+# In a lighter check, an error on the ancilla acts like one on a single qubit, up to the check itself.
 LIGHTEST_FLAGGED = 4
 _HEAVIEST_BARRED = 6
 _Z = 2
@@ -71,11 +71,7 @@ class ScheduleSpace:
         packed = np.unique(layers, return_inverse=True)[1].tolist()
         return Schedule(
             tuple(
-                tuple(
-                    sorted(
-                        Gate(packed[variable], *term) for variable, term in zip(variables, terms, strict=True)
-                    )
-                )
+                tuple(sorted(Gate(packed[variable], *term) for variable, term in zip(variables, terms, strict=True)))
                 for variables, terms in zip(self.variables, self.terms, strict=True)
             )
         )
@@ -103,9 +99,7 @@ class ScheduleSpace:
                 if pauli != other_pauli:
                     by_checks[check, other_check].append((a, b))
         for check, (variables, terms) in enumerate(zip(self.variables, self.terms, strict=True)):
-            if (
-                terms[-1][0] == FLAG
-            ):  # The flag's two gates enclose the others: a crossing of one pair forbids it.
+            if terms[-1][0] == FLAG:  # The flag's two gates enclose the others: a crossing of one pair forbids it.
                 for variable in variables[:-2]:
                     by_checks[check, -1 - 2 * variable] = [(variable, variables[-2])]
                     by_checks[check, -2 - 2 * variable] = [(variables[-1], variable)]
@@ -117,11 +111,7 @@ class ScheduleSpace:
         pair_starts, flat_pairs = _lists(crossings)
         ranges = np.array([(variables.start, variables.stop) for variables in siblings])
         return Rules(
-            ranges,
-            *_lists([sorted(r) for r in rivals]),
-            *_lists(involved),
-            pair_starts,
-            flat_pairs.reshape(-1, 2),
+            ranges, *_lists([sorted(r) for r in rivals]), *_lists(involved), pair_starts, flat_pairs.reshape(-1, 2)
         )
 
     def _short_cuts(self, distance: int) -> list[list[tuple[tuple[int, int], ...]]]:
@@ -131,12 +121,9 @@ class ScheduleSpace:
 
         def is_short_cut(subset: tuple[tuple[int, int], ...]) -> bool:
             faults = [
-                [*masks, functools.reduce(operator.xor, (masks[3 * q + p - 1] for q, p in subset))]
-                for masks in singles
+                [*masks, functools.reduce(operator.xor, (masks[3 * q + p - 1] for q, p in subset))] for masks in singles
             ]
-            return bool(
-                fewest_faults(*faults, starts=[3 * code.n], max_weight=distance - 1, max_steps=30_000).witness
-            )
+            return bool(fewest_faults(*faults, starts=[3 * code.n], max_weight=distance - 1, max_steps=30_000).witness)
 
         def subsets(terms: list[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], ...]]:
             for size in range(2, len(terms) - 1) if len(terms) <= _HEAVIEST_BARRED else ():

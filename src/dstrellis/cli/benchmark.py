@@ -27,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a decoder's time on one circuit, after which it stops (default: 20)",
     )
     parser.add_argument("--seed", type=count, default=1, help="default: 1")
-    parser.add_argument(
-        "--out", type=pathlib.Path, metavar="DIR", help="write benchmark.md and benchmark.png here"
-    )
+    parser.add_argument("--out", type=pathlib.Path, metavar="DIR", help="write benchmark.md and benchmark.png here")
     add_custom_decoders_flag(parser)
 
 
@@ -37,9 +35,7 @@ def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
     require_known(names, [*decoders, "tesseract"])
     stems = [path.stem for path in args.circuits]
-    circuits = {
-        path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits
-    }
+    circuits = {path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits}
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
     results = {}

@@ -25,9 +25,7 @@ def run(args: argparse.Namespace) -> None:
     choices = given_settings(args) | ({"q_ratio": args.q_ratio} if args.q_ratio else {})
     if (total := math.prod(map(len, choices.values()))) > MAX_CIRCUITS:
         raise ValueError(f"That makes {total:,} circuits, and the limit is {MAX_CIRCUITS:,}.")
-    combinations = [
-        dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())
-    ]
+    combinations = [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
     with Progress("Making circuits") as progress:
         # Every combination is checked before any file is written.
         for index, settings in enumerate(combinations):

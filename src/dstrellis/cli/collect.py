@@ -7,13 +7,7 @@ from typing import Any
 import sinter
 
 from dstrellis.circuits.files import read_circuit
-from dstrellis.cli.options import (
-    add_custom_decoders_flag,
-    add_worker_flags,
-    count,
-    decoders_from,
-    workers_from,
-)
+from dstrellis.cli.options import add_custom_decoders_flag, add_worker_flags, count, decoders_from, workers_from
 from dstrellis.experiments.collecting import collect, make_tasks
 from dstrellis.plugin.registry import require_known
 
@@ -22,23 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--circuits", type=pathlib.Path, nargs="+", required=True, metavar="FILE")
     parser.add_argument("--decoders", nargs="+", default=["trellis"], metavar="NAME", help="default: trellis")
     parser.add_argument(
-        "--max_shots",
-        "--max-shots",
-        type=count,
-        required=True,
-        metavar="N",
-        help="for each circuit and decoder",
+        "--max_shots", "--max-shots", type=count, required=True, metavar="N", help="for each circuit and decoder"
     )
+    parser.add_argument("--max_errors", "--max-errors", type=count, metavar="N", help="stop a task early at this many")
+    parser.add_argument("--save_resume_filepath", "--out", dest="out", type=pathlib.Path, required=True, metavar="CSV")
     parser.add_argument(
-        "--max_errors", "--max-errors", type=count, metavar="N", help="stop a task early at this many"
-    )
-    parser.add_argument(
-        "--save_resume_filepath", "--out", dest="out", type=pathlib.Path, required=True, metavar="CSV"
-    )
-    parser.add_argument(
-        "--metadata_func",
-        choices=["auto"],
-        help="the default: key=value names become metadata, and others a path",
+        "--metadata_func", choices=["auto"], help="the default: key=value names become metadata, and others a path"
     )
     add_custom_decoders_flag(parser)
     add_worker_flags(parser)
@@ -57,11 +40,7 @@ def run(args: argparse.Namespace) -> None:
     workers, tasks = workers_from(args), []
     for path in args.circuits:
         tasks += make_tasks(
-            read_circuit(path),
-            args.decoders,
-            _metadata(path),
-            max_shots=args.max_shots,
-            max_errors=args.max_errors,
+            read_circuit(path), args.decoders, _metadata(path), max_shots=args.max_shots, max_errors=args.max_errors
         )
     totals = collect({args.out: tasks}, workers, decoders=decoders)
     print(sinter.CSV_HEADER, *dict.fromkeys(stats.to_csv_line() for stats in totals), sep="\n")

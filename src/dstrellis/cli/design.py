@@ -4,14 +4,7 @@ import argparse
 import math
 import pathlib
 
-from dstrellis.cli.options import (
-    add_experiment_flags,
-    add_worker_flags,
-    count,
-    experiment_from,
-    positive,
-    workers_from,
-)
+from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count, experiment_from, positive, workers_from
 from dstrellis.experiments.candidates import Cost
 from dstrellis.experiments.design import DesignOptions, design
 from dstrellis.experiments.design_report import summary, write_report
@@ -23,20 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limits = parser.add_argument_group("limits on a cycle")
     limits.add_argument("--max-weight", type=count, default=math.inf, metavar="N", help="qubits in a check")
     limits.add_argument(
-        "--max-ancillas",
-        "--max-measurements",
-        type=count,
-        default=math.inf,
-        metavar="N",
-        help="checks and flags",
+        "--max-ancillas", "--max-measurements", type=count, default=math.inf, metavar="N", help="checks and flags"
     )
     limits.add_argument("--max-depth", type=count, default=math.inf, metavar="N", help="two-qubit layers")
     limits.add_argument(
-        "--max-duration",
-        type=positive,
-        default=math.inf,
-        metavar="T",
-        help="gate times, with the measurement",
+        "--max-duration", type=positive, default=math.inf, metavar="T", help="gate times, with the measurement"
     )
     search = parser.add_argument_group("the search")
     search.add_argument(
@@ -53,15 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         default = getattr(DesignOptions, name)
         search.add_argument(
-            "--" + name.replace("_", "-"),
-            type=count,
-            default=default,
-            metavar="N",
-            help=f"{text} (default: {default})",
+            "--" + name.replace("_", "-"), type=count, default=default, metavar="N", help=f"{text} (default: {default})"
         )
-    search.add_argument(
-        "--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening"
-    )
+    search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
     add_worker_flags(parser)
 
 

@@ -6,13 +6,7 @@ import pathlib
 from dstrellis.circuits.description import described_code, is_described, read_description
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model
 from dstrellis.cli.options import add_experiment_flags, experiment_from, given_settings
-from dstrellis.experiments.inspection import (
-    Facts,
-    ModelInspection,
-    circuit_facts,
-    code_facts,
-    ds_trellis_facts,
-)
+from dstrellis.experiments.inspection import Facts, ModelInspection, circuit_facts, code_facts, ds_trellis_facts
 from dstrellis.trellis.decoder import require_settings
 from dstrellis.trellis.problem import refuse_oversized
 
@@ -31,9 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--effort", type=float, default=1, help="of the decoder trellis (default: 1)")
     add_experiment_flags(parser, need_p=False)
-    parser.epilog = (
-        "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
-    )
+    parser.epilog = "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
 
 
 def _show(facts: Facts) -> None:
@@ -65,11 +57,7 @@ def run(args: argparse.Namespace) -> None:
     if is_described(dem):
         description = read_description(dem)
         cycles = description.count_cycles(dem.num_detectors)
-        _show(
-            code_facts(described_code(description))
-            | {"flags": description.flags}
-            | ds_trellis_facts(description)
-        )
+        _show(code_facts(described_code(description)) | {"flags": description.flags} | ds_trellis_facts(description))
     if circuit is not None:
         _show(circuit_facts(circuit, cycles))
     inspection = ModelInspection(dem)

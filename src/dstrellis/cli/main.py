@@ -22,9 +22,7 @@ _COMMANDS = {
 
 
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="dstrellis", description="Data-syndrome circuits and trellis decoders."
-    )
+    parser = argparse.ArgumentParser(prog="dstrellis", description="Data-syndrome circuits and trellis decoders.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("dstrellis"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():

@@ -39,10 +39,7 @@ EXPERIMENT_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "q": (float, "the probability of a wrong measurement result (default: p, or 5p under SI1000)"),
     "rounds": (count, "cycles of measurement (default: 1)"),
     "extraction": (str.lower, f"{', '.join(EXTRACTIONS)} (default: bare)"),
-    "gates": (
-        str.lower,
-        f"{', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)",
-    ),
+    "gates": (str.lower, f"{', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)"),
     "bias": (float, "pZ / (pX + pY) in the data qubits' single-qubit noise (default: 0.5, depolarizing)"),
     "measure_time": (float, "a measurement's length in gate times, while the data idles (default: 1)"),
     "q_growth": (float, "under models A and B, a further chance of a wrong result for each qubit of a check"),
@@ -113,7 +110,5 @@ def decoders_from(args: argparse.Namespace) -> dict[str, Any]:
         try:
             decoders |= getattr(importlib.import_module(module), function)()
         except (ImportError, AttributeError) as error:
-            raise ValueError(
-                f"Cannot load the decoders {entry!r}: {error}. Is its folder on PYTHONPATH?"
-            ) from None
+            raise ValueError(f"Cannot load the decoders {entry!r}: {error}. Is its folder on PYTHONPATH?") from None
     return decoders

@@ -18,15 +18,11 @@ _BATCH = 2048
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--dem", type=pathlib.Path, required=True, metavar="FILE", help="a .dem file, or a .stim file"
-    )
+    parser.add_argument("--dem", type=pathlib.Path, required=True, metavar="FILE", help="a .dem file, or a .stim file")
     parser.add_argument("--in", dest="source", default="-", metavar="FILE", help="default: standard input")
     parser.add_argument("--out", default="-", metavar="FILE", help="default: standard output")
     for side in ("in", "out"):
-        parser.add_argument(
-            f"--{side}_format", f"--{side}-format", choices=FORMATS, default="01", help="default: 01"
-        )
+        parser.add_argument(f"--{side}_format", f"--{side}-format", choices=FORMATS, default="01", help="default: 01")
     parser.add_argument(
         "--in_includes_appended_observables",
         "--in-includes-appended-observables",
@@ -55,18 +51,14 @@ def run(args: argparse.Namespace) -> None:
         )
         scratch = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory())) / "batch"
         appended = args.in_includes_appended_observables or args.in_format == "dets"
-        reader = ShotReader(
-            source, args.in_format, dem.num_detectors, dem.num_observables * appended, scratch
-        )
+        reader = ShotReader(source, args.in_format, dem.num_detectors, dem.num_observables * appended, scratch)
         writer = ShotWriter(sink, args.out_format, dem.num_observables, scratch)
         progress = stack.enter_context(Progress("Decoding"))
         for events in reader:
             for first in range(0, len(events), _BATCH):
                 try:
                     writer.write(
-                        compiled.decode_shots_bit_packed(
-                            bit_packed_detection_event_data=events[first : first + _BATCH]
-                        )
+                        compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events[first : first + _BATCH])
                     )
                 except ImpossibleShot as error:
                     raise ImpossibleShot(reader.shots + first + error.shot) from None

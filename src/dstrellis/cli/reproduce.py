@@ -9,9 +9,7 @@ from dstrellis.text import write_text
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="fewer points, and fewer failures at each")
-    parser.add_argument(
-        "--out", type=pathlib.Path, default=pathlib.Path("out"), metavar="DIR", help="default: out"
-    )
+    parser.add_argument("--out", type=pathlib.Path, default=pathlib.Path("out"), metavar="DIR", help="default: out")
     add_worker_flags(parser)
 
 

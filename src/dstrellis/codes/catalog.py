@@ -18,10 +18,7 @@ CODE_FORMS = (
     "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, or a file of Pauli strings"
 )
 _TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
-_SMALL = {
-    "five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ",
-    "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ",
-}
+_SMALL = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ"}
 
 
 def surface_code(d: int) -> StabilizerCode:
@@ -69,9 +66,7 @@ def stabilizer_code(code: Any) -> StabilizerCode:
         return named
     if isinstance(code, str | os.PathLike):
         if not os.path.exists(code):
-            raise ValueError(
-                f"Unknown code {os.fspath(code)!r}, and no such file. A code is one of: {CODE_FORMS}."
-            )
+            raise ValueError(f"Unknown code {os.fspath(code)!r}, and no such file. A code is one of: {CODE_FORMS}.")
         return read_code(pathlib.Path(code))
     if not scipy.sparse.issparse(code):
         code = list(code)

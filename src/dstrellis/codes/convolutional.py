@@ -51,9 +51,7 @@ def paper_code(k: int) -> StabilizerCode:
         raise ValueError(f"qcc:K needs K of 1 or more, not {k}.")
     n = 3 * (k + 2)
     bulk = _shifts(np.array([[1, 1, 1], [1, 2, 3]], np.uint8), k + 1, n)
-    generators = np.vstack(
-        [_placed([[1, 2, 3], [3, 2, 1]], 0, n), bulk, _placed([[3, 2, 1], [1, 1, 1]], n - 3, n)]
-    )
+    generators = np.vstack([_placed([[1, 2, 3], [3, 2, 1]], 0, n), bulk, _placed([[3, 2, 1], [1, 1, 1]], n - 3, n)])
     logicals = np.vstack([_placed([[3, 2, 1], [1, 3, 2]], 3 * block, n) for block in range(1, k + 1)])
     return StabilizerCode(f"qcc{k}", generators, (), logicals, 3, _paper_code_with_blocks)
 
@@ -115,9 +113,7 @@ def _termination(name: str) -> np.ndarray:
         return fewest_faults(*faults, max_steps=100_000).value or 0
 
     chance = random.Random(0)
-    choices = [
-        _completed(shifts[2 * memory :], shifts[: 2 * memory * (trial < 4)], chance) for trial in range(32)
-    ]
+    choices = [_completed(shifts[2 * memory :], shifts[: 2 * memory * (trial < 4)], chance) for trial in range(32)]
     return max(choices, key=lambda rows: (distance(rows), -np.count_nonzero(rows)))
 
 

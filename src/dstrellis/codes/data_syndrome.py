@@ -27,9 +27,7 @@ class DataSyndromeCode:
     def checks(self) -> np.ndarray:
         """The measured operators: the generators, then the redundant checks."""
         generators = self.code.generators
-        return np.vstack(
-            [generators, *(np.bitwise_xor.reduce(generators[list(row)]) for row in self.products)]
-        )
+        return np.vstack([generators, *(np.bitwise_xor.reduce(generators[list(row)]) for row in self.products)])
 
     @property
     def a(self) -> np.ndarray:

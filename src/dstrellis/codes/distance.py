@@ -58,9 +58,7 @@ def fewest_faults(
         if not syndrome:
             return () if logical else None
         if more == 1:
-            return next(
-                ((fault,) for fault in matching.get(syndrome, ()) if logicals[fault] != logical), None
-            )
+            return next(((fault,) for fault in matching.get(syndrome, ()) if logicals[fault] != logical), None)
         if syndrome.bit_count() > more * widest:
             return None
         options = touching[(syndrome & -syndrome).bit_length() - 1]
@@ -69,9 +67,7 @@ def fewest_faults(
             raise _OutOfSteps
         for fault in options:
             rest = syndrome ^ syndromes[fault]
-            if (more > 2 or rest in matching) and (
-                found := complete(rest, logical ^ logicals[fault], more - 1)
-            ):
+            if (more > 2 or rest in matching) and (found := complete(rest, logical ^ logicals[fault], more - 1)):
                 return (fault, *found)
         return None
 

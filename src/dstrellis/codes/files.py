@@ -6,12 +6,7 @@ import re
 import numpy as np
 
 from dstrellis.codes import f4
-from dstrellis.codes.stabilizer import (
-    StabilizerCode,
-    code_from_rows,
-    refuse_oversized_code,
-    require_equal_lengths,
-)
+from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code, require_equal_lengths
 from dstrellis.text import read_text
 
 _PUNCTUATION = re.compile(r"""["'“”‘’\[\](){}]""")
@@ -42,9 +37,7 @@ def _pauli_row(label: str, text: str) -> np.ndarray:
     letters = re.sub(r"[\s|⊗]", "", text).upper().replace("_", "I")
     letters = re.sub("^[-+−–]", "", letters)
     if foreign := re.search("[^IXYZ]", letters):
-        raise ValueError(
-            f"{label} has {foreign[0]!r}; expected only I or _, X, Y and Z. Start a comment with #."
-        )
+        raise ValueError(f"{label} has {foreign[0]!r}; expected only I or _, X, Y and Z. Start a comment with #.")
     refuse_oversized_code(len(letters))
     return np.array([f4.PAULIS.index(letter) for letter in letters], np.uint8)
 
@@ -74,9 +67,7 @@ def read_code(path: pathlib.Path) -> StabilizerCode:
 def _binary_row(label: str, cells: list[str]) -> list[int]:
     row: list[int] = []
     for word in re.split(r"[\s|]+", " ".join(cells).strip("| ")):
-        if number := re.fullmatch(
-            r"\+?([01])(\.0*([eE][+-]?0+)?)?", word
-        ):  # as numpy and spreadsheets write them
+        if number := re.fullmatch(r"\+?([01])(\.0*([eE][+-]?0+)?)?", word):  # as numpy and spreadsheets write them
             row.append(int(number[1]))
         elif re.fullmatch("[01_]+", word):
             row += [int(digit == "1") for digit in word]

@@ -19,7 +19,8 @@ Products = list[tuple[int, ...]]
 
 STRATEGY_FORMS = (
     "GA, GR, GI, G, GI1, a convolutional generator such as 11|01|11, repeat:R, block:parity, block:hamming, "
-    "block:secded, block:golay, products:W, rows:0+1/1+2, several of those joined by commas, or a file with the matrix A"
+    "block:secded, block:golay, products:W, rows:0+1/1+2, several of those joined by commas, "
+    "or a file with the matrix A"
 )
 _PAPER = {
     "GA": ("11|01|11", "joint"),
@@ -33,9 +34,7 @@ PAPER_STRATEGIES = tuple(_PAPER)
 
 def _repetition(times: int, count: int) -> Products:
     if times < 1:
-        raise ValueError(
-            "repeat:R needs R of 1 or more: the number of times that each generator is measured."
-        )
+        raise ValueError("repeat:R needs R of 1 or more: the number of times that each generator is measured.")
     refuse_oversized_code(0, times * count)
     return [(generator,) for generator in range(count) for _ in range(times - 1)]
 
@@ -53,9 +52,7 @@ def _parity_patterns(family: str, size: int) -> list[int]:
             remainders.append(shifted ^ (shifted >> 11) * 0b101011100011)
         return remainders
     for bits in itertools.count(2):
-        patterns = [
-            v for v in range(1 << bits) if v.bit_count() > 1 and (family == "hamming" or v.bit_count() % 2)
-        ]
+        patterns = [v for v in range(1 << bits) if v.bit_count() > 1 and (family == "hamming" or v.bit_count() % 2)]
         if len(patterns) >= size:
             break
     return sorted(patterns, key=int.bit_count)[:size]
@@ -84,9 +81,7 @@ def _listed_rows(text: str, count: int) -> Products:
     rows = [tuple(sorted(map(int, row.split("+")))) for row in text.split("/")]
     for row in rows:
         if len(set(row)) < len(row) or row[-1] >= count:
-            raise ValueError(
-                f"The row {'+'.join(map(str, row))} must list different generators from 0 to {count - 1}."
-            )
+            raise ValueError(f"The row {'+'.join(map(str, row))} must list different generators from 0 to {count - 1}.")
     return rows
 
 
@@ -122,13 +117,9 @@ def _matrix(strategy: Any, count: int) -> np.ndarray:
         return read_matrix(pathlib.Path(strategy), count)
     matrix = binary_array(strategy, "The matrix A")
     if matrix.shape[1] != count:
-        raise ValueError(
-            f"The matrix A has shape {matrix.shape}; expected {count} columns, one for each generator."
-        )
+        raise ValueError(f"The matrix A has shape {matrix.shape}; expected {count} columns, one for each generator.")
     if not matrix.any(axis=1).all():
-        raise ValueError(
-            f"Row {matrix.any(axis=1).argmin()} of the matrix A is all zeros, which measures nothing."
-        )
+        raise ValueError(f"Row {matrix.any(axis=1).argmin()} of the matrix A is all zeros, which measures nothing.")
     return matrix
 
 

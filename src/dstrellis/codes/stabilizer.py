@@ -77,9 +77,7 @@ class StabilizerCode:
 
     def distance(self) -> Distance:
         """The distance d, or a lower bound on it if the search reaches its limit."""
-        return fewest_faults(
-            f4.single_qubit_syndromes(self.generators), f4.single_qubit_syndromes(self.logicals)
-        )
+        return fewest_faults(f4.single_qubit_syndromes(self.generators), f4.single_qubit_syndromes(self.logicals))
 
     @classmethod
     def from_pauli_strings(cls, paulis: Iterable[stim.PauliString | str]) -> "StabilizerCode":
@@ -97,9 +95,7 @@ class StabilizerCode:
         """From a binary matrix (X part | Z part) of shape (rows, 2n), dense or sparse."""
         matrix = binary_array(matrix, "The check matrix")
         if matrix.shape[1] % 2:
-            raise ValueError(
-                f"The check matrix has {matrix.shape[1]} columns; (X part | Z part) needs an even number."
-            )
+            raise ValueError(f"The check matrix has {matrix.shape[1]} columns; (X part | Z part) needs an even number.")
         xs, zs = np.hsplit(matrix, 2)
         return code_from_rows(list(xs + 2 * zs))
 
@@ -115,9 +111,7 @@ def require_equal_lengths(rows: Sequence[Any], labels: Sequence[str], things: st
             raise ValueError(f"{label} has {len(row)} {things}, but {labels[0]} has {len(rows[0])}.")
 
 
-def code_from_rows(
-    rows: Sequence[np.ndarray], *, name: str = "", labels: Sequence[str] = ()
-) -> StabilizerCode:
+def code_from_rows(rows: Sequence[np.ndarray], *, name: str = "", labels: Sequence[str] = ()) -> StabilizerCode:
     """Validates F4 rows. `labels` are what errors call them, such as "line 3"."""
     if not len(rows):
         raise ValueError("The code has no stabilizers.")

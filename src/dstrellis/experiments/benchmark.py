@@ -66,9 +66,7 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def _compile(
-    name: str, decoders: Mapping[str, Any], circuit: stim.Circuit, dem: stim.DetectorErrorModel
-) -> Any:
+def _compile(name: str, decoders: Mapping[str, Any], circuit: stim.Circuit, dem: stim.DetectorErrorModel) -> Any:
     """Raises ImportError or ValueError if this decoder cannot run here."""
     if name == "tesseract" and name not in decoders:
         import tesseract_decoder
@@ -117,13 +115,11 @@ def compare(
         while sampling.shots < shots and (
             going := [run for run in runs if not run.note and sum(run.seconds) < seconds]
         ):
-            batches = []
+            batches: list[tuple[np.ndarray, ...]] = []
             while len(batches) < _TURN and sampling.shots < shots:
                 start = time.perf_counter()
                 batches.append(
-                    sampler.sample(
-                        min(BATCH, shots - sampling.shots), bit_packed=True, separate_observables=True
-                    )
+                    sampler.sample(min(BATCH, shots - sampling.shots), bit_packed=True, separate_observables=True)
                 )
                 sampling.seconds.append(time.perf_counter() - start)
                 sampling.failed.append(np.zeros(len(batches[-1][0]), np.bool_))
@@ -131,9 +127,7 @@ def compare(
                 for events, observables in batches:
                     progress.show(f"{run.shots:,} of {shots:,} shots, {run.decoder}")
                     start = time.perf_counter()
-                    predictions = compiled[run.decoder].decode_shots_bit_packed(
-                        bit_packed_detection_event_data=events
-                    )
+                    predictions = compiled[run.decoder].decode_shots_bit_packed(bit_packed_detection_event_data=events)
                     run.seconds.append(time.perf_counter() - start)
                     if predictions.shape != observables.shape:
                         raise ValueError(
@@ -148,7 +142,8 @@ def compare(
 def table(results: Mapping[str, list[Run]]) -> str:
     """In Markdown. The comparisons are with each circuit's first decoder that ran."""
     lines = [
-        "| Circuit | Decoder | Shots | µs a shot | Time over the first | Failures | The first's, same shots | Excess, σ | Compile, s |",
+        "| Circuit | Decoder | Shots | µs a shot | Time over the first | Failures "
+        "| The first's, same shots | Excess, σ | Compile, s |",
         "| --- | --- |" + " ---: |" * 7,
     ]
     for name, (*runs, sampling) in results.items():
@@ -158,14 +153,9 @@ def table(results: Mapping[str, list[Run]]) -> str:
             if first and not run.note:
                 ratio, theirs, excess = run.against(first)
                 accuracy = [str(run.failures), str(theirs), f"{excess:+.1f}", f"{run.compile_seconds:.2f}"]
-                speed = [
-                    f"{run.shots:,}",
-                    *(f"{v:.3g}" if v < 100 else f"{v:,.0f}" for v in (run.microseconds, ratio)),
-                ]
+                speed = [f"{run.shots:,}", *(f"{v:.3g}" if v < 100 else f"{v:,.0f}" for v in (run.microseconds, ratio))]
                 cells = speed + ([""] * 4 if run is sampling else accuracy)
-            lines.append(
-                "| " + " | ".join(cell.replace("|", r"\|") for cell in (name, run.decoder, *cells)) + " |"
-            )
+            lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in (name, run.decoder, *cells)) + " |")
     return "\n".join(lines) + "\n"
 
 
@@ -193,7 +183,5 @@ def draw(results: Mapping[str, list[Run]], path: pathlib.Path) -> None:
     for axes in panels[len(results) :]:
         axes.set_axis_off()
     if handles:
-        figure.legend(
-            handles.values(), handles.keys(), loc="outside lower center", ncols=2 * columns, frameon=False
-        )
+        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=2 * columns, frameon=False)
     save(figure, path)

@@ -34,9 +34,7 @@ class Cost:
         return cls(weight, len(checks), depth, depth + experiment.measure_time)
 
     def within(self, limits: "Cost") -> bool:
-        return all(
-            own <= limit for own, limit in zip(vars(self).values(), vars(limits).values(), strict=True)
-        )
+        return all(own <= limit for own, limit in zip(vars(self).values(), vars(limits).values(), strict=True))
 
 
 def _convolutional(outputs: int, memory: int) -> Iterator[str]:
@@ -44,9 +42,7 @@ def _convolutional(outputs: int, memory: int) -> Iterator[str]:
     taps = [value for value in range(1, 2 << memory) if value & 1]
     for chosen in itertools.combinations_with_replacement(taps, outputs):
         if max(chosen) >> memory:
-            yield "conv:" + "-".join(
-                "".join(str(tap >> delay & 1) for tap in chosen) for delay in range(memory + 1)
-            )
+            yield "conv:" + "-".join("".join(str(tap >> delay & 1) for tap in chosen) for delay in range(memory + 1))
 
 
 def _products(code: StabilizerCode, limits: Cost) -> Iterator[str]:
@@ -55,8 +51,7 @@ def _products(code: StabilizerCode, limits: Cost) -> Iterator[str]:
         yield from (f"products:{weight}", f"products:{weight},repeat:2")
     room = limits.measurements - len(code.generators) - len(code.dependent_rows)
     pairs = sorted(
-        light_products(code, heaviest),
-        key=lambda pair: f4.weights(code.generators[pair[0]] ^ code.generators[pair[1]]),
+        light_products(code, heaviest), key=lambda pair: f4.weights(code.generators[pair[0]] ^ code.generators[pair[1]])
     )
     if 0 < room < len(pairs):
         yield "rows:" + "/".join(f"{a}+{b}" for a, b in sorted(pairs[: int(room)]))

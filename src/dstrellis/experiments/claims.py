@@ -48,18 +48,17 @@ def _claims(results: Results) -> Iterator[tuple[str, tuple[str, str]]]:
     for ratio in (1, 10):
         # At q = 10p, sets of three wrong results still steepen the curves.
         chosen = [series for series in results if (series.model, series.ratio) == ("A", ratio)]
-        yield f"Model A, q={ratio}p: the slope fits distance 3", _slopes(results, chosen, 1.6, 2.4 if ratio == 1 else 3)
+        yield (
+            f"Model A, q={ratio}p: the slope fits distance 3",
+            _slopes(results, chosen, 1.6, 2.4 if ratio == 1 else 3),
+        )
         pairs = {
-            f"{name}/perfect": (at("A", name, ratio, 1e-3), dict(results[PERFECT])[1e-3])
-            for name in ("GA", "GR", "GI")
+            f"{name}/perfect": (at("A", name, ratio, 1e-3), dict(results[PERFECT])[1e-3]) for name in ("GA", "GR", "GI")
         }
         yield f"Model A, q={ratio}p, p=0.001: all but G correct most syndrome errors", _ratios(pairs, 3)
     pairs = {f"GA/{name}": (at("A", "GA", 10, 1e-2), at("A", name, 10, 1e-2)) for name in ("GR", "GI", "G")}
     yield "Model A, q=10p, p=0.01: GA works best", _ratios(pairs, 1)
-    pairs = {
-        f"GA at q={ratio}p, B/A": (at("B", "GA", ratio, 1e-2), at("A", "GA", ratio, 1e-2))
-        for ratio in (1, 10)
-    }
+    pairs = {f"GA at q={ratio}p, B/A": (at("B", "GA", ratio, 1e-2), at("A", "GA", ratio, 1e-2)) for ratio in (1, 10)}
     yield "Model B, p=0.01: largely consistent with model A", _ratios(pairs, 2, 0.5)
     yield (
         "Model C: the rate is no longer quadratic in p",
@@ -79,10 +78,7 @@ def _claims(results: Results) -> Iterator[tuple[str, tuple[str, str]]]:
 
 def report(results: Results) -> str:
     lines = ["Slopes of log rate against log p, over the three lowest p:"]
-    lines += [
-        "  {:<36} {:.2f} +- {:.2f}".format(str(series), *low_slope(curve))
-        for series, curve in results.items()
-    ]
+    lines += ["  {:<36} {:.2f} +- {:.2f}".format(str(series), *low_slope(curve)) for series, curve in results.items()]
     lines += ["", "The paper's claims, at two standard deviations:"]
     for claim, (outcome, evidence) in _claims(results):
         lines += [f"  {outcome.upper():<13} {claim}", f"  {'':<13}   {evidence}"]

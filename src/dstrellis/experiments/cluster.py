@@ -49,14 +49,9 @@ def _compiled_sampler(key: str, job: bytes) -> sinter.CompiledSampler:
     if (key, job) not in samplers:
         version, task, decoders = pickle.loads(job)
         if version != (here := importlib.metadata.version("dstrellis")):
-            raise ValueError(
-                f"A worker has dstrellis {here}, but the client has {version}. Install the same on both."
-            )
+            raise ValueError(f"A worker has dstrellis {here}, but the client has {version}. Install the same on both.")
         sampler = MuxSampler(
-            custom_decoders=decoders,
-            count_observable_error_combos=False,
-            count_detection_events=False,
-            tmp_dir=None,
+            custom_decoders=decoders, count_observable_error_combos=False, count_detection_events=False, tmp_dir=None
         )
         samplers[key, job] = RampThrottledSampler(sampler, 0.25, MAX_BATCH).compiled_sampler_for_task(task)
         if len(samplers) > _SAMPLERS_KEPT:
@@ -79,10 +74,8 @@ def _job(task: sinter.Task, decoders: Mapping[str, Any]) -> bytes:
     return pickle.dumps((importlib.metadata.version("dstrellis"), task, own))
 
 
-def _next_chunk(
-    ledger: Ledger, running: dict[Any, tuple[str, int]], threads: int
-) -> tuple[str, int, int] | None:
-    """A share of the first task that has the fewest chunks running. Shots are reserved, so none is taken past a limit."""
+def _next_chunk(ledger: Ledger, running: dict[Any, tuple[str, int]], threads: int) -> tuple[str, int, int] | None:
+    """A share of the first task that has the fewest chunks running. Its shots are reserved, to keep to the limit."""
     chunks: collections.Counter[str] = collections.Counter()
     reserved: collections.Counter[str] = collections.Counter()
     for key, shots in running.values():
@@ -97,7 +90,7 @@ def _next_chunk(
 
 
 def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str) -> None:
-    with connect(address) as client:
+    with connect(address) as client, client.as_current():
         import distributed
 
         jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
@@ -108,10 +101,7 @@ def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str
                 # One chunk waits behind each that runs, so that no worker idles over the round trip.
                 while len(running) < 2 * threads and (chunk := _next_chunk(ledger, running, threads)):
                     key, shots, errors = chunk
-                    running[client.submit(sample_chunk, key, jobs[key], shots, errors, pure=False)] = (
-                        key,
-                        shots,
-                    )
+                    running[client.submit(sample_chunk, key, jobs[key], shots, errors, pure=False)] = (key, shots)
                 ledger.show(f", {threads} worker threads" if threads else ", waiting for a worker to join")
                 if not running:
                     time.sleep(0.2)

@@ -49,9 +49,7 @@ class Design:
         """The finalists that the winner is not clearly better than."""
         best = self.ranking[0].per(self.objective)
         return [
-            other
-            for other in self.ranking[1:]
-            if other.eligible and not clearly_below(best, other.per(self.objective))
+            other for other in self.ranking[1:] if other.eligible and not clearly_below(best, other.per(self.objective))
         ]
 
 
@@ -66,9 +64,7 @@ def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptio
     found: dict[str, Screened] = {}
 
     def add(experiments: list[Experiment], sets: int, title: str) -> None:
-        found.update(
-            (result.experiment.flags(), result) for result in screener.screen(experiments, sets, title)
-        )
+        found.update((result.experiment.flags(), result) for result in screener.screen(experiments, sets, title))
 
     def leaders(hope: float) -> list[Screened]:
         def score(result: Screened) -> tuple[float, float]:
@@ -81,9 +77,7 @@ def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptio
     # Screening looks for any schedule with distance 3; insisting on a larger code's own would rule most out.
     distance = 3 if (bare[0].ds_code.code.distance().value or 0) > 3 else None
     first = [
-        dataclasses.replace(
-            experiment, extraction=extraction, distance=None if extraction == "bare" else goal
-        )
+        dataclasses.replace(experiment, extraction=extraction, distance=None if extraction == "bare" else goal)
         for experiment in bare
         for extraction in extractions
         for goal in dict.fromkeys((distance, None) if experiment is bare[0] else (distance,))
@@ -108,14 +102,10 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
     bare = redundancies(base, options.limits)
     out.mkdir(parents=True, exist_ok=True)
     with executor_for(workers) as executor:
-        screener = Screener(
-            executor, options.limits, out / "screening.jsonl", time.monotonic() + options.max_seconds
-        )
+        screener = Screener(executor, options.limits, out / "screening.jsonl", time.monotonic() + options.max_seconds)
         screened = _screen_all(bare, screener, options)
     if not screened:
-        raise ValueError(
-            "No protocol meets the limits: no schedule that was found is shallow or short enough."
-        )
+        raise ValueError("No protocol meets the limits: no schedule that was found is shallow or short enough.")
     paper = dataclasses.replace(base, strategy="GA")
     entrants = {result.experiment.flags(): result.experiment for result in screened[: options.finalists]} | {
         paper.flags(): paper
@@ -129,9 +119,7 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
     ]
     finalists = {
         flags: Finalist(e, Cost.of(e), Rate.of(stats), Cost.of(e).within(options.limits))
-        for (flags, e), stats in zip(
-            entrants.items(), collect({out / "stats.csv": tasks}, workers), strict=True
-        )
+        for (flags, e), stats in zip(entrants.items(), collect({out / "stats.csv": tasks}, workers), strict=True)
     }
     ranking = sorted(finalists.values(), key=lambda f: (not f.eligible, f.per(options.objective).best))
     return Design(options.objective, screened, ranking, finalists[paper.flags()], screener.skipped)

@@ -28,7 +28,8 @@ def summary(result: Design) -> str:
     for rank, entry in enumerate(result.ranking, 1):
         notes = ["the paper's"] * (entry is result.reference) + ["past the limits"] * (not entry.eligible)
         lines.append(
-            f"{rank:>2} {label(entry.experiment):<{width}}  {entry.cost.measurements:>5} {entry.cost.weight:>6} {entry.cost.depth:>5} "
+            f"{rank:>2} {label(entry.experiment):<{width}}  "
+            f"{entry.cost.measurements:>5} {entry.cost.weight:>6} {entry.cost.depth:>5} "
             f"{entry.per_shot.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
             + (f"  ({', '.join(notes)})" if notes else "")
         )
@@ -38,9 +39,7 @@ def summary(result: Design) -> str:
             f"It fails {winner.per(unit).best / result.reference.per(unit).best:.3g} times as often as the paper's GA."
         )
     if result.tied:
-        lines.append(
-            f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}."
-        )
+        lines.append(f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}.")
     if winner.per_shot.failures < 30:
         lines.append("It failed too seldom to measure well. Raise --max-shots, or use `dstrellis expand`.")
     if result.skipped:
@@ -53,11 +52,7 @@ def _ranking_csv(result: Design) -> str:
     for rank, entry in enumerate(result.ranking, 1):
         rates = {"shot": entry.per_shot, "cycle": entry.per("cycle"), "time": entry.per("time")}
         rows.append(
-            {
-                "rank": rank,
-                "strategy": entry.experiment.ds_code.strategy,
-                "extraction": entry.experiment.extraction,
-            }
+            {"rank": rank, "strategy": entry.experiment.ds_code.strategy, "extraction": entry.experiment.extraction}
             | vars(entry.cost)
             | {"shots": entry.per_shot.trials, "failures": entry.per_shot.failures}
             | {
@@ -81,19 +76,11 @@ def _ranking_csv(result: Design) -> str:
 def _draw(result: Design, path: pathlib.Path) -> None:
     base = result.reference.experiment
     costs = {"measurements": "Measurements in a cycle"}
-    costs |= (
-        {"duration": "Gate times in a cycle"}
-        if base.has_ancillas
-        else {"weight": "Weight of the heaviest check"}
-    )
+    costs |= {"duration": "Gate times in a cycle"} if base.has_ancillas else {"weight": "Weight of the heaviest check"}
     figure, panels = new_figure(2, sharey=True, size=(4.6, 4.4))
     for axes, (cost, x_label) in zip(panels, costs.items(), strict=True):
-        points = [
-            (getattr(entry.cost, cost), entry.rate / base.rounds) for entry in result.screened if entry.rate
-        ]
-        axes.plot(
-            [x for x, _ in points], [y for _, y in points], ".", color="0.7", label="screening estimates"
-        )
+        points = [(getattr(entry.cost, cost), entry.rate / base.rounds) for entry in result.screened if entry.rate]
+        axes.plot([x for x, _ in points], [y for _, y in points], ".", color="0.7", label="screening estimates")
         for index, entry in enumerate(result.ranking):
             name = f"{index + 1}. {literal(label(entry.experiment))}"
             draw_curve(
@@ -105,23 +92,13 @@ def _draw(result: Design, path: pathlib.Path) -> None:
                 **style(index),
             )
         finish_axes(
-            axes,
-            "",
-            x_label,
-            "Failures per cycle" if axes is panels[0] else "",
-            x_scale="linear",
-            legend=False,
+            axes, "", x_label, "Failures per cycle" if axes is panels[0] else "", x_scale="linear", legend=False
         )
     figure.suptitle(
-        "{code}, model {model}, p = {p:g}, q = {q:g}, rounds = {rounds}".format(**base.metadata()),
-        fontsize=11,
+        "{code}, model {model}, p = {p:g}, q = {q:g}, rounds = {rounds}".format(**base.metadata()), fontsize=11
     )
     figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=4,
-        fontsize=8.5,
-        frameon=False,
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8.5, frameon=False
     )
     save(figure, path)
 

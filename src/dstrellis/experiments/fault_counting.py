@@ -36,19 +36,13 @@ class FaultCounter:
         problem = Merging(problem_from_dem(dem)).problem
         problem = problem.select(np.flatnonzero(problem.priors > 0))
         if (problem.priors >= 0.5).any():
-            raise ValueError(
-                "Counting faults needs rare faults, but a mechanism has probability 0.5 or more."
-            )
-        if (
-            bits := problem.num_mechanisms * (problem.num_detectors + problem.num_observables)
-        ) > MAX_TABLE_BITS:
+            raise ValueError("Counting faults needs rare faults, but a mechanism has probability 0.5 or more.")
+        if (bits := problem.num_mechanisms * (problem.num_detectors + problem.num_observables)) > MAX_TABLE_BITS:
             raise ValueError(
                 f"Mechanisms times detectors is {bits:,}, and the limit for counting faults is {MAX_TABLE_BITS:,}."
             )
         self._decoder = decoder.compile_decoder_for_dem(dem=dem)
-        self._events, self._flips = (
-            pack(matrix.T.toarray()) for matrix in (problem.checks, problem.observables)
-        )
+        self._events, self._flips = (pack(matrix.T.toarray()) for matrix in (problem.checks, problem.observables))
         self._chunk = max(1, min(1 << 15, _CHUNK_BYTES // max(self._events.shape[1], 1)))
         self._random = np.random.default_rng(seed)
         self.odds = problem.priors / (1 - problem.priors)
@@ -68,9 +62,7 @@ class FaultCounter:
         return float(self._running_odds(size)[-1][-1])
 
     def _fails(self, sets: np.ndarray) -> np.ndarray:
-        events, flips = (
-            np.bitwise_xor.reduce(table[sets.T], axis=0) for table in (self._events, self._flips)
-        )
+        events, flips = (np.bitwise_xor.reduce(table[sets.T], axis=0) for table in (self._events, self._flips))
         predictions = self._decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events)
         if predictions.shape != flips.shape:
             raise ValueError("Counting faults needs a decoder that never discards a shot.")
@@ -145,8 +137,7 @@ class FaultCounter:
         shares = np.array([chance * size**1.5 * (size > 1) for size, chance in enumerate(chances)])
         terms = [self.enumerated(0), self.enumerated(1)]
         terms += [
-            self.term(size, 20 + int(sets * shares[size] / shares.sum()))
-            for size in np.flatnonzero(shares).tolist()
+            self.term(size, 20 + int(sets * shares[size] / shares.sum())) for size in np.flatnonzero(shares).tolist()
         ]
         return self.no_fault() * sum(t.value for t in terms), self.no_fault() * math.hypot(
             *(t.deviation for t in terms)
@@ -187,9 +178,7 @@ def expand_failure_rate(
         error_model(circuit), decoder_named(decoder) if isinstance(decoder, str) else decoder, seed=seed
     )
     if counter.enumerated(0).failures:
-        raise ValueError(
-            "The decoder fails with no fault at all, so the rate has no expansion in powers of p."
-        )
+        raise ValueError("The decoder fails with no fault at all, so the rate has no expansion in powers of p.")
     terms = one, two, three = counter.enumerated(1), counter.term(2, max_pairs), counter.sampled(3, triples)
     # P(no fault) = 1 - e1 s + (e1^2 - e2) s^2 - ..., where e_k is the total odds of the sets of k.
     e1, e2 = counter.total_odds(1), counter.total_odds(2)

@@ -44,9 +44,8 @@ def code_facts(ds: DataSyndromeCode) -> Facts:
 
 def ds_trellis_facts(description: Description) -> Facts:
     checks = CycleModel(description).joint_checks
-    return {
-        "DS trellis width": f"{MinimalSpan(checks[:, column_order(checks)]).widths.max()} bits, for one cycle as in the paper"
-    }
+    width = MinimalSpan(checks[:, column_order(checks)]).widths.max()
+    return {"DS trellis width": f"{width} bits, for one cycle as in the paper"}
 
 
 def _two_qubit_layers(circuit: stim.Circuit) -> int:
@@ -56,9 +55,7 @@ def _two_qubit_layers(circuit: stim.Circuit) -> int:
             layers += item.repeat_count * _two_qubit_layers(item.body_copy())
         elif item.name == "TICK":
             seen = False
-        elif (
-            not seen and stim.gate_data(item.name).is_two_qubit_gate and stim.gate_data(item.name).is_unitary
-        ):
+        elif not seen and stim.gate_data(item.name).is_two_qubit_gate and stim.gate_data(item.name).is_unitary:
             layers, seen = layers + 1, True
     return layers
 
@@ -84,14 +81,9 @@ class ModelInspection:
         widths = self._form.widths
         facts: Facts = {
             "trellis width": f"{widths.max()} bits (the exact decoders' limit is {MAX_WIDTH})",
-            "width profile": " ".join(
-                str(part.max()) for part in np.array_split(widths, min(len(widths), 24))
-            ),
+            "width profile": " ".join(str(part.max()) for part in np.array_split(widths, min(len(widths), 24))),
         }
-        for name, attribute, factor in (
-            ("trellis-viterbi", "trellis", 1),
-            ("trellis-ml", "class_trellis", 2),
-        ):
+        for name, attribute, factor in (("trellis-viterbi", "trellis", 1), ("trellis-ml", "class_trellis", 2)):
             try:
                 trellis = getattr(self._exact, attribute)
                 facts[name] = (
@@ -107,19 +99,14 @@ class ModelInspection:
             return {"trellis": f"{method}, which is exact"}
         search = Search(self._problem, effort)
         plan, count = search.plan, self._problem.num_detectors
-        windows = (
-            "one window"
-            if plan.length >= count
-            else f"windows of {plan.length} detectors, every {plan.stride}"
-        )
+        windows = "one window" if plan.length >= count else f"windows of {plan.length} detectors, every {plan.stride}"
         return {
             "trellis": "search, which is pruned and so not exact",
             "search order": ("as numbered" if (plan.places == np.arange(count)).all() else "reordered")
             + f", in {windows}",
-            "search states": ", then ".join(f"{states:.0f}" for states in plan.ladder[:, 0])
-            + " while in doubt",
+            "search states": ", then ".join(f"{states:.0f}" for states in plan.ladder[:, 0]) + " while in doubt",
             "search bound": f"{search.most_branchings:,} branchings a shot",
-            "search memory": f"{_size(search.table_bytes)} of tables, and at most {_size(search.workspace_bytes)} to work in",
+            "search memory": f"{_size(search.table_bytes)} of tables, at most {_size(search.workspace_bytes)} of work",
         }
 
     def facts(self, effort: float) -> Facts:
@@ -147,9 +134,7 @@ class ModelInspection:
                 target = with_zero_bit.py_func(u, bit) if bit >= 0 else u  # type: ignore[attr-defined]
                 edges[0].append(((j, u), (j + 1, target)))
                 if bit != FORCED:
-                    edges[1].append(
-                        ((j, u ^ sections.column[j]), (j + 1, target + (1 << bit if bit >= 0 else 0)))
-                    )
+                    edges[1].append(((j, u ^ sections.column[j]), (j + 1, target + (1 << bit if bit >= 0 else 0))))
         return list(edges)
 
     def draw(self, title: str, path: pathlib.Path) -> None:
@@ -160,13 +145,9 @@ class ModelInspection:
         column, first, _ = self._form.entries()
         row = np.unique(first, return_inverse=True)[1]
         size = float(np.clip(400 / max(self._form.num_columns, 3 * self._form.num_rows, 1), 0.3, 6))
-        matrix.plot(
-            column + 0.5, row, "s", color=COLOURS[0], markersize=size, markeredgewidth=0, rasterized=True
-        )
+        matrix.plot(column + 0.5, row, "s", color=COLOURS[0], markersize=size, markeredgewidth=0, rasterized=True)
         matrix.set(
-            title="Check matrix in stripe (minimal-span) form",
-            ylabel="Row",
-            xlim=(0, max(self._form.num_columns, 1)),
+            title="Check matrix in stripe (minimal-span) form", ylabel="Row", xlim=(0, max(self._form.num_columns, 1))
         )
         matrix.invert_yaxis()
         profile.fill_between(
@@ -177,9 +158,7 @@ class ModelInspection:
             for edges, colour, name in zip(
                 self._trellis_edges(), ("0.55", COLOURS[1]), ("absent", "present"), strict=True
             ):
-                axes.add_collection(
-                    LineCollection(edges, colors=colour, linewidths=0.35, label=f"mechanism {name}")
-                )
+                axes.add_collection(LineCollection(edges, colors=colour, linewidths=0.35, label=f"mechanism {name}"))
             axes.autoscale()
             axes.margins(x=0)
             axes.set(title="The trellis, from its start, for a shot with no events", ylabel="State")

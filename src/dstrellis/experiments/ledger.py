@@ -24,18 +24,14 @@ def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
         return {}
 
     def parse(text: bytes) -> dict[str, sinter.TaskStats]:
-        return {
-            stats.strong_id: stats for stats in sinter.read_stats_from_csv_files(io.StringIO(text.decode()))
-        }
+        return {stats.strong_id: stats for stats in sinter.read_stats_from_csv_files(io.StringIO(text.decode()))}
 
     whole_lines = data[: data.rfind(b"\n") + 1]
     unreadable = (ValueError, TypeError, KeyError, AttributeError, AssertionError, csv.Error)
     try:
         saved = parse(whole_lines or data)
     except unreadable as error:
-        raise ValueError(
-            f"{path} is not a CSV as sinter writes it, so nothing was added to it: {error}"
-        ) from None
+        raise ValueError(f"{path} is not a CSV as sinter writes it, so nothing was added to it: {error}") from None
     if whole_lines != data:
         with path.open("r+b") as file:
             try:
@@ -68,9 +64,7 @@ class Ledger:
 
     def stats_for(self, key: str, result: sinter.AnonTaskStats) -> sinter.TaskStats:
         task = self.tasks[key]
-        return sinter.TaskStats(
-            strong_id=key, decoder=task.decoder, json_metadata=task.json_metadata, **vars(result)
-        )
+        return sinter.TaskStats(strong_id=key, decoder=task.decoder, json_metadata=task.json_metadata, **vars(result))
 
     def remaining(self, key: str) -> tuple[int, int]:
         """Shots and errors still wanted. A task is done when either is zero or less."""
@@ -88,8 +82,5 @@ class Ledger:
         self.show()
 
     def show(self, note: str = "") -> None:
-        done, shots = (
-            len(self.tasks) - len(self.unfinished()),
-            sum(total.shots for total in self.totals.values()),
-        )
+        done, shots = (len(self.tasks) - len(self.unfinished()), sum(total.shots for total in self.totals.values()))
         self._progress.show(f"{done} of {len(self.tasks)} tasks done, {shots:,} shots{note}")

@@ -26,10 +26,7 @@ def literal(text: str) -> str:
 
 
 def style(index: int) -> dict[str, Any]:
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)],
-    }
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]}
 
 
 def draw_curve(axes: Any, curve: Curve, label: str | None, **options: Any) -> None:

@@ -58,9 +58,7 @@ Curve = list[tuple[float, Rate]]
 
 def slope(curve: Sequence[tuple[float, Rate]]) -> tuple[float, float]:
     """Of the log of the rate against the log of x, and its standard deviation."""
-    points = [
-        (math.log(x), math.log(rate.best), math.sqrt(rate.failures)) for x, rate in curve if rate.failures
-    ]
+    points = [(math.log(x), math.log(rate.best), math.sqrt(rate.failures)) for x, rate in curve if rate.failures]
     if len(points) < 2:
         return math.nan, math.nan
     xs, ys, weights = np.array(points).T
@@ -73,6 +71,14 @@ def interpolate(curve: Curve, x: float) -> Rate:
     xs = np.log([point for point, _ in curve])
     best = math.exp(np.interp(math.log(x), xs, np.log([rate.best for _, rate in curve])))
     near = curve[int(np.abs(xs - math.log(x)).argmin())][1]
-    return dataclasses.replace(
-        near, best=best, low=near.low * best / near.best, high=near.high * best / near.best
-    )
+    return dataclasses.replace(near, best=best, low=near.low * best / near.best, high=near.high * best / near.best)
+
+
+def read_curves(path: str, *keys: str) -> dict[tuple[object, ...], Curve]:
+    """A sinter CSV's rates against p, grouped by metadata."""
+    curves: dict[tuple[object, ...], Curve] = {}
+    for stats in sorted(sinter.read_stats_from_csv_files(path), key=lambda stats: stats.json_metadata["p"]):
+        curves.setdefault(tuple(map(stats.json_metadata.get, keys)), []).append(
+            (stats.json_metadata["p"], Rate.of(stats))
+        )
+    return dict(sorted(curves.items(), key=lambda item: str(item[0])))

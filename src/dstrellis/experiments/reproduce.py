@@ -26,14 +26,10 @@ class Series:
     gates: str | None = None
 
     def experiment(self, p: float) -> Experiment:
-        return Experiment(
-            strategy=self.strategy, model=self.model, p=p, q=tidy(self.ratio * p), gates=self.gates
-        )
+        return Experiment(strategy=self.strategy, model=self.model, p=p, q=tidy(self.ratio * p), gates=self.gates)
 
     def __str__(self) -> str:
-        return f"model {self.model}, q={self.ratio}p, {self.strategy}" + (
-            f", {self.gates} gates" if self.gates else ""
-        )
+        return f"model {self.model}, q={self.ratio}p, {self.strategy}" + (f", {self.gates} gates" if self.gates else "")
 
 
 Results = dict[Series, Curve]
@@ -56,10 +52,7 @@ def _series(quick: bool) -> list[Series]:
 def _points(model: str, quick: bool) -> list[tuple[float, int]]:
     """Each p, and the failures to collect there."""
     if model == "C":
-        return [
-            (p, 200 if quick else 4000)
-            for p in ((1e-5, 4e-5, 2e-4) if quick else (3e-6, 1e-5, 3e-5, 1e-4, 3e-4))
-        ]
+        return [(p, 200 if quick else 3000) for p in ((1e-5, 4e-5, 2e-4) if quick else (3e-6, 1e-5, 3e-5, 1e-4, 3e-4))]
     if quick:
         return [(1e-3 if model == "A" else 2e-3, 100), (4e-3, 100), (1e-2, 200)]
     return [(3e-4, 150), (1e-3, 600), (2e-3, 1500), (4e-3, 3000), (1e-2, 3000), (2e-2, 3000)]
@@ -70,7 +63,9 @@ def sample(out: pathlib.Path, workers: Workers, *, quick: bool) -> Results:
     files: dict[pathlib.Path, list[sinter.Task]] = {}
     for series, p, failures in points:
         experiment, decoder = series.experiment(p), "ds-viterbi" if series.model == "A" else "ds-lifetime"
-        tasks = make_tasks(experiment.circuit(), [decoder], experiment.metadata(), max_shots=_MAX_SHOTS, max_errors=failures)
+        tasks = make_tasks(
+            experiment.circuit(), [decoder], experiment.metadata(), max_shots=_MAX_SHOTS, max_errors=failures
+        )
         files.setdefault(out / f"model_{series.model.lower()}.csv", []).extend(tasks)
     results: Results = {}
     for (series, p, _), stats in zip(points, collect(files, workers), strict=True):
@@ -81,10 +76,7 @@ def sample(out: pathlib.Path, workers: Workers, *, quick: bool) -> Results:
 def per_gate(series: Series, curve: Curve) -> Curve:
     """The paper's axes for model C: p times the cycle's duration, and the rate over it."""
     steps = series.experiment(curve[0][0]).duration
-    return [
-        (p * steps, Rate(r.failures, r.trials, r.best / steps, r.low / steps, r.high / steps))
-        for p, r in curve
-    ]
+    return [(p * steps, Rate(r.failures, r.trials, r.best / steps, r.low / steps, r.high / steps)) for p, r in curve]
 
 
 def _draw_break_even(axes: Any, curve: Curve) -> None:
@@ -100,14 +92,10 @@ def _draw_phenomenological(results: Results, model: str, y_label: str, path: pat
             if (series.model, series.ratio) == (model, ratio):
                 draw_curve(axes, curve, series.strategy, **_STYLES[series.strategy])
         if model == "A":
-            draw_curve(
-                axes, results[PERFECT], "$q = 0$", color="0.6", linewidth=3.5, alpha=0.5, zorder=1, capsize=0
-            )
+            draw_curve(axes, results[PERFECT], "$q = 0$", color="0.6", linewidth=3.5, alpha=0.5, zorder=1, capsize=0)
         _draw_break_even(axes, results[Series(model, "GA", ratio)])
         title = f"Model {model}, $q = {ratio if ratio > 1 else ''}p$"
-        finish_axes(
-            axes, title, "Qubit error probability $p$", y_label if ratio == 1 else "", legend=ratio == 10
-        )
+        finish_axes(axes, title, "Qubit error probability $p$", y_label if ratio == 1 else "", legend=ratio == 10)
     save(figure, path)
 
 

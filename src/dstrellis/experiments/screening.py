@@ -43,9 +43,7 @@ def _screen(experiment: Experiment, limits: Cost, sets: int) -> list[float]:
         cost = Cost()
     estimate = math.inf, 0.0
     if cost != Cost() and cost.within(limits):
-        estimate = FaultCounter(
-            error_model(experiment.circuit()), decoder_named(DECODER), seed=sets
-        ).estimate(sets)
+        estimate = FaultCounter(error_model(experiment.circuit()), decoder_named(DECODER), seed=sets).estimate(sets)
     return [*estimate, *vars(cost).values()]
 
 
@@ -63,9 +61,7 @@ def executor_for(workers: Workers) -> Iterator[concurrent.futures.Executor]:
             yield client.get_executor(pure=False)
         return
     others = set(multiprocessing.active_children())
-    pool = concurrent.futures.ProcessPoolExecutor(
-        workers.local_count, multiprocessing.get_context("spawn"), _quieten
-    )
+    pool = concurrent.futures.ProcessPoolExecutor(workers.local_count, multiprocessing.get_context("spawn"), _quieten)
     try:
         yield pool
     finally:
@@ -105,8 +101,7 @@ class Screener:
         }
         with Progress(title) as progress:
             while futures and (
-                time.monotonic() < self._deadline
-                or not any(row[0] < math.inf for row in self._saved.values())
+                time.monotonic() < self._deadline or not any(row[0] < math.inf for row in self._saved.values())
             ):
                 progress.show(f"{len(keys) - len(futures)} of {len(keys)} candidates")
                 for future in concurrent.futures.wait(futures, 0.5, "FIRST_COMPLETED").done:
@@ -118,8 +113,4 @@ class Screener:
             future.cancel()
         self.skipped += len(futures)
         rows = ((experiment, self._saved[key]) for key, experiment in keys.items() if key in self._saved)
-        return [
-            Screened(experiment, Cost(*row[2:]), row[0], row[1])
-            for experiment, row in rows
-            if row[0] < math.inf
-        ]
+        return [Screened(experiment, Cost(*row[2:]), row[0], row[1]) for experiment, row in rows if row[0] < math.inf]

@@ -56,8 +56,7 @@ class TrellisSinterDecoder(InMemoryDecoder):
         from dstrellis.trellis.decoder import TrellisDecoder
 
         return CompiledTrellis(
-            TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort),
-            self.min_gap,
+            TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort), self.min_gap
         )
 
 

@@ -38,19 +38,11 @@ class _CompiledLdpc(sinter.CompiledDecoder):
             # ldpc can crash or hang on a syndrome outside the matrix's image, or on too high an order.
             self._dependencies = ldpc.mod2.nullspace(checks.T.tocsr())
             order = min(7, len(kept) - (dem.num_detectors - self._dependencies.shape[0]))
-            settings = {
-                "error_channel": list(priors[kept]),
-                "bp_method": "minimum_sum",
-                "ms_scaling_factor": 0.625,
-            }
+            settings = {"error_channel": list(priors[kept]), "bp_method": "minimum_sum", "ms_scaling_factor": 0.625}
             if kind == "osd":
-                self._decoder = ldpc.BpOsdDecoder(
-                    checks, max_iter=30, osd_method="osd_cs", osd_order=order, **settings
-                )
+                self._decoder = ldpc.BpOsdDecoder(checks, max_iter=30, osd_method="osd_cs", osd_order=order, **settings)
             else:
-                self._decoder = ldpc.BpLsdDecoder(
-                    checks, max_iter=30, lsd_method="lsd_cs", lsd_order=order, **settings
-                )
+                self._decoder = ldpc.BpLsdDecoder(checks, max_iter=30, lsd_method="lsd_cs", lsd_order=order, **settings)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return _CompiledLdpc, self._arguments
@@ -60,8 +52,7 @@ class _CompiledLdpc(sinter.CompiledDecoder):
 
         count = self._problem.num_detectors
         syndromes = (
-            unpack(checked_packed(bit_packed_detection_event_data, count, bit_packed=True), count)
-            ^ self._given[0]
+            unpack(checked_packed(bit_packed_detection_event_data, count, bit_packed=True), count) ^ self._given[0]
         )
         if (impossible := ((syndromes @ self._dependencies.T) & 1).any(axis=1)).any():
             raise ImpossibleShot(int(impossible.argmax()))

@@ -24,9 +24,7 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
     return decoders | {"ldpc-bposd": LdpcSinterDecoder("osd"), "ldpc-bplsd": LdpcSinterDecoder("lsd")}
 
 
-def trellis_decoder(
-    *, method: str = "auto", effort: float = 1, min_gap: float | None = None
-) -> sinter.Decoder:
+def trellis_decoder(*, method: str = "auto", effort: float = 1, min_gap: float | None = None) -> sinter.Decoder:
     """A sinter decoder over `TrellisDecoder`. It discards shots whose complementary gap is under `min_gap`."""
     from dstrellis.trellis.decoder import require_settings
 

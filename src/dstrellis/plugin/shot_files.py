@@ -19,18 +19,14 @@ _DECODED_BYTES = 1 << 22
 class ShotReader:
     """Yields bit-packed batches of detection events. Observables in the input are read and dropped."""
 
-    def __init__(
-        self, source: BinaryIO, format: str, detectors: int, observables: int, scratch: pathlib.Path
-    ) -> None:
+    def __init__(self, source: BinaryIO, format: str, detectors: int, observables: int, scratch: pathlib.Path) -> None:
         self._source, self._format, self._scratch = source, format, scratch
         self._detectors, self._observables = detectors, observables
         self._bits = detectors + observables
         self._most = max(64, min(1 << 16, _DECODED_BYTES * 8 // max(self._bits, 1)) // 64 * 64)
         self.shots = 0
         if format in ("b8", "ptb64") and not self._bits:
-            raise ValueError(
-                f"The model has no detectors, so a {format} file cannot say how many shots it has."
-            )
+            raise ValueError(f"The model has no detectors, so a {format} file cannot say how many shots it has.")
 
     def _mismatch(self, what: str) -> ValueError:
         expected = {
@@ -75,9 +71,7 @@ class ShotReader:
             and self._bits % 8
             and (stray := np.frombuffer(data, np.uint8)[ends - 1] >> self._bits % 8).any()
         ):
-            raise self._mismatch(
-                f"sets bits past the last one in shot {self.shots + int(np.argmax(stray > 0))}"
-            )
+            raise self._mismatch(f"sets bits past the last one in shot {self.shots + int(np.argmax(stray > 0))}")
         return ends
 
     def _binary(self) -> Iterator[np.ndarray]:
@@ -112,9 +106,7 @@ class ShotReader:
         number = 0
         for lines in self._lines():
             tidied = [
-                " ".join(line.upper().split()).replace("SHOT", "shot")
-                if self._format == "dets"
-                else line.strip()
+                " ".join(line.upper().split()).replace("SHOT", "shot") if self._format == "dets" else line.strip()
                 for line in lines
             ]
             blank_is_shot = self._format == "hits" or (self._format == "01" and not self._bits)
@@ -163,6 +155,4 @@ class ShotWriter:
 
     def finish(self) -> None:
         if len(self._held):
-            raise ValueError(
-                f"The format ptb64 holds a multiple of 64 shots, and {len(self._held)} are left over."
-            )
+            raise ValueError(f"The format ptb64 holds a multiple of 64 shots, and {len(self._held)} are left over.")

@@ -29,9 +29,7 @@ class CycleOptions:
         if self.variant not in VARIANTS:
             raise ValueError(f"Unknown variant {self.variant!r}. The variants are {', '.join(VARIANTS)}.")
         if not isinstance(self.list_size, numbers.Integral) or not 1 <= self.list_size <= MAX_LIST_SIZE:
-            raise ValueError(
-                f"The list size must be a whole number from 1 to {MAX_LIST_SIZE}, not {self.list_size!r}."
-            )
+            raise ValueError(f"The list size must be a whole number from 1 to {MAX_LIST_SIZE}, not {self.list_size!r}.")
         for name, limit in (("p", 0.75), ("q", 1), ("second_q", 1)):
             if (value := getattr(self, name)) is not None:
                 require_between(f"The prior {name}", value, 0, limit)
@@ -93,11 +91,7 @@ class TwoStep(_Staged):
     def __init__(self, model: CycleModel, options: CycleOptions, *, candidates: int = 0) -> None:
         super().__init__(model, max(1, (1 << 14) // max(candidates, 4)))
         self.candidates = candidates
-        second_q = (
-            model.voted_priors()
-            if options.second_q is None
-            else np.full(model.num_generators, options.second_q)
-        )
+        second_q = model.voted_priors() if options.second_q is None else np.full(model.num_generators, options.second_q)
         self.first = TrellisDecoder.from_check_matrix(
             model.syndrome_checks, priors=model.check_priors, method="viterbi"
         )

@@ -5,7 +5,7 @@ import scipy.sparse
 
 from dstrellis.circuits.description import Description
 from dstrellis.trellis.decoder import TrellisDecoder
-from dstrellis.trellis.problem import parity_matrix, random_keys
+from dstrellis.trellis.problem import matrix_from_pairs, random_keys
 
 # A prior of exactly 0 or 1 would make a mismatched model, such as strategy G's, call a shot impossible.
 LEAST_PRIOR = 1e-15
@@ -25,7 +25,7 @@ def _anticommutation(operators: tuple[str, ...], qubits: int) -> scipy.sparse.cs
         for axis in range(3)
         if "XYZ"[axis] != term[0]
     ]
-    return parity_matrix(*np.array(entries).reshape(-1, 2).T, (len(operators), 3 * qubits))
+    return matrix_from_pairs(entries, (len(operators), 3 * qubits))
 
 
 def _identity(size: int) -> scipy.sparse.csc_array:
@@ -41,12 +41,8 @@ class CycleModel:
         self.num_checks = description.num_checks
         self.syndromes = _anticommutation(description.generators, description.qubits)
         self.residuals = _anticommutation(description.logicals + description.generators, description.qubits)
-        entries = [
-            (row, generator) for row, product in enumerate(description.products) for generator in product
-        ]
-        self.a = parity_matrix(
-            *np.array(entries).reshape(-1, 2).T, (len(description.products), self.num_generators)
-        )
+        entries = [(row, generator) for row, product in enumerate(description.products) for generator in product]
+        self.a = matrix_from_pairs(entries, (len(description.products), self.num_generators))
         # X, Y and Z exclude each other. As independent columns they keep their odds against no error.
         channel = np.array(description.data_prior)
         priors = clipped(np.tile(channel / (1 - channel.sum() + channel), description.qubits))
@@ -60,9 +56,7 @@ class CycleModel:
         """(A | I), which checks the syndrome code that (I, Aᵀ) generates."""
         return scipy.sparse.hstack([self.a, _identity(self.a.shape[0])], format="csc")
 
-    def _viterbi(
-        self, checks: scipy.sparse.csc_array, flip_priors: np.ndarray, errors: bool
-    ) -> TrellisDecoder:
+    def _viterbi(self, checks: scipy.sparse.csc_array, flip_priors: np.ndarray, errors: bool) -> TrellisDecoder:
         silent = scipy.sparse.csc_array((self.residuals.shape[0], len(flip_priors)), dtype=np.uint8)
         return TrellisDecoder.from_check_matrix(
             checks,
@@ -77,9 +71,7 @@ class CycleModel:
 
     def single_decoder(self, flip_priors: np.ndarray, *, errors: bool = False) -> TrellisDecoder:
         """On (G | I): from a noisy syndrome to the residual, or to the error itself."""
-        return self._viterbi(
-            scipy.sparse.hstack([self.syndromes, _identity(self.num_generators)]), flip_priors, errors
-        )
+        return self._viterbi(scipy.sparse.hstack([self.syndromes, _identity(self.num_generators)]), flip_priors, errors)
 
     @property
     def joint_checks(self) -> scipy.sparse.csc_array:

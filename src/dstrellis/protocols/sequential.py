@@ -16,9 +16,7 @@ class SequentialDecoder:
     def __init__(self, dem: stim.DetectorErrorModel, options: CycleOptions) -> None:
         description = read_description(dem)
         if description.flags:
-            raise ValueError(
-                "The ds-* decoders cannot use flag qubits, and this circuit has them. Use 'trellis'."
-            )
+            raise ValueError("The ds-* decoders cannot use flag qubits, and this circuit has them. Use 'trellis'.")
         if options.p is not None:
             description = dataclasses.replace(description, data_prior=(options.p / 3,) * 3)
         if options.q is not None:

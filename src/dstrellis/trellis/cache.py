@@ -39,9 +39,7 @@ class SyndromeCache:
         step = max(1, len(self._keys) // 4)
         if len(events) <= step:
             return self._look_up(events, 0)
-        return np.concatenate(
-            [self._look_up(events[at : at + step], at) for at in range(0, len(events), step)]
-        )
+        return np.concatenate([self._look_up(events[at : at + step], at) for at in range(0, len(events), step)])
 
     def _look_up(self, events: np.ndarray, first_shot: int) -> np.ndarray:
         if self._count + len(events) > len(self._keys):

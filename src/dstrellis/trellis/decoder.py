@@ -90,24 +90,13 @@ class TrellisDecoder:
 
     @classmethod
     def from_check_matrix(
-        cls,
-        check_matrix: Any,
-        *,
-        priors: Any,
-        observables: Any = None,
-        method: str = "auto",
-        effort: float = 1,
+        cls, check_matrix: Any, *, priors: Any, observables: Any = None, method: str = "auto", effort: float = 1
     ) -> "TrellisDecoder":
         """From binary matrices, dense or sparse, with a column a mechanism, and one prior or one a column.
 
         Without `observables`, `decode` returns the error itself.
         """
-        return cls(
-            problem_from_matrices(check_matrix, priors, observables),
-            method=method,
-            effort=effort,
-            merge=False,
-        )
+        return cls(problem_from_matrices(check_matrix, priors, observables), method=method, effort=effort, merge=False)
 
     @functools.cached_property
     def _exact(self) -> Exact:
@@ -119,16 +108,12 @@ class TrellisDecoder:
 
     def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The kernels' words, and the priors of the merged columns."""
-        events = to_words(
-            checked_packed(shots, self.num_detectors, bit_packed=bit_packed), self.num_detectors
-        )
+        events = to_words(checked_packed(shots, self.num_detectors, bit_packed=bit_packed), self.num_detectors)
         if priors is None:
             return events, None
         priors, expected = checked_priors(priors), (len(events), self.num_mechanisms)
         if priors.shape != expected:
-            raise ValueError(
-                f"The priors have shape {priors.shape}; expected {expected}: a row for each shot."
-            )
+            raise ValueError(f"The priors have shape {priors.shape}; expected {expected}: a row for each shot.")
         return events, self._merging.column_priors(priors)
 
     def _mechanism_priors(self, priors: Any) -> np.ndarray:
@@ -136,9 +121,7 @@ class TrellisDecoder:
 
     def _as_batch(self, syndrome: Any, priors: Any) -> dict[str, Any]:
         if np.shape(syndrome) != (self.num_detectors,):
-            raise ValueError(
-                f"The syndrome has shape {np.shape(syndrome)}; expected ({self.num_detectors},)."
-            )
+            raise ValueError(f"The syndrome has shape {np.shape(syndrome)}; expected ({self.num_detectors},).")
         return {"shots": [syndrome], "priors": None if priors is None else [priors]}
 
     def _predictions(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
@@ -149,12 +132,7 @@ class TrellisDecoder:
         return self.decode_batch(**self._as_batch(syndrome, priors))[0]
 
     def decode_batch(
-        self,
-        shots: Any,
-        *,
-        bit_packed_shots: bool = False,
-        bit_packed_predictions: bool = False,
-        priors: Any = None,
+        self, shots: Any, *, bit_packed_shots: bool = False, bit_packed_predictions: bool = False, priors: Any = None
     ) -> np.ndarray:
         """The predicted observables: uint8, shape (shots, num_observables), or packed like stim's."""
         packed = self._predictions(*self._inputs(shots, bit_packed_shots, priors))
@@ -167,9 +145,7 @@ class TrellisDecoder:
         """The most likely error of one shot: uint8, shape (num_mechanisms,)."""
         return self.decode_batch_to_errors(**self._as_batch(syndrome, priors))[0]
 
-    def decode_batch_to_errors(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
-    ) -> np.ndarray:
+    def decode_batch_to_errors(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
         """The most likely error: uint8, shape (shots, num_mechanisms)."""
         occurred = self._best_columns(*self._inputs(shots, bit_packed_shots, priors))
         return self._merging.mechanism_errors(occurred, self._mechanism_priors(priors)).view(np.uint8)
@@ -202,9 +178,7 @@ class TrellisDecoder:
         errors = self._merging.mechanism_errors(paths, self._mechanism_priors(priors)[..., None, :])
         return (errors & exists[..., None]).view(np.uint8), np.where(exists, weights, np.inf)
 
-    def class_probabilities(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
-    ) -> np.ndarray:
+    def class_probabilities(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
         """The exact probability that the prediction is right in every observable: float64, shape (shots,)."""
         inputs = self._inputs(shots, bit_packed_shots, priors)
         return self._exact.class_probabilities(*inputs, self._predictions(*inputs))
@@ -225,15 +199,11 @@ class TrellisDecoder:
         gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
         return gaps(*self._inputs(shots, bit_packed_shots, priors))
 
-    def observable_marginals(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
-    ) -> np.ndarray:
+    def observable_marginals(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
         """The exact probability that each observable flipped: float64, shape (shots, num_observables)."""
         return self._exact.observable_marginals(*self._inputs(shots, bit_packed_shots, priors))
 
-    def mechanism_posteriors(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None
-    ) -> np.ndarray:
+    def mechanism_posteriors(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
         """The exact probability that each mechanism occurred (BCJR): float64, shape (shots, num_mechanisms)."""
         posteriors = self._exact.posteriors(*self._inputs(shots, bit_packed_shots, priors))
         return self._merging.mechanism_posteriors(posteriors, self._mechanism_priors(priors))

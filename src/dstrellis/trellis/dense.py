@@ -14,15 +14,7 @@ import scipy.sparse
 from dstrellis.trellis.bits import ImpossibleShot, unpack
 from dstrellis.trellis.kernels import bcjr, viterbi
 from dstrellis.trellis.kernels.lanes import LANES
-from dstrellis.trellis.kernels.semirings import (
-    LABEL_MASK,
-    NEVER,
-    ClassSum,
-    LogSum,
-    MinSum,
-    Semiring,
-    SumProduct,
-)
+from dstrellis.trellis.kernels.semirings import LABEL_MASK, NEVER, ClassSum, LogSum, MinSum, Semiring, SumProduct
 from dstrellis.trellis.minimal_span import MinimalSpan
 
 MAX_WIDTH = 20
@@ -76,9 +68,7 @@ class Trellis:
         self.widths = form.widths
         self.width = int(form.widths.max())
         if self.width > MAX_WIDTH:
-            raise TooWide(
-                f"The {name} is {self.width} bits wide, and the limit is {MAX_WIDTH} bits. {advice}".strip()
-            )
+            raise TooWide(f"The {name} is {self.width} bits wide, and the limit is {MAX_WIDTH} bits. {advice}".strip())
         self.num_states = int((1 << form.widths).sum())
         if self.num_states > MAX_STATES:
             raise TooWide(
@@ -100,11 +90,7 @@ class Trellis:
         return (slice(first, min(first + step, shots)) for first in range(0, shots, step))
 
     def best_paths(
-        self,
-        events: np.ndarray,
-        costs: np.ndarray,
-        effects: scipy.sparse.csc_array,
-        labels: np.ndarray | None = None,
+        self, events: np.ndarray, costs: np.ndarray, effects: scipy.sparse.csc_array, labels: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The packed `effects` of each shot's best path, and its cost.
 
@@ -112,10 +98,7 @@ class Trellis:
         """
         out = np.zeros((len(events), (effects.shape[0] + 7) // 8), np.uint8)
         totals = np.empty(len(events))
-        starts, targets = (
-            effects.indptr.astype(np.int64, copy=False),
-            effects.indices.astype(np.int64, copy=False),
-        )
+        starts, targets = (effects.indptr.astype(np.int64, copy=False), effects.indices.astype(np.int64, copy=False))
         for part in self._calls(len(events)):
             ring: Semiring = _MIN_SUM
             if labels is None:
@@ -152,9 +135,7 @@ class Trellis:
         counts = np.zeros(len(events), np.int64)
         for part in self._calls(len(events), size * self.num_columns):
             weights = _weights(_MIN_SUM, np.float64, costs, part)
-            viterbi.list_paths(
-                _MIN_SUM, self.sections, weights, offsets, room, events[part], paths[part], counts[part]
-            )
+            viterbi.list_paths(_MIN_SUM, self.sections, weights, offsets, room, events[part], paths[part], counts[part])
         return paths.view(np.bool_), counts
 
     @functools.cached_property
@@ -183,7 +164,7 @@ class Trellis:
         for part in self._calls(len(events), self.num_columns):
             shots = np.arange(part.start, part.stop)
             for tier, (ring, dtype, floor) in enumerate(tiers):
-                least = np.empty(_padded(len(shots)), dtype)
+                least: np.ndarray = np.empty(_padded(len(shots)), dtype)
                 rows = out[shots] if tier else out[part]
                 run(ring, _weights(ring, dtype, costs, shots), events[shots], rows, least)
                 if tier:
@@ -225,16 +206,12 @@ class Trellis:
         """
         trellis, later = self.sections, self.num_columns - cut
 
-        def run(
-            ring: Semiring, weights: np.ndarray, events: np.ndarray, out: np.ndarray, least: np.ndarray
-        ) -> None:
+        def run(ring: Semiring, weights: np.ndarray, events: np.ndarray, out: np.ndarray, least: np.ndarray) -> None:
             shots = len(least)
             metrics = np.empty((trellis.states[cut], shots), weights.dtype)
             scales = np.empty((-(-cut // (ring.rescale_mask + 1)), shots), weights.dtype)
             flips = np.empty((later, shots // LANES), np.uint32)
-            bcjr.cut_metrics(
-                ring, trellis, weights, *self._two_cuts, cut, events, metrics, scales, flips, least
-            )
+            bcjr.cut_metrics(ring, trellis, weights, *self._two_cuts, cut, events, metrics, scales, flips, least)
             with np.errstate(all="ignore"):
                 likelihood = metrics if isinstance(ring, SumProduct) else -metrics
                 state, lanes = likelihood.argmax(axis=0), np.arange(shots)

@@ -89,9 +89,7 @@ class Exact:
         return self.trellis.best_paths(events, self._costs_for(priors), self.problem.observables)[0]
 
     def degenerate(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
-        return self.trellis.best_paths(
-            events, self._costs_for(priors), self.problem.observables, self._labels
-        )[0]
+        return self.trellis.best_paths(events, self._costs_for(priors), self.problem.observables, self._labels)[0]
 
     def ml(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
         return pack(self._best_classes(events, priors)[0])
@@ -107,9 +105,7 @@ class Exact:
         packed = self.trellis.best_paths(events, self._costs_for(priors), self._identity)[0]
         return unpack(packed, self.problem.num_mechanisms)
 
-    def list_errors(
-        self, events: np.ndarray, priors: np.ndarray | None, size: int
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def list_errors(self, events: np.ndarray, priors: np.ndarray | None, size: int) -> tuple[np.ndarray, np.ndarray]:
         paths, counts = self.trellis.list_paths(events, self._costs_for(priors), size)
         return paths[:, :, self._places], counts
 
@@ -120,9 +116,7 @@ class Exact:
         answers = []
         for trellis, order in self._tracking_groups:
             free = np.argsort(order)[self.problem.num_mechanisms :]
-            answers.append(
-                getattr(trellis, question)(events, self._padded_costs(priors, trellis)[order], free)
-            )
+            answers.append(getattr(trellis, question)(events, self._padded_costs(priors, trellis)[order], free))
         return np.hstack(answers)
 
     def observable_marginals(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
@@ -136,9 +130,7 @@ class Exact:
     def class_gaps(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
         return self._best_classes(events, priors)[2]
 
-    def class_probabilities(
-        self, events: np.ndarray, priors: np.ndarray | None, classes: np.ndarray
-    ) -> np.ndarray:
+    def class_probabilities(self, events: np.ndarray, priors: np.ndarray | None, classes: np.ndarray) -> np.ndarray:
         """The probability of given packed classes: the observables are pinned like detectors."""
         trellis, order = self._tracking_all
         detectors, count = self.problem.num_detectors, self.problem.num_mechanisms

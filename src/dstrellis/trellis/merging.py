@@ -25,9 +25,7 @@ class Merging:
         self._firsts = np.sort(firsts)
         # Layer k holds each column's k-th mechanism, so that a layer can be handled in one step.
         by_column = np.argsort(self.column_of, kind="stable")
-        rank = np.arange(len(by_column)) - np.searchsorted(
-            self.column_of[by_column], self.column_of[by_column]
-        )
+        rank = np.arange(len(by_column)) - np.searchsorted(self.column_of[by_column], self.column_of[by_column])
         self._layers = np.split(by_column[np.argsort(rank, kind="stable")], np.cumsum(np.bincount(rank))[:-1])
         kept = original.select(self._firsts)
         self.problem = Problem(kept.checks, kept.observables, self.column_priors(original.priors))

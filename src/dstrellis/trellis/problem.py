@@ -46,15 +46,17 @@ def parity_matrix(rows: Any, columns: Any, shape: tuple[int, int]) -> scipy.spar
     return matrix
 
 
+def matrix_from_pairs(places: list[tuple[int, int]], shape: tuple[int, int]) -> scipy.sparse.csc_array:
+    return parity_matrix([row for row, _ in places], [column for _, column in places], shape)
+
+
 def column_of_entries(matrix: scipy.sparse.csc_array) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
 
 
 def xor_by_column(matrix: scipy.sparse.csc_array, row_keys: np.ndarray) -> np.ndarray:
     """For each column, the XOR of its rows' integer keys."""
-    running = np.concatenate(
-        [np.zeros(1, row_keys.dtype), np.bitwise_xor.accumulate(row_keys[matrix.indices])]
-    )
+    running = np.concatenate([np.zeros(1, row_keys.dtype), np.bitwise_xor.accumulate(row_keys[matrix.indices])])
     return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
 
 

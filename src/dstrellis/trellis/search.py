@@ -51,9 +51,7 @@ def _outlooks(checks: scipy.sparse.csc_array, costs: np.ndarray) -> np.ndarray:
     return outlooks
 
 
-def _with_products(
-    matrix: scipy.sparse.csc_array, products: scipy.sparse.csc_array
-) -> scipy.sparse.csc_array:
+def _with_products(matrix: scipy.sparse.csc_array, products: scipy.sparse.csc_array) -> scipy.sparse.csc_array:
     more = matrix @ products
     more.data &= 1
     more.eliminate_zeros()
@@ -68,7 +66,7 @@ class Search:
         sizes = np.diff(problem.checks.indptr).astype(np.int64)
         if (pairs := int(sizes @ sizes)) > MAX_NEIGHBOUR_PAIRS:
             raise ValueError(
-                f"The error model's mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
+                f"The mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
             )
         self._columns = np.flatnonzero((sizes > 0) & (problem.priors > 0) & (problem.priors < 1))
         self._unseen = (sizes == 0) & (np.diff(problem.observables.indptr) > 0)
@@ -81,9 +79,7 @@ class Search:
         self._observables = _with_products(kept.observables, self._products)
         labels = xor_by_column(self._observables, random_keys(problem.num_observables, 3))
         outlooks = _outlooks(checks, costs)
-        self._graph = build_graph(
-            _with_products(checks, self._products), len(costs), labels, outlooks, rescue
-        )
+        self._graph = build_graph(_with_products(checks, self._products), len(costs), labels, outlooks, rescue)
         self._own_events = checks.T @ outlooks
         self._set_priors(problem.priors)
 
@@ -115,9 +111,7 @@ class Search:
         self._graph.rises[:] = np.append(costs + self._own_events, NONE)[self._graph.options]
         # Likely mechanisms are taken as given, and the search looks for departures from that.
         self._given = (priors > 0.5).view(np.uint8)
-        self._given_events = to_words(
-            pack((self.problem.checks @ self._given) & 1)[None], self.problem.num_detectors
-        )
+        self._given_events = to_words(pack((self.problem.checks @ self._given) & 1)[None], self.problem.num_detectors)
         self._given_observables = pack((self.problem.observables @ self._given) & 1)
         self._unseen_gap = _costs(priors[self._unseen]).min(initial=np.inf)
 
@@ -173,8 +167,7 @@ class Search:
     def _adjustable(self) -> "Search":
         """A copy for priors by shot, which keeps the mechanisms that the model rules out."""
         return Search(
-            dataclasses.replace(self.problem, priors=np.clip(self.problem.priors, 1e-9, 1 - 1e-9)),
-            self.effort,
+            dataclasses.replace(self.problem, priors=np.clip(self.problem.priors, 1e-9, 1 - 1e-9)), self.effort
         )
 
     def _run(
@@ -186,24 +179,15 @@ class Search:
             for shot, row in enumerate(priors):
                 self._adjustable._set_priors(row)
                 try:
-                    results.append(
-                        self._adjustable._run(events[shot : shot + 1], None, errors=errors, up_to=up_to)
-                    )
+                    results.append(self._adjustable._run(events[shot : shot + 1], None, errors=errors, up_to=up_to))
                 except ImpossibleShot:
                     raise ImpossibleShot(shot) from None
             return np.concatenate([out for out, _ in results]), np.concatenate([gaps for _, gaps in results])
         plan = self.plan
         if up_to:  # A rival class is found only if the sweep keeps states that far behind.
-            plan = plan._replace(
-                ladder=np.maximum(plan.ladder[2:], np.array([0, up_to + 2, -np.inf], np.float32))
-            )
-        effects, given = (
-            (self._errors, pack(self._given)) if errors else (self._observables, self._given_observables)
-        )
-        starts, targets = (
-            effects.indptr.astype(np.int64, copy=False),
-            effects.indices.astype(np.int64, copy=False),
-        )
+            plan = plan._replace(ladder=np.maximum(plan.ladder[2:], np.array([0, up_to + 2, -np.inf], np.float32)))
+        effects, given = (self._errors, pack(self._given)) if errors else (self._observables, self._given_observables)
+        starts, targets = (effects.indptr.astype(np.int64, copy=False), effects.indices.astype(np.int64, copy=False))
         events, out, gaps = (
             events ^ self._given_events,
             given[None].repeat(len(events), axis=0),

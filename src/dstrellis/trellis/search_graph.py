@@ -6,7 +6,7 @@ import scipy.sparse
 from dstrellis.trellis.kernels.graph import DETECTOR, MECHANISM, NONE, Graph
 from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.ordering import extents
-from dstrellis.trellis.problem import column_of_entries, parity_matrix, random_keys, xor_by_column
+from dstrellis.trellis.problem import column_of_entries, matrix_from_pairs, parity_matrix, random_keys, xor_by_column
 
 
 def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -22,9 +22,7 @@ def _bit(detectors: np.ndarray) -> np.ndarray:
     return np.uint64(1) << (detectors & 63).astype(np.uint64)
 
 
-def rescue_products(
-    checks: scipy.sparse.csc_array, costs: np.ndarray
-) -> tuple[np.ndarray, scipy.sparse.csc_array]:
+def rescue_products(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csc_array]:
     """For each detector, a way to flip it and no earlier one, wherever there is any.
 
     Returns an index for each detector, or -1, and a matrix whose columns are products of mechanisms.
@@ -50,8 +48,7 @@ def rescue_products(
         for column in chosen[np.lexsort((costs[chosen], last[chosen]))].tolist():
             start, used = int(first[column]), [column]
             bits = sum(
-                1 << row - start
-                for row in checks.indices[checks.indptr[column] : checks.indptr[column + 1]].tolist()
+                1 << row - start for row in checks.indices[checks.indptr[column] : checks.indptr[column + 1]].tolist()
             )
             parts = []
             while bits and start in pivots:
@@ -67,7 +64,7 @@ def rescue_products(
     filled = [detector for detector in missing.tolist() if detector in pivots]
     rescue[filled] = size + np.arange(len(filled))
     entries = [(member, index) for index, detector in enumerate(filled) for member in pivots[detector][1]]
-    return rescue, parity_matrix(*np.array(entries).reshape(-1, 2).T, (size, len(filled)))
+    return rescue, matrix_from_pairs(entries, (size, len(filled)))
 
 
 def _mechanism_table(checks: scipy.sparse.csc_array, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,11 +79,7 @@ def _mechanism_table(checks: scipy.sparse.csc_array, keys: np.ndarray) -> tuple[
 
 
 def build_graph(
-    checks: scipy.sparse.csc_array,
-    num_options: int,
-    labels: np.ndarray,
-    outlooks: np.ndarray,
-    rescue: np.ndarray,
+    checks: scipy.sparse.csc_array, num_options: int, labels: np.ndarray, outlooks: np.ndarray, rescue: np.ndarray
 ) -> Graph:
     """The first `num_options` columns are mechanisms, and the rest products for rescue. Costs are left blank."""
     count = checks.shape[0]

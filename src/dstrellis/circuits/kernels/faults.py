@@ -40,14 +40,7 @@ def _blame(suspects: np.ndarray, count: int, gate: int, other_gate: int) -> int:
 
 @inlined
 def _record(
-    circuit: Circuit,
-    scratch: Scratch,
-    now: int,
-    later: int,
-    logicals: int,
-    gate: int,
-    suspects: np.ndarray,
-    count: int,
+    circuit: Circuit, scratch: Scratch, now: int, later: int, logicals: int, gate: int, suspects: np.ndarray, count: int
 ) -> int:
     # An error that a cycle sees in full is the same as one left unseen by the cycle before.
     detectors = (now if now != later else 0) * 0x2545F4914F6CDD1D + later
@@ -60,19 +53,12 @@ def _record(
                 return count
             return _blame(suspects, count, gate, table[slot, 3])
         slot = (slot + 1) & scratch.slot_mask
-    table[slot, 0], table[slot, 1], table[slot, 2], table[slot, 3] = (
-        scratch.serial[0],
-        detectors,
-        logicals,
-        gate,
-    )
+    table[slot, 0], table[slot, 1], table[slot, 2], table[slot, 3] = (scratch.serial[0], detectors, logicals, gate)
     return count
 
 
 @borrowing
-def count_confusions(
-    circuit: Circuit, layers: np.ndarray, scratch: Scratch, most: int, suspects: np.ndarray
-) -> int:
+def count_confusions(circuit: Circuit, layers: np.ndarray, scratch: Scratch, most: int, suspects: np.ndarray) -> int:
     """Walks the cycle backwards. Stops once past `most`, and lists the gates involved in `suspects`."""
     if circuit.distance < 2:
         return 0

@@ -24,11 +24,7 @@ def column_verdicts(
 ) -> None:
     """Forward and backward. Only the checkpoints' metrics are kept; those between are run again."""
     sections = len(trellis.column)
-    metrics, futures, scales = (
-        aligned(weights, room),
-        aligned(weights, 2 * widest),
-        aligned(weights, sections),
-    )
+    metrics, futures, scales = (aligned(weights, room), aligned(weights, 2 * widest), aligned(weights, sections))
     rows, flips = np.empty(trellis.num_rows, np.uint32), np.empty(sections, np.uint32)
     verdicts = aligned(weights, sections)
     for first in range(0, len(events), LANES):

@@ -11,16 +11,7 @@ import numpy as np
 
 from dstrellis.jit import borrowing, inlined
 from dstrellis.trellis.kernels.graph import NONE
-from dstrellis.trellis.kernels.lanes import (
-    LANES,
-    count_bits,
-    equal,
-    least_lane,
-    less,
-    load,
-    lowest_bit,
-    minimum,
-)
+from dstrellis.trellis.kernels.lanes import LANES, count_bits, equal, least_lane, less, load, lowest_bit, minimum
 
 STATE = np.dtype(
     [
@@ -81,11 +72,7 @@ def release(beam: Beam, index: int) -> None:
 @inlined
 def enqueue(beam: Beam, queue: int, index: int) -> None:
     state, place = beam.states[index], beam.counts[queue]
-    beam.members[queue, place], beam.scores[queue, place], state.place = (
-        index,
-        state.cost + state.outlook,
-        place,
-    )
+    beam.members[queue, place], beam.scores[queue, place], state.place = (index, state.cost + state.outlook, place)
     beam.counts[queue] = place + 1
 
 
@@ -93,10 +80,7 @@ def enqueue(beam: Beam, queue: int, index: int) -> None:
 def dequeue(beam: Beam, queue: int, place: int) -> int:
     """The last member takes the freed place."""
     index, last = beam.members[queue, place], beam.counts[queue] - 1
-    beam.members[queue, place], beam.scores[queue, place] = (
-        beam.members[queue, last],
-        beam.scores[queue, last],
-    )
+    beam.members[queue, place], beam.scores[queue, place] = (beam.members[queue, last], beam.scores[queue, last])
     beam.states[beam.members[queue, place]].place = place
     beam.scores[queue, last], beam.counts[queue] = NONE, last
     return index

@@ -92,13 +92,7 @@ def own_outlook(graph: Graph, detector: int, shot: np.ndarray) -> float:
 
 @inlined
 def rate_options(
-    graph: Graph,
-    detector: int,
-    shot: np.ndarray,
-    residuals: np.ndarray,
-    state: int,
-    first_word: int,
-    rises: np.ndarray,
+    graph: Graph, detector: int, shot: np.ndarray, residuals: np.ndarray, state: int, first_word: int, rises: np.ndarray
 ) -> None:
     """Writes how much each mechanism at a detector would raise a state's cost plus outlook."""
     centre = graph.detectors[detector]

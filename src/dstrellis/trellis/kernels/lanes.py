@@ -127,9 +127,7 @@ def least_lane(_: Any, value: Any) -> Any:
         vector, size = args[0], LANES
         while size > 1:
             size //= 2
-            halves = (
-                ir.Constant(ir.VectorType(_INT32, size), list(range(at, at + size))) for at in (0, size)
-            )
+            halves = (ir.Constant(ir.VectorType(_INT32, size), list(range(at, at + size))) for at in (0, size))
             a, b = (builder.shuffle_vector(vector, vector, half) for half in halves)
             vector = builder.select(_compare(builder, value, "<", a, b), a, b)
         return builder.extract_element(vector, _INT32(0))

@@ -6,9 +6,7 @@ from dstrellis.jit import kernel
 
 
 @kernel
-def find_or_add(
-    events: np.ndarray, table: np.ndarray, keys: np.ndarray, count: int, entries: np.ndarray
-) -> int:
+def find_or_add(events: np.ndarray, table: np.ndarray, keys: np.ndarray, count: int, entries: np.ndarray) -> int:
     """Writes each shot's row in `keys` to `entries`, appending new ones. Returns the new count.
 
     `table` holds a row number plus one, or zero where it is free.

@@ -19,9 +19,7 @@ def _reduced(word: int, basis: np.ndarray) -> int:
 
 
 @helper
-def _ranks(
-    words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: np.ndarray, out: np.ndarray
-) -> None:
+def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: np.ndarray, out: np.ndarray) -> None:
     """The rank on one side of each cut of `others`: without column `moved`, and with it."""
     for index in range(64):
         basis[index] = 0
@@ -39,9 +37,7 @@ def _ranks(
 
 
 @kernel
-def sift(
-    starting: np.ndarray, ending: np.ndarray, order: np.ndarray, bounds: np.ndarray, noise: np.ndarray
-) -> None:
+def sift(starting: np.ndarray, ending: np.ndarray, order: np.ndarray, bounds: np.ndarray, noise: np.ndarray) -> None:
     """Moves each column in turn to the place in its window where the total of states is least.
 
     `order` starts as the identity. Each row of `noise` makes one sweep, and breaks its ties.

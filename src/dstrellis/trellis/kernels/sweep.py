@@ -52,9 +52,7 @@ def _first_event(beam: Beam, index: int, window: Window) -> int:
 
 
 @inlined
-def _add_child(
-    graph: Graph, beam: Beam, parent: int, option: int, outlook: float, window: Window, here: int
-) -> int:
+def _add_child(graph: Graph, beam: Beam, parent: int, option: int, outlook: float, window: Window, here: int) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
     old, mechanism, trail = beam.states[parent], graph.mechanisms[option], beam.counts[TRAIL] - 2
     key, label, cost = old.key ^ mechanism.key, old.label ^ mechanism.label, old.cost + mechanism.cost
@@ -126,9 +124,7 @@ def _step(graph: Graph, beam: Beam, window: Window, here: int, most: int, spread
         if state.pivot == here:
             least = never = splat(beam.rises, NONE)
             for block in range(pivot.blocks):
-                least = minimum(
-                    least, where(graph.onward[pivot.block + block], load(beam.rises, block * LANES), never)
-                )
+                least = minimum(least, where(graph.onward[pivot.block + block], load(beam.rises, block * LANES), never))
             cutoff = min(cutoff, base + least_lane(least) + spread)
         _extend_trail(beam, parent)
         state.pivot = -1

@@ -52,9 +52,7 @@ def best_paths(
     choices, state = np.empty(merges, np.uint32), np.empty(LANES, np.uint32)
     for first in range(0, len(events), LANES):
         unexplained = find_flips(trellis, events, first, rows, flips)
-        forward(
-            ring, trellis, weights, first, flips, np.int64(0), sections, metrics, offsets, scales, choices
-        )
+        forward(ring, trellis, weights, first, flips, np.int64(0), sections, metrics, offsets, scales, choices)
         _trace_back(trellis, choices, state, flips)
         shots = min(LANES, len(events) - first)
         for lane in range(shots):

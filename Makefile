@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: figures test lint circuits install
+
+figures: $(VENV)/.installed
+	$(BIN)/dstrellis reproduce --out out
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/.installed
+
+circuits: $(VENV)/.installed
+	rm -f circuits/*.stim
+	$(BIN)/dstrellis circuits --strategy GA GR GI G GI1 --model A --p 3e-3 --q 3e-2 --out circuits
+	$(BIN)/dstrellis circuits --strategy GA GR GI G GI1 --model B --p 3e-3 --q 3e-2 --rounds 3 --out circuits
+	$(BIN)/dstrellis circuits --strategy GA GR GI G GI1 --model C --p 1e-4 --q 1e-3 --rounds 3 --out circuits
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster]"
+	touch $@

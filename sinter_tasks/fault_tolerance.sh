@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# The paper's circuits fail at first order in p, and the searched ones at second.
+set -euo pipefail
+out=${OUT:-out/fault_tolerance}
+
+common=(--strategy ${STRATEGIES:-GA GI1} --rounds 3 --p ${P:-2e-5 4e-5 8e-5 1.6e-4} --out "$out/circuits")
+dstrellis circuits --model C --extraction bare ordered "${common[@]}"
+dstrellis circuits --model SD6 --extraction bare flag "${common[@]}"
+
+sinter collect --circuits "$out"/circuits/*.stim --decoders trellis \
+    --custom_decoders_module_function dstrellis:sinter_decoders --metadata_func auto \
+    --max_errors "${ERRORS:-200}" --max_shots "${SHOTS:-50000000}" --processes auto --save_resume_filepath "$out/stats.csv"
+
+python "$(dirname "$0")/plot_slopes.py" "$out/stats.csv" "$out/plot.png"

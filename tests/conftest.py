@@ -1,0 +1,58 @@
+import os
+import pathlib
+import shlex
+import subprocess
+import sys
+
+import hypothesis
+import pytest
+
+from dstrellis.cli.main import main
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def root():
+    return pathlib.Path(__file__).parent.parent
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in a scratch folder. Returns its output, or, if it must fail, its message."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *, fails=False):
+        code = main(shlex.split(command))
+        output = capsys.readouterr()
+        assert code == (2 if fails else 0), output.err
+        return output.err if fails else output.out
+
+    return run
+
+
+@pytest.fixture
+def environment():
+    """As if the virtual environment were active."""
+    return os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"], "MPLBACKEND": "agg"}
+
+
+@pytest.fixture
+def shell(tmp_path, environment):
+    def run(script, **variables):
+        command = ["bash", "-euo", "pipefail", "-c", script]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment | variables, capture_output=True, text=True, timeout=280
+        )
+        assert done.returncode == 0, done.stderr[-3000:]
+        return done.stdout
+
+    return run

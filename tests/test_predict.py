@@ -1,0 +1,105 @@
+import io
+
+import numpy as np
+import pytest
+import sinter
+import stim
+from oracles import sample
+
+from dstrellis import Experiment, TrellisDecoder, sinter_decoders
+from dstrellis.plugin import shot_files
+from dstrellis.plugin.shot_files import FORMATS, ShotReader
+
+CIRCUIT = Experiment(p=0.01, q=0.02).circuit()
+DEM = CIRCUIT.detector_error_model()
+SHOTS, FLIPS = sample(CIRCUIT, 640)
+
+
+@pytest.fixture
+def expected(tmp_path, monkeypatch):
+    DEM.to_file(tmp_path / "m.dem")
+    for name in FORMATS:
+        stim.write_shot_data_file(data=SHOTS, path=tmp_path / f"in.{name}", format=name, num_detectors=58)
+    monkeypatch.setattr(shot_files, "_READ_BYTES", 997)  # so that reads end inside shots
+    return TrellisDecoder.from_detector_error_model(DEM).decode_batch(SHOTS)
+
+
+@pytest.mark.parametrize(("source", "target"), [*zip(FORMATS, FORMATS[1:] + FORMATS[:1], strict=True)])
+def test_every_format_in_and_out(cli, expected, source, target):
+    cli(f"predict --dem m.dem --in in.{source} --in_format {source} --out out --out_format {target}")
+    np.testing.assert_array_equal(stim.read_shot_data_file(path="out", format=target, num_observables=30), expected)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("damage", ["truncated", "mismatched"])
+def test_a_bad_input_says_what_was_expected_and_spares_the_output(cli, expected, tmp_path, name, damage):
+    path = tmp_path / f"in.{name}"
+    if damage == "truncated":
+        stim.write_shot_data_file(data=np.ones((64, 58), bool), path=path, format=name, num_detectors=58)
+        path.write_bytes(path.read_bytes()[:-3])
+    else:
+        stim.write_shot_data_file(
+            data=np.tile(np.arange(63) % 4 == 2, (64, 1)), path=path, format=name, num_detectors=63
+        )
+    (tmp_path / "out").write_text("precious")
+    before = set(tmp_path.iterdir())
+    assert f"Expected format {name} for 58 detectors" in cli(
+        f"predict --dem m.dem --in {path.name} --in_format {name} --out out", fails=True
+    )
+    assert (tmp_path / "out").read_text() == "precious" and set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize("name", ["01", "hits", "dets"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_text_as_windows_saves_it(cli, expected, tmp_path, name, encoding):
+    for path in (tmp_path / f"in.{name}", tmp_path / "m.dem"):
+        path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    cli(f"predict --dem m.dem --in in.{name} --in_format {name} --out out")
+    np.testing.assert_array_equal(stim.read_shot_data_file(path="out", format="01", num_observables=30), expected)
+
+
+def test_long_runs_of_r8_and_reading_lazily(tmp_path):
+    shots = np.zeros((20_000, 509), bool)
+    shots[::3, [254, 255]] = shots[1::3, 508] = True
+    stim.write_shot_data_file(data=shots, path=tmp_path / "x", format="r8", num_detectors=509)
+    source = io.BytesIO((tmp_path / "x").read_bytes() * 10)
+    batches = iter(ShotReader(source, "r8", 509, 0, tmp_path / "scratch"))
+    first = next(batches)
+    assert source.tell() < len(source.getvalue()) / 2
+    np.testing.assert_array_equal(
+        np.vstack([first, *batches]), np.tile(np.packbits(shots, axis=1, bitorder="little"), (10, 1))
+    )
+
+
+def test_through_pipes_with_appended_observables(shell, expected, tmp_path):
+    stim.write_shot_data_file(
+        data=np.hstack([SHOTS, FLIPS]), path=tmp_path / "both", format="b8", num_detectors=58, num_observables=30
+    )
+    output = shell("cat both | dstrellis predict --dem m.dem --in_format b8 --in_includes_appended_observables | cat")
+    assert output.split() == ["".join(map(str, row)) for row in expected]
+
+
+def test_an_impossible_shot_is_numbered_from_the_start_of_the_file(cli, expected, tmp_path):
+    (tmp_path / "m.dem").write_text("error(0.1) D0 D1 L0")
+    (tmp_path / "in").write_text("11\n" * 5000 + "10\n")
+    assert "shot 5000 are impossible" in cli("predict --dem m.dem --in in --out out", fails=True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--dem missing.dem", "missing.dem: No such file"),
+        ("--dem in.01", "in.01, line 1: not a valid detector error model"),
+        ("--dem in.b8", "not a"),
+        ("--dem m.dem --decoder magic", "Unknown decoder 'magic'"),
+        ("--dem m.dem --decoder ds-lifetime", "is a sampler"),
+        ("--dem m.dem --in in.01 --out in.01", "would overwrite"),
+    ],
+)
+def test_bad_arguments(cli, expected, flags, message):
+    assert message in cli(f"predict {flags}", fails=True)
+
+
+def test_sinters_own_predict_function(expected):
+    predictions = sinter.predict_observables(dem=DEM, dets=SHOTS, decoder="trellis", custom_decoders=sinter_decoders())
+    np.testing.assert_array_equal(predictions, expected)

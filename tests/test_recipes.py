@@ -1,0 +1,39 @@
+"""The recipes, run small."""
+
+import pytest
+import sinter
+
+SMALL = {"P": "0.004", "SHOTS": "200", "ERRORS": "20", "STRATEGIES": "GI1", "GAPS": "gap-0 gap-6", "OUT": "a folder"}
+TASKS = {
+    "figure_a": 8,
+    "figure_b": 4,
+    "figure_c": 3,
+    "compare_decoders": 4,
+    "joint_vs_sequential": 8,
+    "fault_tolerance": 4,
+    "surface_redundancy": 3,
+    "gap_postselection": 4,
+}
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_sinter_recipe(shell, root, tmp_path, name):
+    shell(f'"{root}/sinter_tasks/{name}.sh"', **SMALL | ({"P": "0.0005"} if name == "joint_vs_sequential" else {}))
+    results = sinter.read_stats_from_csv_files(tmp_path / "a folder/stats.csv")
+    assert len(results) == TASKS[name] and all(stats.shots >= 20 for stats in results)
+    assert any(stats.discards for stats in results) == (name == "gap_postselection")
+    assert (tmp_path / "a folder/plot.png").stat().st_size > 5000
+
+
+def test_the_benchmarks(shell, root):
+    recipes = f'"{root}"/sinter_tasks'
+    assert shell(f"{recipes}/benchmark.sh", SHOTS="8").count("| ldpc-bplsd | 8 |") == 3
+    assert shell(f"python {recipes}/benchmark_two_step.py 100").count("ds-two-step") == 6
+    assert "BCJR takes" in shell(f"python {recipes}/benchmark_scaling.py semirings sampling")
+
+
+def test_the_map_of_winners(shell, root, tmp_path):
+    flags = "--p 0.02 --ratios 5 --model B --measure-time 1 --rounds 1 --max-ancillas 12 "
+    flags += "--sets 300 --finalists 1 --max-errors 10"
+    assert "Best per cycle" in shell(f'python "{root}"/sinter_tasks/winner_map.py {flags} --out map')
+    assert (tmp_path / "map/plot.png").stat().st_size > 5000
