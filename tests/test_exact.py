@@ -59,14 +59,14 @@ def test_viterbi_lists_and_gaps_equal_enumeration(model):
     shots = truth.possible
     errors, (lists, weights) = decoder.decode_batch_to_errors(shots), decoder.best_errors(shots, 6)
     np.testing.assert_array_equal(decoder.decode_batch(shots), errors @ model[1].T & 1)
-    np.testing.assert_allclose(decoder.path_weights(shots), weights[:, 0], atol=1e-3)
+    np.testing.assert_allclose(decoder.path_weights(shots), weights[:, 0], atol=0.01)
     for shot, error, listed, weight, gap in zip(
         shots, errors, lists, weights, decoder.complementary_gaps(shots), strict=True
     ):
         fitting, probabilities, _ = truth.given(shot)
         chance = dict(zip(map(tuple, fitting), probabilities, strict=True))
         best = np.sort(probabilities)[::-1][:6]
-        assert chance[tuple(error)] == pytest.approx(best[0], rel=1e-3)
+        assert chance[tuple(error)] == pytest.approx(best[0], rel=0.01)
         assert len(set(map(tuple, listed[: len(best)]))) == len(best) == np.isfinite(weight).sum()
         np.testing.assert_allclose([chance[tuple(row)] for row in listed[: len(best)]], best, rtol=1e-6)
         np.testing.assert_allclose(weight[: len(best)] - weight[0], np.log(best[0] / best), atol=1e-6)
@@ -205,12 +205,20 @@ def test_loops_are_read_as_stim_flattens_them():
 def test_strided_arrays_and_a_cache_that_overflows(monkeypatch):
     circuit = Experiment(p=0.01, q=0.03).circuit()
     dem, packed = circuit.detector_error_model(), sample(circuit, 3000, packed=True)[0]
+    monkeypatch.setattr(cache, "MAX_ENTRIES", 64)
     decoder = TrellisDecoder.from_detector_error_model(dem)
     expected = decoder.decode_batch_to_errors(packed, bit_packed_shots=True) @ matrices_of(dem)[1].T & 1
-    monkeypatch.setattr(cache, "MAX_ENTRIES", 64)
     wide = np.repeat(packed, 2, axis=1)
     for view, rows in ((packed[::-3], expected[::-3]), (np.asfortranarray(packed), expected), (wide[:, ::2], expected)):
         np.testing.assert_array_equal(decoder.decode_batch(view, bit_packed_shots=True), rows)
+
+
+def test_shots_too_heavy_for_sixteen_bits_are_still_exact():
+    decoder = TrellisDecoder.from_detector_error_model(Experiment(p=0.003, q=0.03).circuit().detector_error_model())
+    shots = np.random.default_rng(1).random((200, 58)) < np.linspace(0, 0.5, 200)[:, None]
+    exact = decoder.best_errors(shots, 1)[1][:, 0]
+    assert decoder._exact._weights.coarse is not None and exact.min() < 10 and exact.max() > 70
+    np.testing.assert_allclose(decoder.path_weights(shots), exact, atol=0.01)
 
 
 def test_a_refused_batch_leaves_no_wrong_answer_in_the_cache():

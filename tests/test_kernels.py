@@ -66,5 +66,5 @@ def test_a_plain_cpu_with_nowhere_to_cache_runs_vector_code_and_agrees(shell, tm
     output = shell('python -c "$CODE"', CODE=DECODE + ASSEMBLY, NUMBA_CPU_NAME="generic", **nowhere)
     exec(DECODE, {})
     assert output.startswith(capsys.readouterr().out)
-    assert "minps" in output and "addps" in output and not re.search("minss|addss|ymm|zmm", output)
+    assert re.search("minps|paddusw", output) and not re.search("minss|addss|ymm|zmm", output)
     assert not list(tmp_path.rglob("*.nbi"))

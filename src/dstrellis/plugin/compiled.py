@@ -12,7 +12,7 @@ class CompiledTrellis(sinter.CompiledDecoder):
     def __init__(self, decoder: TrellisDecoder, min_gap: float | None) -> None:
         self.decoder = decoder
         self.min_gap = min_gap
-        self._doubtful = SyndromeCache(self._under_gap)
+        self._doubtful = None if min_gap is None else SyndromeCache(self._under_gap, decoder.num_detectors, 1)
 
     def _under_gap(self, words: np.ndarray) -> np.ndarray:
         shots = words.view(np.uint8)[:, : (self.decoder.num_detectors + 7) // 8]
@@ -22,7 +22,7 @@ class CompiledTrellis(sinter.CompiledDecoder):
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         shots = checked_packed(bit_packed_detection_event_data, self.decoder.num_detectors, bit_packed=True)
         predictions = self.decoder.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
-        if self.min_gap is None:
+        if self._doubtful is None:
             return predictions
         # sinter discards a shot whose extra byte is not zero.
         return np.hstack([predictions, self._doubtful(to_words(shots, self.decoder.num_detectors))])

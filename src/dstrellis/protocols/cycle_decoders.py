@@ -62,7 +62,7 @@ class _Staged(CycleDecoder):
     def __init__(self, model: CycleModel, shots_at_once: int = 1 << 12) -> None:
         self.model = model
         self._step = max(1, min(shots_at_once, (1 << 22) // model.num_checks))
-        self._cache = SyndromeCache(self._decode_words)
+        self._cache = SyndromeCache(self._decode_words, model.num_checks, (model.residuals.shape[0] + 7) // 8)
 
     def __call__(self, detectors: np.ndarray) -> np.ndarray:
         return self._cache(to_words(detectors, self.model.num_checks))

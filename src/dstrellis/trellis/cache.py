@@ -14,28 +14,24 @@ MAX_BYTES = 32 << 20
 class SyndromeCache:
     """Wraps a function from rows of uint64 words to rows of bytes. When full, it starts afresh."""
 
-    def __init__(self, decode: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._decode = decode
-        self._count = 0
-        self._table = self._keys = self._values = np.empty(0)
-
-    def __reduce__(self) -> tuple[type, tuple[object]]:
-        return SyndromeCache, (self._decode,)
-
-    def _allocate(self, events: np.ndarray) -> None:
-        value_bytes = self._decode(events[:0]).shape[1]
-        capacity = max(1, min(MAX_ENTRIES, MAX_BYTES // (8 * events.shape[1] + value_bytes + 16)))
-        self._keys = np.empty((capacity, events.shape[1]), np.uint64)
+    def __init__(self, decode: Callable[[np.ndarray], np.ndarray], event_bits: int, value_bytes: int) -> None:
+        self._arguments = decode, event_bits, value_bytes
+        self._decode, self._count = decode, 0
+        words = (event_bits + 63) // 64
+        capacity = max(1, min(MAX_ENTRIES, MAX_BYTES // (8 * words + value_bytes + 16)))
+        self._keys = np.empty((capacity, words), np.uint64)
         self._values = np.empty((capacity, value_bytes), np.uint8)
-        self._table = np.zeros(2 << (capacity - 1).bit_length(), np.int32)
+        self._table = np.empty(2 << (capacity - 1).bit_length(), np.int32)
+        self.clear()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return SyndromeCache, self._arguments
 
     def clear(self) -> None:
         self._table.fill(0)
         self._count = 0
 
     def __call__(self, events: np.ndarray) -> np.ndarray:
-        if not len(self._table):
-            self._allocate(events)
         step = max(1, len(self._keys) // 4)
         if len(events) <= step:
             return self._look_up(events, 0)

@@ -63,7 +63,7 @@ class TrellisDecoder:
         else:
             self._predict = getattr(self._exact, self.method)
             _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
-        self._cache = SyndromeCache(self._predict)
+        self._cache = SyndromeCache(self._predict, self.num_detectors, (self.num_observables + 7) // 8)
 
     @property
     def is_exact(self) -> bool:

@@ -1,7 +1,6 @@
 """The full minimal trellis of a check matrix: plans each exact computation and calls its kernel.
 
-`events` is always uint64 words with a row a shot. `costs` is float64 of shape (columns, 2, 1), or
-(columns, 2, shots) for priors by shot: the cost of a column being absent, then present.
+`events` is always uint64 words with a row a shot, and `costs` is as weights.py describes.
 """
 
 import functools
@@ -14,15 +13,17 @@ import scipy.sparse
 from dstrellis.trellis.bits import ImpossibleShot, unpack
 from dstrellis.trellis.kernels import bcjr, viterbi
 from dstrellis.trellis.kernels.lanes import LANES
-from dstrellis.trellis.kernels.semirings import LABEL_MASK, NEVER, ClassSum, LogSum, MinSum, Semiring, SumProduct
+from dstrellis.trellis.kernels.semirings import NEVER, LogSum, MinSum, Semiring, SumProduct
 from dstrellis.trellis.minimal_span import MinimalSpan
+from dstrellis.trellis.problem import as_int64
+from dstrellis.trellis.weights import COARSE, PathWeights, as_costs, lane_weights, padded
 
 MAX_WIDTH = 20
 MAX_STATES = 1 << 28
 MAX_STORED_STATES = 1 << 23
 # State updates in one kernel call: a fraction of a second, so that Ctrl-C is prompt.
 _CALL_SIZE = 1 << 28
-_MIN_SUM, _CLASS_SUM = MinSum(), ClassSum()
+_MIN_SUM = MinSum()
 # Sums are tried in these in turn. A shot moves on if any value fell under the floor, and so lost accuracy.
 _SUM_TIERS: tuple[tuple[Semiring, type, float], ...] = (
     (SumProduct(), np.float32, 1e-33),
@@ -33,32 +34,6 @@ _SUM_TIERS: tuple[tuple[Semiring, type, float], ...] = (
 
 class TooWide(ValueError):
     """An exact computation would pass a size limit."""
-
-
-def costs_from_priors(priors: np.ndarray) -> np.ndarray:
-    """From shape (columns,) or (shots, columns). The likelier value of a column costs nothing."""
-    priors = np.atleast_2d(priors).T
-    with np.errstate(divide="ignore"):
-        log_odds = np.clip(np.log1p(-priors) - np.log(priors), -NEVER, NEVER)
-    return np.stack([np.maximum(-log_odds, 0), np.maximum(log_odds, 0)], axis=1)
-
-
-def _padded(shots: int) -> int:
-    return -(-shots // LANES) * LANES
-
-
-def _weights(ring: Semiring, dtype: type, costs: np.ndarray, shots: slice | np.ndarray) -> np.ndarray:
-    if costs.shape[2] != 1:
-        costs = costs[:, :, shots]
-        costs = np.pad(costs, ((0, 0), (0, 0), (0, -costs.shape[2] % LANES)))
-    return np.ascontiguousarray(np.exp(-costs) if isinstance(ring, SumProduct) else costs, dtype)
-
-
-def _as_costs(ring: Semiring, values: np.ndarray) -> np.ndarray:
-    if not isinstance(ring, SumProduct):
-        return values
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return -np.log(values, dtype=np.float64)
 
 
 class Trellis:
@@ -86,37 +61,32 @@ class Trellis:
         return 4 * (LANES * self._two_cuts[1] + self._merges)
 
     def _calls(self, shots: int, values_per_shot: int = 0) -> Iterator[slice]:
-        step = _padded(max(1, _CALL_SIZE // (self.num_states + 256 * values_per_shot)))
+        step = padded(max(1, _CALL_SIZE // (self.num_states + 256 * values_per_shot)))
         return (slice(first, min(first + step, shots)) for first in range(0, shots, step))
 
-    def best_paths(
-        self, events: np.ndarray, costs: np.ndarray, effects: scipy.sparse.csc_array, labels: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The packed `effects` of each shot's best path, and its cost.
-
-        With `labels`, a linear hash of each column's class, paths of the same class add.
-        """
+    def best_paths(self, events: np.ndarray, weights: PathWeights, effects: scipy.sparse.csc_array) -> np.ndarray:
+        """The packed `effects` of each shot's best path."""
         out = np.zeros((len(events), (effects.shape[0] + 7) // 8), np.uint8)
         totals = np.empty(len(events))
-        starts, targets = (effects.indptr.astype(np.int64, copy=False), effects.indices.astype(np.int64, copy=False))
+        plan = (*self._two_cuts, self._merges, *as_int64(effects))
         for part in self._calls(len(events)):
-            ring: Semiring = _MIN_SUM
-            if labels is None:
-                weights = _weights(ring, np.float32, costs, part)
-            else:
-                ring = _CLASS_SUM
-                weights = _weights(ring, np.float64, costs + 1e-200, part)
-                weights.view(np.int64)[:] &= ~LABEL_MASK
-                weights.view(np.int64)[:, 1] |= labels[:, None] & LABEL_MASK
-            plan = (*self._two_cuts, self._merges, starts, targets)
-            viterbi.best_paths(ring, self.sections, weights, *plan, events[part], out[part], totals[part])
+            if weights.coarse is None:
+                viterbi.best_paths(
+                    weights.ring, self.sections, weights.of(part), *plan, events[part], out[part], totals[part]
+                )
+                continue
+            viterbi.best_paths(COARSE, self.sections, weights.coarse, *plan, events[part], out[part], totals[part])
+            if len(heavy := part.start + np.flatnonzero(totals[part] > weights.coarse_limit)):
+                again, exact = np.zeros_like(out[heavy]), np.empty(len(heavy))
+                viterbi.best_paths(weights.ring, self.sections, weights.of(part), *plan, events[heavy], again, exact)
+                out[heavy], totals[heavy] = again, exact
         if len(totals) and totals.max() > NEVER / 2:
             raise ImpossibleShot(int(np.argmax(totals > NEVER / 2)))
-        return out, totals
+        return out
 
     def require_possible(self, events: np.ndarray, costs: np.ndarray) -> None:
         if len(self.sections.dependent_rows) or costs.max(initial=0) > NEVER / 2:
-            self.best_paths(events, costs, scipy.sparse.csc_array((0, self.num_columns)))
+            self.best_paths(events, PathWeights(costs), scipy.sparse.csc_array((0, self.num_columns)))
 
     def _stored(self, states: int) -> int:
         if states > MAX_STORED_STATES:
@@ -134,7 +104,7 @@ class Trellis:
         paths = np.zeros((len(events), size, self.num_columns), np.uint8)
         counts = np.zeros(len(events), np.int64)
         for part in self._calls(len(events), size * self.num_columns):
-            weights = _weights(_MIN_SUM, np.float64, costs, part)
+            weights = lane_weights(_MIN_SUM, np.float64, costs, part)
             viterbi.list_paths(_MIN_SUM, self.sections, weights, offsets, room, events[part], paths[part], counts[part])
         return paths.view(np.bool_), counts
 
@@ -164,9 +134,9 @@ class Trellis:
         for part in self._calls(len(events), self.num_columns):
             shots = np.arange(part.start, part.stop)
             for tier, (ring, dtype, floor) in enumerate(tiers):
-                least: np.ndarray = np.empty(_padded(len(shots)), dtype)
+                least: np.ndarray = np.empty(padded(len(shots)), dtype)
                 rows = out[shots] if tier else out[part]
-                run(ring, _weights(ring, dtype, costs, shots), events[shots], rows, least)
+                run(ring, lane_weights(ring, dtype, costs, shots), events[shots], rows, least)
                 if tier:
                     out[shots] = rows
                 shots = shots[~(least[: len(shots)] >= floor)]
@@ -215,15 +185,15 @@ class Trellis:
             with np.errstate(all="ignore"):
                 likelihood = metrics if isinstance(ring, SumProduct) else -metrics
                 state, lanes = likelihood.argmax(axis=0), np.arange(shots)
-                best = _as_costs(ring, metrics[state, lanes])
+                best = as_costs(ring, metrics[state, lanes])
                 if isinstance(ring, SumProduct):
-                    total = _as_costs(ring, metrics.sum(axis=0, dtype=np.float64))
+                    total = as_costs(ring, metrics.sum(axis=0, dtype=np.float64))
                 else:
                     total = -np.logaddexp.reduce(likelihood, axis=0)
                 likelihood[state, lanes] = 0 if isinstance(ring, SumProduct) else -np.inf
                 runner_up = likelihood.max(axis=0)
-                gap = _as_costs(ring, runner_up if isinstance(ring, SumProduct) else -runner_up) - best
-                total = total + _as_costs(ring, scales).sum(axis=0)
+                gap = as_costs(ring, runner_up if isinstance(ring, SumProduct) else -runner_up) - best
+                total = total + as_costs(ring, scales).sum(axis=0)
             ending = self._way_out(state, cut) ^ unpack(flips.view(np.uint8), shots)
             out[:] = np.vstack([total, gap, ending]).T[: len(out)]
 

@@ -10,9 +10,11 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.bits import pack, to_words, unpack
-from dstrellis.trellis.dense import NEVER, TooWide, Trellis, costs_from_priors
+from dstrellis.trellis.dense import TooWide, Trellis
+from dstrellis.trellis.kernels.semirings import NEVER
 from dstrellis.trellis.ordering import column_order, extents
 from dstrellis.trellis.problem import Problem, parity_matrix, random_keys, xor_by_column
+from dstrellis.trellis.weights import PathWeights, costs_from_priors
 
 _ADVICE = "The decoder 'trellis' (method='auto') takes any width."
 
@@ -24,6 +26,7 @@ class Exact:
         self.order = column_order(problem.checks) if order is None else order
         self.problem = problem.select(self.order)
         self._costs = costs_from_priors(self.problem.priors)
+        self._weights = PathWeights(self._costs, try_coarse=True)
         self._places = np.argsort(self.order)
         count = problem.num_mechanisms
         self._identity = parity_matrix(self.order, np.arange(count), (count, count))
@@ -35,6 +38,9 @@ class Exact:
 
     def _costs_for(self, priors: np.ndarray | None) -> np.ndarray:
         return self._costs if priors is None else costs_from_priors(priors[:, self.order])
+
+    def _weights_for(self, priors: np.ndarray | None) -> PathWeights:
+        return self._weights if priors is None else PathWeights(self._costs_for(priors))
 
     def _with_observables(self, chosen: np.ndarray) -> scipy.sparse.csc_array:
         """The checks and the chosen observables as rows, with the free columns last."""
@@ -86,10 +92,12 @@ class Exact:
         return np.pad(costs, ((0, trellis.num_columns - len(costs)), (0, 0), (0, 0)))
 
     def viterbi(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
-        return self.trellis.best_paths(events, self._costs_for(priors), self.problem.observables)[0]
+        return self.trellis.best_paths(events, self._weights_for(priors), self.problem.observables)
 
     def degenerate(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
-        return self.trellis.best_paths(events, self._costs_for(priors), self.problem.observables, self._labels)[0]
+        return self.trellis.best_paths(
+            events, PathWeights(self._costs_for(priors), self._labels), self.problem.observables
+        )
 
     def ml(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
         return pack(self._best_classes(events, priors)[0])
@@ -102,7 +110,7 @@ class Exact:
         return self.class_trellis.best_endings(events, costs, self.problem.num_mechanisms)
 
     def best_errors(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        packed = self.trellis.best_paths(events, self._costs_for(priors), self._identity)[0]
+        packed = self.trellis.best_paths(events, self._weights_for(priors), self._identity)
         return unpack(packed, self.problem.num_mechanisms)
 
     def list_errors(self, events: np.ndarray, priors: np.ndarray | None, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -50,6 +50,11 @@ def matrix_from_pairs(places: list[tuple[int, int]], shape: tuple[int, int]) -> 
     return parity_matrix([row for row, _ in places], [column for _, column in places], shape)
 
 
+def as_int64(matrix: scipy.sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' starts and rows, in the one dtype that the kernels are compiled for."""
+    return matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int64, copy=False)
+
+
 def column_of_entries(matrix: scipy.sparse.csc_array) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
 

@@ -14,7 +14,7 @@ from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.kernels.sweep import BRANCHINGS_PER_STATE
 from dstrellis.trellis.kernels.windows import IMPOSSIBLE, Plan, decode_shots
 from dstrellis.trellis.ordering import detector_layouts, extents
-from dstrellis.trellis.problem import Problem, parity_matrix, random_keys, xor_by_column
+from dstrellis.trellis.problem import Problem, as_int64, parity_matrix, random_keys, xor_by_column
 from dstrellis.trellis.search_graph import build_graph, rescue_products
 
 MAX_NEIGHBOUR_PAIRS = 300_000_000
@@ -101,7 +101,7 @@ class Search:
         rungs, boost = np.arange(_RUNGS), math.log2(self.effort)
         most = max(2, MAX_WORKSPACE_BYTES // self._bytes_per_state(length))
         states = np.clip(np.round(_FIRST_STATES * self.effort * 4**rungs), 2, most)
-        spread = (6 + 3 * rungs + boost) * max(1, typical_cost / 7)
+        spread = (np.clip(1 + typical_cost, 4.5, 6) + 3 * rungs + boost) * max(1, typical_cost / 7)
         lead = np.clip(typical_cost - 3.5, 0, spread / 2) + boost - 0.5 * rungs
         return np.stack([states, spread, lead], axis=1).astype(np.float32)
 
@@ -187,7 +187,7 @@ class Search:
         if up_to:  # A rival class is found only if the sweep keeps states that far behind.
             plan = plan._replace(ladder=np.maximum(plan.ladder[2:], np.array([0, up_to + 2, -np.inf], np.float32)))
         effects, given = (self._errors, pack(self._given)) if errors else (self._observables, self._given_observables)
-        starts, targets = (effects.indptr.astype(np.int64, copy=False), effects.indices.astype(np.int64, copy=False))
+        starts, targets = as_int64(effects)
         events, out, gaps = (
             events ^ self._given_events,
             given[None].repeat(len(events), axis=0),

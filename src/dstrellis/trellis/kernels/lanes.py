@@ -2,14 +2,17 @@
 
 The vectors are LLVM's own, so vectorisation does not hang on the optimiser's mood, and LLVM
 splits them to fit any CPU: AVX-512, AVX2, SSE2 or NEON. A mask is an integer with a bit a lane.
+Sums of uint16 saturate.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from dstrellis.views import data_pointer
@@ -50,8 +53,14 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes
 
 
 def _compare(builder: Any, lanes: Lanes, relation: str, a: Any, b: Any) -> Any:
-    compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
-    return compare(relation, a, b)
+    if isinstance(lanes.dtype, types.Float):
+        return builder.fcmp_ordered(relation, a, b)
+    return (builder.icmp_signed if lanes.dtype.signed else builder.icmp_unsigned)(relation, a, b)
+
+
+def _saturating_add(builder: Any, a: Any, b: Any) -> Any:
+    signature = ir.FunctionType(a.type, [a.type, a.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.uadd.sat.v{LANES}i16"), [a, b])
 
 
 @intrinsic
@@ -176,6 +185,8 @@ def _define_operator(symbol: Any, on_floats: str, on_integers: str) -> None:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes, other = signature.args
         emit = getattr(builder, on_floats if isinstance(lanes.dtype, types.Float) else on_integers)
+        if (symbol, lanes.dtype) == (operator.add, types.uint16):
+            emit = functools.partial(_saturating_add, builder)
         return emit(args[0], _as_vector(context, builder, args[1], other, lanes))
 
 
