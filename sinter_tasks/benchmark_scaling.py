@@ -16,6 +16,7 @@ import dstrellis
 from dstrellis import Experiment, TrellisDecoder
 from dstrellis.experiments.benchmark import compare, one_core
 from dstrellis.trellis.bits import pack
+from dstrellis.trellis.ordering import forget_orders
 
 
 def quickest(call, repeats=5):
@@ -32,6 +33,7 @@ def measure(name, settings, shots):
     run = compare(circuit, [name], decoders, shots=shots, seconds=600, seed=1)[0]
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     dem, events = (circuit.detector_error_model(), circuit.compile_detector_sampler().sample(1024, bit_packed=True))
+    forget_orders()
     tracemalloc.start()
     decoders[name].compile_decoder_for_dem(dem=dem).decode_shots_bit_packed(bit_packed_detection_event_data=events)
     return run, tracemalloc.get_traced_memory()[1] / 1e6, process
@@ -57,7 +59,9 @@ def length():
 
 
 def cycles():
-    growth("trellis", "rounds", [100, 1000], 20_480, strategy="GI1", model="C", p=5e-5, q=5e-4)
+    for p, shots in ((5e-5, 40_960), (2e-4, 10_240)):
+        print(f"GI1 under model C, p={p}, q=10p")
+        growth("trellis", "rounds", [100, 1000], shots, strategy="GI1", model="C", p=p, q=10 * p)
 
 
 def semirings():

@@ -95,6 +95,7 @@ def test_the_worst_shots_are_explained_within_the_stated_bound(rounds):
     decoder, checks = decoder_for(circuit), matrices_of(circuit.detector_error_model())[0]
     noisy = Experiment(strategy="GI1", model="C", p=0.1, rounds=rounds).circuit()
     for shot in (np.ones(circuit.num_detectors, bool), *sample(noisy, 2)[0]):
+        decoder._search._workspace.counts[-1] = 0
         assert (decoder.decode_to_errors(shot) @ checks.T & 1 == shot).all()
         assert 0 < decoder._search._workspace.counts[-1] <= decoder._search.most_branchings
 
@@ -119,7 +120,7 @@ def test_windows_lose_under_two_percent_against_one_sweep(monkeypatch):
 
 
 def test_answers_do_not_depend_on_earlier_shots_or_on_pickling():
-    circuit = surface_circuit(5, 0.006)
+    circuit = surface_circuit(3, 0.006, rounds=60)
     decoder, shots = decoder_for(circuit), sample(circuit, 500)[0]
     errors = decoder.decode_batch_to_errors(shots)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(decoder)).decode_batch_to_errors(shots[::-1]), errors[::-1])

@@ -3,6 +3,8 @@
 import argparse
 import pathlib
 
+import sinter
+
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
 from dstrellis.experiments import benchmark
@@ -33,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
-    require_known(names, [*decoders, "tesseract"])
+    require_known(names, [*decoders, "tesseract", *sinter.BUILT_IN_DECODERS])
     stems = [path.stem for path in args.circuits]
     circuits = {path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits}
     if args.out:

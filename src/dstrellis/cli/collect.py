@@ -36,7 +36,7 @@ def _metadata(path: pathlib.Path) -> Any:
 
 def run(args: argparse.Namespace) -> None:
     decoders = decoders_from(args)
-    require_known(args.decoders, decoders)
+    require_known(args.decoders, [*decoders, *sinter.BUILT_IN_SAMPLERS])
     workers, tasks = workers_from(args), []
     for path in args.circuits:
         tasks += make_tasks(

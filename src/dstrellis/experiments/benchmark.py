@@ -17,6 +17,7 @@ import stim
 from dstrellis.circuits.files import error_model
 from dstrellis.experiments.plotting import finish_axes, literal, new_figure, save, style
 from dstrellis.progress import Progress
+from dstrellis.trellis.ordering import forget_orders
 
 BATCH = 1024
 DEFAULT_DECODERS = ("trellis", "tesseract", "ldpc-bposd", "ldpc-bplsd", "pymatching", "pymatching-correlated")
@@ -105,6 +106,7 @@ def compare(
                 _compile(run.decoder, decoders, circuit, dem).decode_shots_bit_packed(
                     bit_packed_detection_event_data=warm_up
                 )
+                forget_orders()
                 start = time.perf_counter()
                 compiled[run.decoder] = _compile(run.decoder, decoders, circuit, dem)
                 run.compile_seconds = time.perf_counter() - start

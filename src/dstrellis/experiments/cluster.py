@@ -6,12 +6,13 @@ the futures of a lost worker on fresh shots, and a lost client loses only what i
 
 import collections
 import concurrent.futures
+import contextlib
 import importlib.metadata
 import logging
 import pickle
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sinter
@@ -89,40 +90,49 @@ def _next_chunk(ledger: Ledger, running: dict[Any, tuple[str, int]], threads: in
     return key, min(shots - reserved[key], max(-(-shots // sharers), 1024)), -(-errors // sharers)
 
 
-def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str) -> None:
+@contextlib.contextmanager
+def session(address: str) -> Iterator[Any]:
+    """A client, with the cluster's failures turned into messages."""
     with connect(address) as client, client.as_current():
         import distributed
 
-        jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
-        running: dict[Any, tuple[str, int]] = {}
+        saved = "What was done is saved; run again to go on."
         try:
-            while ledger.unfinished():
-                threads = sum(client.nthreads().values())
-                # One chunk waits behind each that runs, so that no worker idles over the round trip.
-                while len(running) < 2 * threads and (chunk := _next_chunk(ledger, running, threads)):
-                    key, shots, errors = chunk
-                    running[client.submit(sample_chunk, key, jobs[key], shots, errors, pure=False)] = (key, shots)
-                ledger.show(f", {threads} worker threads" if threads else ", waiting for a worker to join")
-                if not running:
-                    time.sleep(0.2)
-                    continue
-                try:
-                    finished = distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
-                    continue
-                for future in finished:
-                    try:
-                        result = future.result(timeout=5)
-                    except TimeoutError:  # Its worker died holding the result, and it is being run again.
-                        continue
-                    ledger.add(ledger.stats_for(running.pop(future)[0], result))
+            yield client
         except distributed.KilledWorker:
-            raise ValueError(
-                "One chunk was on several workers as they died. Are they short of memory? What was sampled is saved."
-            ) from None
+            raise ValueError(f"Several workers died on one piece of work. Are they short of memory? {saved}") from None
+        except ImportError as error:
+            raise ValueError(f"A worker lacks a package that the client has: {error}. {saved}") from None
         except (OSError, concurrent.futures.CancelledError) as error:
             if isinstance(error, OSError) and error.filename:
                 raise
-            raise ValueError(
-                f"The scheduler at {address} was lost. What was sampled is saved; run again to go on."
-            ) from None
+            raise ValueError(f"The scheduler at {address} was lost. {saved}") from None
+
+
+def _record_finished(ledger: Ledger, running: dict[Any, tuple[str, int]]) -> None:
+    import distributed
+
+    # A time-out is either no news, or a worker that died holding a result, which Dask then runs again.
+    with contextlib.suppress(TimeoutError):
+        for future in distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
+            result = future.result(timeout=5)
+            ledger.add(ledger.stats_for(running.pop(future)[0], result))
+
+
+def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str) -> None:
+    jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
+    running: dict[Any, tuple[str, int]] = {}
+    with session(address) as client:
+        while ledger.unfinished():
+            if client.status != "running":
+                raise ConnectionError
+            threads = sum(client.nthreads().values())
+            # One chunk waits behind each that runs, so that no worker idles over the round trip.
+            while len(running) < 2 * threads and (chunk := _next_chunk(ledger, running, threads)):
+                key, shots, errors = chunk
+                running[client.submit(sample_chunk, key, jobs[key], shots, errors, pure=False)] = key, shots
+            ledger.show(f", {threads} worker threads" if threads else ", waiting for a worker to join")
+            if running:
+                _record_finished(ledger, running)
+            else:
+                time.sleep(0.2)

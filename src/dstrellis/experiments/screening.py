@@ -55,9 +55,9 @@ def _quieten() -> None:
 @contextlib.contextmanager
 def executor_for(workers: Workers) -> Iterator[concurrent.futures.Executor]:
     if workers.scheduler:
-        from dstrellis.experiments.cluster import connect
+        from dstrellis.experiments.cluster import session
 
-        with connect(workers.scheduler) as client:
+        with session(workers.scheduler) as client:
             yield client.get_executor(pure=False)
         return
     others = set(multiprocessing.active_children())

@@ -5,7 +5,7 @@ of its own.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import sinter
 
@@ -65,8 +65,7 @@ def lifetime_sampler(decoder: sinter.Decoder | None = None) -> sinter.Sampler:
     return LifetimeSampler(decoder.options)
 
 
-def require_known(names: Iterable[str], decoders: Iterable[str]) -> None:
-    known = [*decoders, *sinter.BUILT_IN_SAMPLERS]
+def require_known(names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
         if name not in known:
             raise ValueError(f"Unknown decoder {name!r}. The decoders are {', '.join(known)}.")
@@ -75,7 +74,6 @@ def require_known(names: Iterable[str], decoders: Iterable[str]) -> None:
 def decoder_named(name: str) -> sinter.Decoder:
     decoders = sinter_decoders()
     require_known([name], decoders)
-    decoder = decoders.get(name) or sinter.BUILT_IN_DECODERS.get(name)
-    if not isinstance(decoder, sinter.Decoder):
+    if not isinstance(decoder := decoders[name], sinter.Decoder):
         raise ValueError(f"{name} is a sampler: it takes its own shots, and cannot decode given ones.")
     return decoder

@@ -4,7 +4,7 @@ import codecs
 import pathlib
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import stim
@@ -17,9 +17,12 @@ _DECODED_BYTES = 1 << 22
 
 
 class ShotReader:
-    """Yields bit-packed batches of detection events. Observables in the input are read and dropped."""
+    """Yields bit-packed batches of detection events. Observables in the input are read and dropped.
 
-    def __init__(self, source: BinaryIO, format: str, detectors: int, observables: int, scratch: pathlib.Path) -> None:
+    `source` is a buffered binary file. What a pipe has ready is passed on without waiting for more.
+    """
+
+    def __init__(self, source: Any, format: str, detectors: int, observables: int, scratch: pathlib.Path) -> None:
         self._source, self._format, self._scratch = source, format, scratch
         self._detectors, self._observables = detectors, observables
         self._bits = detectors + observables
@@ -76,7 +79,7 @@ class ShotReader:
 
     def _binary(self) -> Iterator[np.ndarray]:
         data = b""
-        while more := self._source.read(_READ_BYTES):
+        while more := self._source.read1(_READ_BYTES):
             data += more
             while len(ends := self._binary_ends(data)):
                 yield self._parse(data[: ends[-1]])
@@ -85,7 +88,7 @@ class ShotReader:
             raise self._mismatch(f"is cut short: it has {len(data)} bytes after {self.shots} whole shots")
 
     def _lines(self) -> Iterator[list[str]]:
-        data = self._source.read(_READ_BYTES)
+        data = self._source.read(4)  # enough to tell the encoding
         decoder, text = codecs.getincrementaldecoder(sniff_encoding(data))(errors="replace"), ""
         while data or text:
             text = (text + decoder.decode(data, final=not data)).lstrip("\ufeff")
@@ -100,7 +103,7 @@ class ShotReader:
                 raise self._mismatch(f"has a line far too long for shot {self.shots + len(lines)}")
             text += held
             yield from (lines[first : first + self._most] for first in range(0, len(lines), self._most))
-            data = self._source.read(_READ_BYTES)
+            data = self._source.read1(_READ_BYTES)
 
     def _text(self) -> Iterator[np.ndarray]:
         number = 0

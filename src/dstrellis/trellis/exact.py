@@ -16,7 +16,7 @@ from dstrellis.trellis.ordering import column_order, extents
 from dstrellis.trellis.problem import Problem, parity_matrix, random_keys, xor_by_column
 from dstrellis.trellis.weights import PathWeights, costs_from_priors
 
-_ADVICE = "The decoder 'trellis' (method='auto') takes any width."
+_ADVICE = "The decoder 'trellis' (method='auto') predicts at any width."
 
 
 class Exact:

@@ -114,3 +114,8 @@ def _column_order(rows: bytes, starts: bytes, shape: tuple[int, int], give_up_pa
         return trials[0][0]
     refined = [_sifted(checks, order, form, 6) for order, form in trials[: 3 if small else 1]]
     return min(refined, key=lambda order: _log_states(MinimalSpan(checks[:, order]).widths))
+
+
+def forget_orders() -> None:
+    """For timing a compilation from nothing."""
+    _column_order.cache_clear()

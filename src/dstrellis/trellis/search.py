@@ -12,7 +12,7 @@ from dstrellis.trellis.kernels.beam import FREE, STATE, Beam
 from dstrellis.trellis.kernels.graph import NONE
 from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.kernels.sweep import BRANCHINGS_PER_STATE
-from dstrellis.trellis.kernels.windows import IMPOSSIBLE, Plan, decode_shots
+from dstrellis.trellis.kernels.windows import IMPOSSIBLE, Plan, decode_window, place_events
 from dstrellis.trellis.ordering import detector_layouts, extents
 from dstrellis.trellis.problem import Problem, as_int64, parity_matrix, random_keys, xor_by_column
 from dstrellis.trellis.search_graph import build_graph, rescue_products
@@ -88,6 +88,7 @@ class Search:
         length = stride + max(round(_LOOK_AHEAD * reach * max(1, math.sqrt(effort))), 64)
         length = max(count, 1) if count <= length + stride else length
         self._words = (length + reach) // 64 + 2
+        self._window_starts = range(0, count - length + stride if count else 0, stride)
         odds = np.exp(-costs)
         ladder = self._ladder(float(odds @ costs / odds.sum()) if len(costs) else 5, length)
         self.plan = Plan(places, reach, length, stride, ladder, round(effort * max(3000, 16 * length)))
@@ -101,7 +102,7 @@ class Search:
         rungs, boost = np.arange(_RUNGS), math.log2(self.effort)
         most = max(2, MAX_WORKSPACE_BYTES // self._bytes_per_state(length))
         states = np.clip(np.round(_FIRST_STATES * self.effort * 4**rungs), 2, most)
-        spread = (np.clip(1 + typical_cost, 4.5, 6) + 3 * rungs + boost) * max(1, typical_cost / 7)
+        spread = (6 + 3 * rungs + boost) * max(1, typical_cost / 7)
         lead = np.clip(typical_cost - 3.5, 0, spread / 2) + boost - 0.5 * rungs
         return np.stack([states, spread, lead], axis=1).astype(np.float32)
 
@@ -131,8 +132,9 @@ class Search:
     @property
     def most_branchings(self) -> int:
         """A bound on the work for any one shot."""
-        windows = 1 + max(0, -(-(self.problem.num_detectors - self.plan.length) // self.plan.stride))
-        return windows * (self.plan.patience + BRANCHINGS_PER_STATE * self.most_states * self.plan.length)
+        return len(self._window_starts) * (
+            self.plan.patience + BRANCHINGS_PER_STATE * self.most_states * self.plan.length
+        )
 
     @functools.cached_property
     def _workspace(self) -> Beam:
@@ -188,18 +190,15 @@ class Search:
             plan = plan._replace(ladder=np.maximum(plan.ladder[2:], np.array([0, up_to + 2, -np.inf], np.float32)))
         effects, given = (self._errors, pack(self._given)) if errors else (self._observables, self._given_observables)
         starts, targets = as_int64(effects)
-        events, out, gaps = (
-            events ^ self._given_events,
-            given[None].repeat(len(events), axis=0),
-            np.empty(len(events)),
-        )
-        done = 0
-        while done < len(events):
-            done += decode_shots(
-                self._graph, self._workspace, plan, starts, targets, events[done:], out[done:], gaps[done:]
-            )
-            if gaps[done - 1] == IMPOSSIBLE:
-                raise ImpossibleShot(done - 1)
+        placed, out, gaps = np.zeros_like(events), given[None].repeat(len(events), axis=0), np.full(len(events), np.inf)
+        place_events(plan.places, events ^ self._given_events, placed)
+        for begin in self._window_starts:
+            done = 0
+            while done < len(events):
+                rows = placed[done:], out[done:], gaps[done:]
+                done += decode_window(self._graph, self._workspace, plan, begin, starts, targets, *rows)
+        if gaps.min(initial=0) == IMPOSSIBLE:
+            raise ImpossibleShot(int(gaps.argmin()))
         return out, np.minimum(gaps, min(up_to, self._unseen_gap))
 
     def predict(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:

@@ -47,50 +47,53 @@ def _settle(graph: Graph, beam: Beam, plan: Plan, window: Window) -> tuple[int, 
 
 
 @kernel
-def decode_shots(
+def place_events(places: np.ndarray, events: np.ndarray, placed: np.ndarray) -> None:
+    """Sets the bits of `placed`, which starts as zeros, in the order of the sweep."""
+    for row in range(len(events)):
+        for index in range(events.shape[1]):
+            word = events[row, index]
+            while word:
+                place = places[64 * index + lowest_bit(word)]
+                placed[row, place >> 6] |= np.uint64(1) << np.uint64(place & 63)
+                word &= word - np.uint64(1)
+
+
+@kernel
+def decode_window(
     graph_arrays: Graph,
     beam_arrays: Beam,
     plan: Plan,
+    begin: int,
     effect_starts: np.ndarray,
     effects: np.ndarray,
     events: np.ndarray,
     out: np.ndarray,
     gaps: np.ndarray,
 ) -> int:
-    """XORs into the packed bits `out` the effects of each shot's error, and writes its gap.
+    """Takes one window's mechanisms out of each shot's `events`, XORs their effects into `out`, and lowers its gap.
 
+    Going through all shots before the next window keeps the window's tables in the CPU's cache.
     Returns the number of shots done: it stops early after much work, so that Ctrl-C is prompt.
     """
     graph, beam = unchecked(graph_arrays), unchecked(beam_arrays)
-    size, shot = len(plan.places), beam.shot
-    for index in range(len(shot)):
-        shot[index] = 0
-    beam.counts[BRANCHINGS] = 0
+    size, start = len(plan.places), beam.counts[BRANCHINGS]
+    stop = min(begin + plan.length, size)
+    final = size if stop == size else begin + plan.stride
+    window = Window(begin, stop, ((min(stop + plan.reach, size) - 1) >> 6) - (begin >> 6) + 1)
+    # The guide also reads the neighbours of the window's events.
+    low, high = max(begin - plan.reach - 64, 0) >> 6, min((stop + 2 * plan.reach >> 6) + 2, events.shape[1])
     for row in range(len(events)):
-        for index in range(len(shot)):
-            word = events[row, index]
-            while word:
-                place = plan.places[64 * index + lowest_bit(word)]
-                shot[place >> 6] |= np.uint64(1) << np.uint64(place & 63)
-                word &= word - np.uint64(1)
-        begin, gaps[row] = 0, NONE
-        while begin < size:
-            stop = min(begin + plan.length, size)
-            final = size if stop == size else begin + plan.stride
-            window = Window(begin, stop, ((min(stop + plan.reach, size) - 1) >> 6) - (begin >> 6) + 1)
-            count, gap = _settle(graph, beam, plan, window)
-            if count < 0:
-                gaps[row] = IMPOSSIBLE
-                return row + 1
-            gaps[row] = min(gaps[row], gap)
-            for step in range(count):
-                mechanism = graph.mechanisms[beam.path[step]]
-                if mechanism.first < final:
-                    for index in range(mechanism.words_begin, mechanism.words_end):
-                        shot[(mechanism.first >> 6) + index - mechanism.words_begin] ^= graph.words[index]
-                    for index in range(effect_starts[beam.path[step]], effect_starts[beam.path[step] + 1]):
-                        out[row, effects[index] >> 3] ^= 1 << (effects[index] & 7)
-            begin = final
-        if beam.counts[BRANCHINGS] > _BRANCHINGS_PER_CALL:
+        for index in range(low, high):
+            beam.shot[index] = events[row, index]
+        count, gap = _settle(graph, beam, plan, window)
+        gaps[row] = min(gaps[row], gap if count >= 0 else IMPOSSIBLE)
+        for step in range(count):
+            mechanism = graph.mechanisms[beam.path[step]]
+            if mechanism.first < final:
+                for index in range(mechanism.words_begin, mechanism.words_end):
+                    events[row, (mechanism.first >> 6) + index - mechanism.words_begin] ^= graph.words[index]
+                for index in range(effect_starts[beam.path[step]], effect_starts[beam.path[step] + 1]):
+                    out[row, effects[index] >> 3] ^= 1 << (effects[index] & 7)
+        if beam.counts[BRANCHINGS] - start > _BRANCHINGS_PER_CALL:
             return row + 1
     return len(events)
