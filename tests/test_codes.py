@@ -173,6 +173,7 @@ def saved_forms(text):
         text.replace(" ", ""),
         "# café\n\n" + text.replace("\n", "  // note\n\n"),
         "Stabilizers of my code\n" + text,
+        f"```text\n{text}```\n",
         *("\n".join(line.replace(" ", separator) for line in spaced) for separator in (" ", ",", ", ", ";", "\t")),
         "[" + ",\n".join(f'"{line}"' for line in lines) + "]",
     ]
@@ -214,6 +215,10 @@ def test_a_matrix_file_as_people_save_it(tmp_path, data):
         ("code", "# nothing", "no rows"),
         ("strategy", "110\n011\n", "line 1 to line 2 have 3 entries each; expected 18"),
         ("strategy", "110\n\n01\n", "line 3 has 2 entries, but line 1 has 3"),
+        ("strategy", "NaN,1,0\n1,1,0\n", "line 1 has 'NaN'"),
+        ("strategy", "#DIV/0!,1,0\n1,1,0\n", "line 1 has '#DIV/0!'"),
+        ("code", "XZZXI first row\nIXZZX\n", "line 1 has 'F'"),
+        ("code", "X,,X\nZ,,Z\n", "line 1 has an empty cell"),
         ("strategy", "1 2\n", "line 1 has '2'"),
         ("strategy", "0" * 18, "line 1 is all zeros"),
     ],

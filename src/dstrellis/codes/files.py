@@ -2,6 +2,7 @@
 
 import pathlib
 import re
+import unicodedata
 
 import numpy as np
 
@@ -9,26 +10,31 @@ from dstrellis.codes import f4
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code, require_equal_lengths
 from dstrellis.text import read_text
 
+# A spreadsheet's error, such as #DIV/0!, is a damaged cell and no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|%|```")
 _PUNCTUATION = re.compile(r"""["'“”‘’\[\](){}]""")
 
 
 def _is_title(line: str, alphabet: str) -> bool:
-    """Mostly letters that no row could hold. A row with a typo in it must not pass for a title."""
-    characters = [character for character in line.upper() if character.isalnum()]
-    foreign = sum(character.isalpha() and character not in alphabet for character in characters)
-    return foreign >= 3 and 3 * foreign >= len(characters) and not re.search(r"\d[eE][+-]\d", line)
+    """Words, with nothing that could be part of a row. A damaged first row must not be dropped as a title."""
+    line = line.upper()
+    pieces = [word for word in re.findall(r"[\w.]+", line) if not word.strip(alphabet + "_.")]
+    foreign = sum(character.isalpha() and character not in alphabet for character in line)
+    return foreign >= 3 and len("".join(pieces)) < 2 and not re.search(rf"[{alphabet}_]{{4}}|\dE[+-]\d", line)
 
 
 def _lines(path: pathlib.Path, alphabet: str) -> list[tuple[str, list[str]]]:
     """A label for each line that holds a row, and its cells."""
     lines: list[tuple[str, list[str]]] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        line = _PUNCTUATION.sub("", re.split("#|//|%", line)[0])
-        cells = [cell.strip() for cell in re.split("[,;]", line) if cell.strip()]
-        if cells and (lines or not (_is_title(line, alphabet) or line.lower().startswith("sep="))):
+    for number, line in enumerate(unicodedata.normalize("NFKC", read_text(path)).split("\n"), 1):
+        line = _PUNCTUATION.sub("", _COMMENT.split(line)[0]).strip(",; \t")
+        if line and (lines or not _is_title(line, alphabet)):
+            cells = [cell.strip() for cell in re.split("[,;]", line)]
+            if not all(cells):
+                raise ValueError(f"line {number} has an empty cell. Write out each I or 0.")
             lines.append((f"line {number}", cells))
     if not lines:
-        raise ValueError("there are no rows in it.")
+        raise ValueError("there are no rows in it. A row is one line, with nothing else on it but a # comment.")
     refuse_oversized_code(0, len(lines))
     return lines
 
@@ -67,7 +73,7 @@ def read_code(path: pathlib.Path) -> StabilizerCode:
 def _binary_row(label: str, cells: list[str]) -> list[int]:
     row: list[int] = []
     for word in re.split(r"[\s|]+", " ".join(cells).strip("| ")):
-        if number := re.fullmatch(r"\+?([01])(\.0*([eE][+-]?0+)?)?", word):  # as numpy and spreadsheets write them
+        if number := re.fullmatch(r"\+?([01])(\.0*)?([eE][+-]?0+)?", word):  # as numpy and spreadsheets write them
             row.append(int(number[1]))
         elif re.fullmatch("[01_]+", word):
             row += [int(digit == "1") for digit in word]
