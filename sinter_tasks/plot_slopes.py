@@ -1,4 +1,4 @@
-"""Draws fault_tolerance.sh's results, with the fitted slopes. Usage: plot_slopes.py CSV PNG"""
+"""Draws fault_tolerance.sh's results, with slopes fitted to the three lowest p. Usage: plot_slopes.py CSV PNG"""
 
 import pathlib
 import sys
@@ -11,7 +11,7 @@ figure, panels = new_figure(2, sharey=True)
 for axes, model in zip(panels, ("C", "SD6"), strict=True):
     for (its_model, strategy, extraction), curve in curves.items():
         if its_model == model:
-            label = "{}, {}: slope {:.2f} ± {:.2f}".format(strategy, extraction, *slope(curve))
+            label = "{}, {}: slope {:.2f} ± {:.2f}".format(strategy, extraction, *slope(curve[:3]))
             draw_curve(axes, curve, label, linestyle="--" if extraction == "bare" else "-", **style(strategy != "GA"))
             print(model, label)
     y_label = "Failures a shot" if model == "C" else ""

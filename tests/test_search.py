@@ -12,6 +12,7 @@ from oracles import Enumeration, excess, failures, gap_of, matrices_of, sample, 
 
 from dstrellis import Experiment, TrellisDecoder, sinter_decoders, trellis_decoder
 from dstrellis.trellis import search
+from dstrellis.trellis.bits import pack, to_words
 
 
 def decoder_for(circuit, **options):
@@ -95,9 +96,10 @@ def test_the_worst_shots_are_explained_within_the_stated_bound(rounds):
     decoder, checks = decoder_for(circuit), matrices_of(circuit.detector_error_model())[0]
     noisy = Experiment(strategy="GI1", model="C", p=0.1, rounds=rounds).circuit()
     for shot in (np.ones(circuit.num_detectors, bool), *sample(noisy, 2)[0]):
-        decoder._search._workspace.counts[-1] = 0
         assert (decoder.decode_to_errors(shot) @ checks.T & 1 == shot).all()
-        assert 0 < decoder._search._workspace.counts[-1] <= decoder._search.most_branchings
+        assert (
+            0 < decoder._search.branchings_for(to_words(pack(shot[None]), len(shot))) <= decoder._search.most_branchings
+        )
 
 
 def test_dead_ends_are_left_by_products_of_mechanisms():

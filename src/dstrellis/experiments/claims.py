@@ -65,15 +65,14 @@ def _claims(results: Results) -> Iterator[tuple[str, tuple[str, str]]]:
         _slopes(results, [s for s in results if s.model == "C"], 0.5, 1.5),
     )
     for ga in (series for series in results if series.model == "C" and series.strategy == "GA"):
-        gr = Series("C", "GR", 10, ga.gates)
-        curves = {
-            "per gate": [per_gate(series, results[series]) for series in (ga, gr)],
-            "per cycle": [results[ga], results[gr]],
-        }
-        for unit, (ours, theirs) in curves.items():
+        for unit, view in (("per gate", per_gate), ("per cycle", lambda series, curve: curve)):
+            ours = view(ga, results[ga])
             x, rate = ours[len(ours) // 2]
-            claim = f"Model C, q=10p, {ga.gates} gates: GA beats repetition {unit}"
-            yield claim, _ratios({f"GA/GR at x={x:.2g}": (rate, interpolate(theirs, x))}, 1)
+            rivals = (Series("C", name, 10, ga.gates) for name in ("GR", "GI"))
+            pairs = {f"GA/{rival.strategy}": (rate, interpolate(view(rival, results[rival]), x)) for rival in rivals}
+            for name, pair in pairs.items():
+                claim = f"Model C, q=10p, {ga.gates} gates: GA beats repetition ({name[3:]}) {unit}, at x={x:.2g}"
+                yield claim, _ratios({name: pair}, 1)
 
 
 def report(results: Results) -> str:

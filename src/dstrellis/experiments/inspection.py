@@ -94,10 +94,9 @@ class ModelInspection:
         return facts
 
     def _choice_facts(self, effort: float) -> Facts:
-        method = choose_method(self._problem, effort)[0]
-        if method != "search":
+        method, search = choose_method(self._problem, effort)
+        if not isinstance(search, Search):
             return {"trellis": f"{method}, which is exact"}
-        search = Search(self._problem, effort)
         plan, count = search.plan, self._problem.num_detectors
         windows = "one window" if plan.length >= count else f"windows of {plan.length} detectors, every {plan.stride}"
         return {
@@ -105,6 +104,7 @@ class ModelInspection:
             "search order": ("as numbered" if (plan.places == np.arange(count)).all() else "reordered")
             + f", in {windows}",
             "search states": ", then ".join(f"{states:.0f}" for states in plan.ladder[:, 0]) + " while in doubt",
+            "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
             "search bound": f"{search.most_branchings:,} branchings a shot",
             "search memory": f"{_size(search.table_bytes)} of tables, at most {_size(search.workspace_bytes)} of work",
         }

@@ -44,7 +44,7 @@ def _series(quick: bool) -> list[Series]:
         *(
             Series("C", strategy, 10, gates)
             for gates in list(_GATE_NAMES)[: 1 if quick else 2]
-            for strategy in ("GA", "GR", "GI1")
+            for strategy in ("GA", "GR", "GI", "GI1")
         ),
     ]
 
@@ -86,7 +86,7 @@ def _draw_break_even(axes: Any, curve: Curve) -> None:
 
 
 def _draw_phenomenological(results: Results, model: str, y_label: str, path: pathlib.Path) -> None:
-    figure, panels = new_figure(2, sharey=True)
+    figure, panels = new_figure(2, sharey=True, size=(4.6, 4.2))
     for axes, ratio in zip(panels, (1, 10), strict=True):
         for series, curve in results.items():
             if (series.model, series.ratio) == (model, ratio):
@@ -95,7 +95,11 @@ def _draw_phenomenological(results: Results, model: str, y_label: str, path: pat
             draw_curve(axes, results[PERFECT], "$q = 0$", color="0.6", linewidth=3.5, alpha=0.5, zorder=1, capsize=0)
         _draw_break_even(axes, results[Series(model, "GA", ratio)])
         title = f"Model {model}, $q = {ratio if ratio > 1 else ''}p$"
-        finish_axes(axes, title, "Qubit error probability $p$", y_label if ratio == 1 else "", legend=ratio == 10)
+        finish_axes(axes, title, "Qubit error probability $p$", y_label if ratio == 1 else "", legend=False)
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(
+        handles[2:] + handles[:2], labels[2:] + labels[:2], loc="outside lower center", ncols=7, frameon=False
+    )
     save(figure, path)
 
 

@@ -8,9 +8,10 @@ from dstrellis.trellis.dense import TooWide
 from dstrellis.trellis.exact import Exact
 from dstrellis.trellis.ordering import column_order
 from dstrellis.trellis.problem import Problem
+from dstrellis.trellis.search import Search
 
-# The pruned search spends on one fault about what the full trellis spends on this many states.
-STATES_PER_FAULT = 6000
+# The full trellis updates this many states in the time that the search spends on a lone fault, and on a branching.
+_STATES_PER_FAULT, _STATES_PER_BRANCHING = 6000, 1500
 _ALWAYS_CHEAP = 8192
 _MOST_COLUMNS_TO_ORDER = 50_000
 
@@ -19,20 +20,32 @@ def expected_faults(problem: Problem) -> float:
     return float(np.minimum(problem.priors, 1 - problem.priors).sum())
 
 
-def choose_method(problem: Problem, effort: float) -> tuple[str, Exact | None]:
-    """An exact method if that is about as quick as the search, with the trellis that showed it."""
-    budget = effort * max(_ALWAYS_CHEAP, STATES_PER_FAULT * expected_faults(problem))
+def _exact_within(problem: Problem, budget: float) -> tuple[str, Exact] | None:
     if problem.num_mechanisms > min(budget / 16, _MOST_COLUMNS_TO_ORDER):
-        return "search", None
+        return None
     widest = int(math.log2(budget / max(problem.num_mechanisms, 1))) + 3
     exact = Exact(problem, column_order(problem.checks, give_up_past=widest))
     try:
         if exact.trellis.num_states > budget:
-            return "search", None
+            return None
     except TooWide:
-        return "search", None
+        return None
     try:
         # Where classes can be summed at all, Viterbi would give away what the search's sums keep.
-        return ("ml" if exact.class_trellis.num_states <= budget else "search"), exact
+        return ("ml", exact) if exact.class_trellis.num_states <= budget else None
     except TooWide:
         return "viterbi", exact
+
+
+def choose_method(problem: Problem, effort: float) -> tuple[str, Exact | Search]:
+    """An exact method if that is about as quick as the search, and what runs it."""
+    budget = max(_ALWAYS_CHEAP, _STATES_PER_FAULT * expected_faults(problem))
+    if choice := _exact_within(problem, effort * budget):
+        return choice
+    search = Search(problem, effort)
+    if problem.num_mechanisms <= _MOST_COLUMNS_TO_ORDER:
+        # Where faults crowd each other, the search costs far more than their number suggests.
+        crowded = _STATES_PER_BRANCHING * search.usual_branchings
+        if crowded > effort * budget and (choice := _exact_within(problem, crowded)):
+            return choice
+    return "search", search

@@ -53,9 +53,8 @@ class TrellisDecoder:
         self._effort = effort
         self.method = method
         if method == "auto":
-            self.method, exact = choose_method(self._merging.problem, effort)
-            if exact is not None:
-                self._exact = exact
+            self.method, engine = choose_method(self._merging.problem, effort)
+            setattr(self, "_exact" if isinstance(engine, Exact) else "_search", engine)
         # Everything is built now, so that a refusal comes before any shots are taken.
         self._predict: Callable[..., np.ndarray]
         if self.method == "search":

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
-from dstrellis.trellis.kernels.beam import FREE, STATE, Beam
+from dstrellis.trellis.kernels.beam import BRANCHINGS, FREE, STATE, Beam
 from dstrellis.trellis.kernels.graph import NONE
 from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.kernels.sweep import BRANCHINGS_PER_STATE
@@ -19,11 +19,9 @@ from dstrellis.trellis.search_graph import build_graph, rescue_products
 
 MAX_NEIGHBOUR_PAIRS = 300_000_000
 MAX_WORKSPACE_BYTES = 256 << 20
-_FIRST_STATES, _RUNGS = 5, 4
+_FIRST_STATES, _RUNGS = 7, 4
 # A window's stride and look-ahead, in lengths of the longest mechanism.
 _STRIDE, _LOOK_AHEAD = 6, 4
-# The most by which clearing a mechanism's own events may seem to lower the score.
-_OVERSHOOT = 5.5
 _MOST_COST = 700.0
 
 
@@ -41,12 +39,21 @@ def _sweep_places(checks: scipy.sparse.csc_array) -> np.ndarray:
     return layouts[int(np.argmin(spans)) if min(spans) < 0.4 * spans[0] else 0]
 
 
+def _typical(costs: np.ndarray) -> float:
+    """The mean cost of a fault that occurs."""
+    odds = np.exp(-costs)
+    return float(odds @ costs / odds.sum()) if len(costs) else 5
+
+
 def _outlooks(checks: scipy.sparse.csc_array, costs: np.ndarray) -> np.ndarray:
     """For each detector, the mean share of its mechanisms' costs, lowered where heavy mechanisms overshoot."""
     by_detector, odds = checks.T.tocsc(), np.exp(-costs)
     outlooks = 1.1 * (checks @ (odds * costs / np.diff(checks.indptr))) / np.maximum(checks @ odds, 1e-305)
+    # The most by which clearing a mechanism's own events may seem to lower the score. Where faults are
+    # cheap, many explanations lie close together, and a false dip would push the true one out.
+    overshoot = np.clip(2.2 * _typical(costs) - 2.7, 1.5, 5.5)
     for _ in range(12):
-        excess = np.maximum((by_detector @ outlooks) / (costs + _OVERSHOOT), 1)
+        excess = np.maximum((by_detector @ outlooks) / (costs + overshoot), 1)
         outlooks /= np.sqrt(np.maximum(extents(by_detector, excess)[1], 1))
     return outlooks
 
@@ -89,8 +96,7 @@ class Search:
         length = max(count, 1) if count <= length + stride else length
         self._words = (length + reach) // 64 + 2
         self._window_starts = range(0, count - length + stride if count else 0, stride)
-        odds = np.exp(-costs)
-        ladder = self._ladder(float(odds @ costs / odds.sum()) if len(costs) else 5, length)
+        ladder = self._ladder(_typical(costs), length)
         self.plan = Plan(places, reach, length, stride, ladder, round(effort * max(3000, 16 * length)))
 
     def _bytes_per_state(self, length: int) -> int:
@@ -98,12 +104,14 @@ class Search:
         return 4 * (STATE.itemsize + 8 * self._words + 84) + 24 * (BRANCHINGS_PER_STATE + 1) * length
 
     def _ladder(self, typical_cost: float, length: int) -> np.ndarray:
-        """The rarer faults are, the further apart scores lie, and the surer an answer must be."""
+        """For each rung: the states kept, their spread of scores, and the lead that ends doubt."""
         rungs, boost = np.arange(_RUNGS), math.log2(self.effort)
         most = max(2, MAX_WORKSPACE_BYTES // self._bytes_per_state(length))
         states = np.clip(np.round(_FIRST_STATES * self.effort * 4**rungs), 2, most)
         spread = (6 + 3 * rungs + boost) * max(1, typical_cost / 7)
-        lead = np.clip(typical_cost - 3.5, 0, spread / 2) + boost - 0.5 * rungs
+        # Rare faults mean rare failures, so a miss counts for more. Common ones crowd, and mislead the guide.
+        wanted = max(typical_cost - 3.5, min(2.5 * (3.8 - typical_cost), 2))
+        lead = np.minimum(wanted, spread / 2) + boost - 0.5 * rungs
         return np.stack([states, spread, lead], axis=1).astype(np.float32)
 
     def _set_priors(self, priors: np.ndarray) -> None:
@@ -203,6 +211,21 @@ class Search:
 
     def predict(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
         return self._run(events, priors)[0]
+
+    def branchings_for(self, events: np.ndarray) -> int:
+        """The work that these shots take."""
+        before = int(self._workspace.counts[BRANCHINGS])
+        self.predict(events)
+        return int(self._workspace.counts[BRANCHINGS]) - before
+
+    @functools.cached_property
+    def usual_branchings(self) -> float:
+        """The mean work for a shot, over a fixed sample of the model's own."""
+        problem, stream = self.problem, np.random.PCG64(7)
+        shots = int(np.clip(2_000_000 // max(problem.num_mechanisms, 1), 4, 256))
+        errors = stream.random_raw((problem.num_mechanisms, shots)) / 2.0**64 < problem.priors[:, None]
+        events = pack((problem.checks @ errors.view(np.uint8)).T & 1)
+        return self.branchings_for(to_words(events, problem.num_detectors)) / shots
 
     def best_errors(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
         return unpack(self._run(events, priors, errors=True)[0], self.problem.num_mechanisms)

@@ -86,7 +86,7 @@ def build_graph(
     detectors = np.zeros(count, DETECTOR)
     detectors["key"], detectors["outlook"], detectors["rescue"] = random_keys(count, 5), outlooks, rescue
     mechanisms, words = _mechanism_table(checks, detectors["key"])
-    mechanisms["label"] = labels
+    mechanisms["label"], mechanisms["error"] = labels, random_keys(len(labels), 6) >> 32
 
     checks = checks[:, :num_options]
     by_detector = checks.T.tocsc()

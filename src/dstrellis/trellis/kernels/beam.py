@@ -27,6 +27,9 @@ STATE = np.dtype(
         ("parent", np.int32),
         ("rival_mechanism", np.int32),
         ("rival_parent", np.int32),
+        # Linear hashes of those paths' mechanisms, in whatever order they were taken.
+        ("error", np.int32),
+        ("rival_error", np.int32),
         ("place", np.int32),  # in its queue
     ],
     align=True,
@@ -115,24 +118,32 @@ def _sum_of_costs(a: float, b: float) -> float:
 
 
 @inlined
-def add_paths(beam: Beam, index: int, label: int, cost: float, mechanism: int, parent: int) -> None:
+def add_paths(beam: Beam, index: int, label: int, cost: float, mechanism: int, parent: int, error: int) -> None:
+    """The same error can arrive twice, with its mechanisms in another order, and must count once."""
     state = beam.states[index]
     if label == state.label:
+        total = min(cost, state.cost) if error == state.error else _sum_of_costs(cost, state.cost)
         if cost < state.cost:
-            state.mechanism, state.parent = mechanism, parent
-        state.cost = _sum_of_costs(cost, state.cost)
+            state.mechanism, state.parent, state.error = mechanism, parent, error
+        state.cost = total
         return
+    total = min(cost, state.rival_cost)
+    if (label == state.rival_label) & (error != state.rival_error):
+        total = _sum_of_costs(cost, state.rival_cost)
     if cost < state.rival_cost:
-        state.rival_mechanism, state.rival_parent = mechanism, parent
-    if label == state.rival_label:
-        state.rival_cost = _sum_of_costs(cost, state.rival_cost)
-    elif cost < state.rival_cost:
-        state.rival_label, state.rival_cost = label, cost
+        state.rival_label, state.rival_mechanism, state.rival_parent, state.rival_error = (
+            label,
+            mechanism,
+            parent,
+            error,
+        )
+    state.rival_cost = total
     if state.rival_cost < state.cost:
         state.label, state.rival_label = state.rival_label, state.label
         state.cost, state.rival_cost = state.rival_cost, state.cost
         state.mechanism, state.rival_mechanism = state.rival_mechanism, state.mechanism
         state.parent, state.rival_parent = state.rival_parent, state.parent
+        state.error, state.rival_error = state.rival_error, state.error
 
 
 @inlined

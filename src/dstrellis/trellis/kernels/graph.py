@@ -28,6 +28,7 @@ MECHANISM = np.dtype(
     [
         ("key", np.int64),  # a linear hash of its detectors
         ("label", np.int64),  # and of its observables
+        ("error", np.int32),  # and a hash of the mechanism itself
         ("cost", np.float32),
         ("first", np.int32),  # its first detector
         ("words_begin", np.int32),  # its detectors, as a range of Graph.words

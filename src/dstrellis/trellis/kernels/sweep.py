@@ -57,17 +57,18 @@ def _add_child(graph: Graph, beam: Beam, parent: int, option: int, outlook: floa
     old, mechanism, trail = beam.states[parent], graph.mechanisms[option], beam.counts[TRAIL] - 2
     key, label, cost = old.key ^ mechanism.key, old.label ^ mechanism.label, old.cost + mechanism.cost
     rival_label, rival_cost = old.rival_label ^ mechanism.label, old.rival_cost + mechanism.cost
+    error, rival_error = old.error ^ mechanism.error, old.rival_error ^ mechanism.error
     index = beam.slots[slot_of(beam, key)]
     new = beam.states[index]
     if (new.key == key) & (new.pivot >= 0):
-        add_paths(beam, index, label, cost, option, trail)
+        add_paths(beam, index, label, cost, option, trail, error)
         if rival_cost < NONE:
-            add_paths(beam, index, rival_label, rival_cost, option, trail + 1)
+            add_paths(beam, index, rival_label, rival_cost, option, trail + 1, rival_error)
         beam.scores[WAITING if new.pivot > here else ACTIVE, new.place] = new.cost + new.outlook
         return index
     index = beam.slots[slot_of(beam, key)] = allocate(beam)
     new = beam.states[index]
-    new.key, new.outlook = key, outlook
+    new.key, new.outlook, new.error, new.rival_error = key, outlook, error, rival_error
     new.label, new.cost, new.mechanism, new.parent = label, cost, option, trail
     new.rival_label, new.rival_cost, new.rival_mechanism, new.rival_parent = (
         rival_label,
@@ -169,7 +170,7 @@ def _start(graph: Graph, beam: Beam, window: Window) -> None:
     root = allocate(beam)
     state = beam.states[root]
     state.key, state.label, state.cost, state.outlook, state.mechanism = 0, 0, 0, 0, -1
-    state.rival_label, state.rival_cost = 0, NONE
+    state.rival_label, state.rival_cost, state.error, state.rival_error = 0, NONE, 0, 0
     for word in range(window.begin >> 6, (window.begin >> 6) + window.words):
         events = beam.residuals[root, word - (window.begin >> 6)] = beam.shot[word]
         while events:

@@ -1,0 +1,70 @@
+"""The examples in the README, the docs and the docstrings, and the rule that imports point down."""
+
+import ast
+import doctest
+import inspect
+import pathlib
+import re
+import shutil
+import socket
+
+import pytest
+
+import dstrellis
+
+ROOT = pathlib.Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BELOW = {
+    "codes": set(),
+    "trellis": set(),
+    "circuits": {"codes"},
+    "protocols": {"codes", "circuits", "trellis"},
+    "plugin": {"codes", "circuits", "trellis", "protocols"},
+    "experiments": {"codes", "circuits", "trellis", "protocols", "plugin"},
+}
+
+
+def examples(page):
+    blocks = re.findall(r"(?ms)^(<!-- not run[^\n]*\n)?```(sh|python)\n(.*?)^```", page.read_text())
+    return [(language, code) for skipped, language, code in blocks if not skipped]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, shell, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "circuits", tmp_path / "circuits")
+    monkeypatch.chdir(tmp_path)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+        else:
+            shell("trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n" + code.replace("8786", port))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_docstring_examples():
+    results = [
+        doctest.testmod(module)
+        for module in {inspect.getmodule(getattr(dstrellis, name)) for name in dstrellis.__all__}
+    ]
+    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
+
+
+@pytest.mark.parametrize("layer", BELOW)
+def test_imports_point_down(layer):
+    for path in (ROOT / "src/dstrellis" / layer).rglob("*.py"):
+        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        used = {module.split(".")[1] for module in modules if module.startswith("dstrellis.")}
+        assert used & {*BELOW, "cli"} <= BELOW[layer] | {layer}, path
