@@ -12,4 +12,4 @@ sinter collect --circuits "$out"/circuits/*.stim --decoders ${GAPS:-gap-0 gap-0.
 
 sinter plot --in "$out/stats.csv" --x_func 'stat.discards / stat.shots' --xaxis 'Discard rate' --group_func m.strategy \
     --yaxis 'Error rate among the kept shots' --title 'Discarding shots with a small gap' --subtitle '{common}' \
-    --out "$out/plot.png"
+    --type error_rate --ymax 0.01 --fig_size 700 550 --out "$out/plot.png"

@@ -20,7 +20,8 @@ def run():
     parser.add_argument("--ratios", type=float, nargs="+", default=[1, 10, 100])
     parser.add_argument("--out", type=pathlib.Path, default=pathlib.Path("out/winner_map"))
     args, others = parser.parse_known_args()
-    defaults = "--code steane --model C --measure-time 10 --rounds 3 --sets 10000 --finalists 3 --max-errors 400"
+    defaults = "--code steane --model C --measure-time 10 --rounds 3 --max-ancillas 18"
+    defaults += " --sets 5000 --finalists 2 --max-errors 300"
     figure, (axes,) = new_figure(size=(1.4 + 2 * len(args.p), 1.4 + 1.1 * len(args.ratios)))
     colours = {}
     for (x, p), (y, ratio) in itertools.product(enumerate(args.p), enumerate(args.ratios)):

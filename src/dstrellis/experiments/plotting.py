@@ -44,6 +44,10 @@ def finish_axes(
     axes: Any, title: str, x_label: str, y_label: str, *, x_scale: str = "log", legend: bool = True
 ) -> None:
     axes.set(xscale=x_scale, yscale="log", xlabel=x_label, ylabel=y_label)
+    if x_scale == "log" and axes.get_xlim()[1] < 30 * axes.get_xlim()[0]:
+        # Over about a decade matplotlib labels so many minor ticks that they run together.
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
     axes.set_title(title, fontsize=11)
     axes.grid(which="major", color="0.88", linewidth=0.6)
     axes.tick_params(which="both", direction="in", top=True, right=True)
