@@ -39,18 +39,38 @@ def measure(name, settings, shots):
     return run, tracemalloc.get_traced_memory()[1] / 1e6, process
 
 
+def time_ratio(name, all_settings, batches):
+    """The sizes take turns on fresh shots, since a shared machine's speed drifts by more than the effect."""
+    circuits = [Experiment(**settings).circuit() for settings in all_settings]
+    decoder, ratios = dstrellis.sinter_decoders()[name], []
+    pairs = [
+        (decoder.compile_decoder_for_dem(dem=c.detector_error_model()), c.compile_detector_sampler(seed=1))
+        for c in circuits
+    ]
+    with one_core():
+        for _ in range(batches + 1):
+            seconds = []
+            for compiled, sampler in pairs:
+                events, start = sampler.sample(1024, bit_packed=True), time.perf_counter()
+                compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+                seconds.append(time.perf_counter() - start)
+            ratios.append(seconds[1] / seconds[0])
+    return np.median(ratios[1:])
+
+
 def growth(name, key, sizes, shots, **settings):
     results = []
     for size in sizes:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             run, allocated, process = pool.apply(measure, (name, settings | {key: size}, shots))
-        results.append((run.microseconds, allocated))
+        results.append(allocated)
         per_cycle = 1 - (1 - run.failures / run.shots) ** (1 / (size if key == "rounds" else 1))
         print(
             f"{name}, {key}={size}: {run.microseconds:.1f} µs a shot, compiled in {run.compile_seconds:.2f} s, "
             f"{allocated:.0f} MB allocated, {process:.0f} MB process, {run.failures} failures, {per_cycle:.2e} a cycle"
         )
-    print("  time grew {:.1f}-fold, and allocations {:.1f}-fold".format(*np.divide(*results[::-1])))
+    ratio = time_ratio(name, [settings | {key: size} for size in sizes], min(max(shots // 1024, 2), 20))
+    print(f"  time grew {ratio:.1f}-fold, and allocations {results[1] / results[0]:.1f}-fold")
 
 
 def length():

@@ -11,6 +11,6 @@ dstrellis circuits --model SD6 --extraction flag --p ${P:-2e-5 4e-5 8e-5 1.6e-4}
 
 sinter collect --circuits "$out"/circuits/*.stim --decoders trellis \
     --custom_decoders_module_function dstrellis:sinter_decoders --metadata_func auto \
-    --max_errors "${ERRORS:-200}" --max_shots "${SHOTS:-300000000}" --processes auto --save_resume_filepath "$out/stats.csv"
+    --max_errors "${ERRORS:-120}" --max_shots "${SHOTS:-100000000}" --processes auto --save_resume_filepath "$out/stats.csv"
 
 python "$(dirname "$0")/plot_slopes.py" "$out/stats.csv" "$out/plot.png"

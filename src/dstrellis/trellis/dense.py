@@ -53,6 +53,7 @@ class Trellis:
         self.sections = form.sections()
         self.num_columns = matrix.shape[1]
         self._merges = int(self.sections.states[1:][self.sections.new_bit < 0].sum())
+        self._fallback_loaded = False
         # Offsets and room for a pass that keeps only the current cut.
         self._two_cuts = (np.arange(self.num_columns + 1) % 2 << self.width, 2 << self.width)
 
@@ -76,7 +77,10 @@ class Trellis:
                 )
                 continue
             viterbi.best_paths(COARSE, self.sections, weights.coarse, *plan, events[part], out[part], totals[part])
-            if len(heavy := part.start + np.flatnonzero(totals[part] > weights.coarse_limit)):
+            heavy = part.start + np.flatnonzero(totals[part] > weights.coarse_limit)
+            # The first call loads the second kernel too, so that no later batch stalls on it.
+            if len(heavy) or not self._fallback_loaded:
+                self._fallback_loaded = True
                 again, exact = np.zeros_like(out[heavy]), np.empty(len(heavy))
                 viterbi.best_paths(weights.ring, self.sections, weights.of(part), *plan, events[heavy], again, exact)
                 out[heavy], totals[heavy] = again, exact
