@@ -11,10 +11,6 @@ def times_omega(rows: np.ndarray) -> np.ndarray:
     return _TIMES_OMEGA[rows]
 
 
-def conjugate(rows: np.ndarray) -> np.ndarray:
-    return rows ^ (rows >> 1)
-
-
 def to_binary(rows: np.ndarray) -> np.ndarray:
     """Shape (rows, n) to (rows, 2n): each qubit's X part, then its Z part."""
     return np.stack([rows & 1, rows >> 1], axis=-1).reshape(len(rows), 2 * rows.shape[1])

@@ -13,7 +13,7 @@ from dstrellis.trellis.bits import pack, to_words, unpack
 from dstrellis.trellis.dense import TooWide, Trellis
 from dstrellis.trellis.kernels.semirings import NEVER
 from dstrellis.trellis.ordering import column_order, extents
-from dstrellis.trellis.problem import Problem, parity_matrix, random_keys, xor_by_column
+from dstrellis.trellis.problem import Problem, class_labels, parity_matrix
 from dstrellis.trellis.weights import PathWeights, costs_from_priors
 
 _ADVICE = "The decoder 'trellis' (method='auto') predicts at any width."
@@ -30,7 +30,7 @@ class Exact:
         self._places = np.argsort(self.order)
         count = problem.num_mechanisms
         self._identity = parity_matrix(self.order, np.arange(count), (count, count))
-        self._labels = xor_by_column(self.problem.observables, random_keys(problem.num_observables, 3))
+        self._labels = class_labels(self.problem.observables)
 
     @functools.cached_property
     def trellis(self) -> Trellis:

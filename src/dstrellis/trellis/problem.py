@@ -40,7 +40,11 @@ class Problem:
 def parity_matrix(rows: Any, columns: Any, shape: tuple[int, int]) -> scipy.sparse.csc_array:
     """The binary matrix with ones at the given places. A place given twice cancels."""
     places = (np.asarray(rows, np.int64), np.asarray(columns, np.int64))
-    matrix = scipy.sparse.csc_array((np.ones(len(rows), np.uint8), places), shape=shape)
+    return modulo_two(scipy.sparse.csc_array((np.ones(len(rows), np.uint8), places), shape=shape))
+
+
+def modulo_two(matrix: scipy.sparse.csc_array) -> scipy.sparse.csc_array:
+    """Reduces a matrix in place, and returns it."""
     matrix.data &= 1
     matrix.eliminate_zeros()
     return matrix
@@ -68,6 +72,11 @@ def xor_by_column(matrix: scipy.sparse.csc_array, row_keys: np.ndarray) -> np.nd
 def random_keys(count: int, seed: int) -> np.ndarray:
     """Fixed pseudo-random int64 keys, the same under every version of numpy."""
     return np.random.PCG64(seed).random_raw(count).view(np.int64)
+
+
+def class_labels(observables: scipy.sparse.csc_array) -> np.ndarray:
+    """For each column, a linear hash of the observables that it flips."""
+    return xor_by_column(observables, random_keys(observables.shape[0], 3))
 
 
 def checked_priors(priors: Any) -> np.ndarray:

@@ -14,7 +14,7 @@ from dstrellis.trellis.kernels.lanes import LANES
 from dstrellis.trellis.kernels.sweep import BRANCHINGS_PER_STATE
 from dstrellis.trellis.kernels.windows import IMPOSSIBLE, Plan, decode_window, place_events
 from dstrellis.trellis.ordering import detector_layouts, extents
-from dstrellis.trellis.problem import Problem, as_int64, parity_matrix, random_keys, xor_by_column
+from dstrellis.trellis.problem import Problem, as_int64, class_labels, modulo_two, parity_matrix
 from dstrellis.trellis.search_graph import build_graph, rescue_products
 
 MAX_NEIGHBOUR_PAIRS = 300_000_000
@@ -59,10 +59,7 @@ def _outlooks(checks: scipy.sparse.csc_array, costs: np.ndarray) -> np.ndarray:
 
 
 def _with_products(matrix: scipy.sparse.csc_array, products: scipy.sparse.csc_array) -> scipy.sparse.csc_array:
-    more = matrix @ products
-    more.data &= 1
-    more.eliminate_zeros()
-    return scipy.sparse.hstack([matrix, more], format="csc")
+    return scipy.sparse.hstack([matrix, modulo_two(matrix @ products)], format="csc")
 
 
 class Search:
@@ -84,7 +81,7 @@ class Search:
         ).sorted_indices()
         rescue, self._products = rescue_products(checks, costs)
         self._observables = _with_products(kept.observables, self._products)
-        labels = xor_by_column(self._observables, random_keys(problem.num_observables, 3))
+        labels = class_labels(self._observables)
         outlooks = _outlooks(checks, costs)
         self._graph = build_graph(_with_products(checks, self._products), len(costs), labels, outlooks, rescue)
         self._own_events = checks.T @ outlooks
