@@ -1,19 +1,38 @@
 """Draws fault_tolerance.sh's results, with slopes fitted to the three lowest p. Usage: plot_slopes.py CSV PNG"""
 
-import pathlib
 import sys
 
-from dstrellis.experiments.plotting import draw_curve, finish_axes, new_figure, save, style
-from dstrellis.experiments.rates import read_curves, slope
+import matplotlib.pyplot as plt
+import numpy as np
+import sinter
 
-curves = read_curves(sys.argv[1], "model", "strategy", "extraction")
-figure, panels = new_figure(2, sharey=True)
+
+def slope(curve):
+    """Of the log of the rate against the log of p."""
+    points = sorted((stats.json_metadata["p"], stats.errors, stats.shots) for stats in curve if stats.errors)[:3]
+    if len(points) < 2:
+        return "unknown"
+    p, errors, shots = np.array(points).T
+    fit, covariance = np.polyfit(np.log(p), np.log(errors / shots), 1, w=np.sqrt(errors), cov="unscaled")
+    return f"{fit[0]:.2f} ± {covariance[0, 0] ** 0.5:.2f}"
+
+
+models = sinter.group_by(sinter.read_stats_from_csv_files(sys.argv[1]), key=lambda stats: stats.json_metadata["model"])
+figure, panels = plt.subplots(1, 2, sharey=True, figsize=(9.2, 3.9), layout="constrained")
 for axes, model in zip(panels, ("C", "SD6"), strict=True):
-    for (its_model, strategy, extraction), curve in curves.items():
-        if its_model == model:
-            label = "{}, {}: slope {:.2f} ± {:.2f}".format(strategy, extraction, *slope(curve[:3]))
-            draw_curve(axes, curve, label, linestyle="--" if extraction == "bare" else "-", **style(strategy != "GA"))
-            print(model, label)
-    y_label = "Failures a shot" if model == "C" else ""
-    finish_axes(axes, f"[[24,6,3]] under model {model}, $q = p$, 3 cycles", "$p$", y_label)
-save(figure, pathlib.Path(sys.argv[2]))
+    curves = sinter.group_by(models[model], key=lambda stats: "{strategy}, {extraction}".format(**stats.json_metadata))
+    for name, curve in sorted(curves.items()):
+        label = f"{name}: slope {slope(curve)}"
+        style = {"label": label, "color": "C0" if "GA" in name else "C1", "linestyle": "--" if "bare" in name else "-"}
+        sinter.plot_error_rate(
+            ax=axes,
+            stats=curve,
+            x_func=lambda stats: stats.json_metadata["p"],
+            plot_args_func=lambda *_, style=style: style,
+        )
+        print(model, label)
+    axes.set(xscale="log", yscale="log", xlabel="$p$", title=f"[[24,6,3]] under model {model}, $q = p$, 3 cycles")
+    axes.grid(color="0.88")
+    axes.legend(fontsize=8.5)
+panels[0].set_ylabel("Failures a shot")
+figure.savefig(sys.argv[2], dpi=150)

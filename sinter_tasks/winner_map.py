@@ -7,11 +7,10 @@ import argparse
 import csv
 import itertools
 import pathlib
+import subprocess
+import sys
 
-from matplotlib.patches import Rectangle
-
-from dstrellis.cli.main import main
-from dstrellis.experiments.plotting import COLOURS, new_figure, save
+import matplotlib.pyplot as plt
 
 
 def run():
@@ -22,26 +21,27 @@ def run():
     args, others = parser.parse_known_args()
     defaults = "--code steane --model C --measure-time 10 --rounds 3 --max-ancillas 18"
     defaults += " --sets 5000 --finalists 2 --max-errors 300"
-    figure, (axes,) = new_figure(size=(1.4 + 2 * len(args.p), 1.4 + 1.1 * len(args.ratios)))
+    figure, axes = plt.subplots(figsize=(1.4 + 2 * len(args.p), 1.4 + 1.1 * len(args.ratios)), layout="constrained")
     colours = {}
     for (x, p), (y, ratio) in itertools.product(enumerate(args.p), enumerate(args.ratios)):
         out = args.out / f"p={p:g},ratio={ratio:g}"
-        if code := main(["design", *defaults.split(), *others, f"--p={p}", f"--q={p * ratio:.12g}", f"--out={out}"]):
+        flags = [*defaults.split(), *others, f"--p={p}", f"--q={p * ratio:.12g}", f"--out={out}"]
+        if code := subprocess.call([sys.executable, "-m", "dstrellis", "design", *flags]):
             raise SystemExit(code)
         best, *rest = csv.DictReader((out / "ranking.csv").read_text().splitlines())
         name = f"{best['strategy']}, {best['extraction']}"
         tied = any(
             row["tied_with_best"] == "True" and f"{row['strategy']}, {row['extraction']}" != name for row in rest
         )
-        colour = colours.setdefault(name, COLOURS[len(colours) % len(COLOURS)])
-        axes.add_patch(Rectangle((x - 0.49, y - 0.48), 0.98, 0.96, facecolor=colour, alpha=0.35))
+        colour = colours.setdefault(name, f"C{len(colours)}")
+        axes.add_patch(plt.Rectangle((x - 0.49, y - 0.48), 0.98, 0.96, facecolor=colour, alpha=0.35))
         text = f"{name}{' *' * tied}\n{best['measurements']} ancillas\n{float(best['per_cycle']):.1e} a cycle"
         axes.text(x, y, text, ha="center", va="center", fontsize=8.5)
     axes.set_xticks(range(len(args.p)), [f"{p:g}" for p in args.p])
     axes.set_yticks(range(len(args.ratios)), [f"{ratio:g}" for ratio in args.ratios])
     axes.set(xlim=(-0.5, len(args.p) - 0.5), ylim=(-0.5, len(args.ratios) - 0.5), xlabel="$p$", ylabel="$q / p$")
     axes.set_title("The best protocol (* not told apart from another kind)", fontsize=11)
-    save(figure, args.out / "plot.png")
+    figure.savefig(args.out / "plot.png", dpi=150)
 
 
 if __name__ == "__main__":

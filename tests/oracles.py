@@ -97,3 +97,7 @@ def failures(decoder, circuit, shots, seed=1):
 def excess(ours, theirs):
     """How many more failures, in standard deviations of the paired difference."""
     return (int(ours.sum()) - int(theirs.sum())) / np.sqrt(max((ours != theirs).sum(), 1))
+
+
+def is_png(path):
+    return path.read_bytes().startswith(b"\x89PNG")

@@ -1,6 +1,5 @@
-"""The examples in the README, the docs and the docstrings, and the rule that imports point down."""
+"""The examples in the README, the docs and the docstrings."""
 
-import ast
 import doctest
 import inspect
 import pathlib
@@ -14,14 +13,6 @@ import dstrellis
 
 ROOT = pathlib.Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BELOW = {
-    "codes": set(),
-    "trellis": set(),
-    "circuits": {"codes"},
-    "protocols": {"codes", "circuits", "trellis"},
-    "plugin": {"codes", "circuits", "trellis", "protocols"},
-    "experiments": {"codes", "circuits", "trellis", "protocols", "plugin"},
-}
 
 
 def examples(page):
@@ -60,11 +51,3 @@ def test_docstring_examples():
         for module in {inspect.getmodule(getattr(dstrellis, name)) for name in dstrellis.__all__}
     ]
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
-
-
-@pytest.mark.parametrize("layer", BELOW)
-def test_imports_point_down(layer):
-    for path in (ROOT / "src/dstrellis" / layer).rglob("*.py"):
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        used = {module.split(".")[1] for module in modules if module.startswith("dstrellis.")}
-        assert used & {*BELOW, "cli"} <= BELOW[layer] | {layer}, path

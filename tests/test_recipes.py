@@ -26,10 +26,10 @@ def test_a_sinter_recipe(shell, root, tmp_path, name):
 
 
 def test_the_benchmarks(shell, root):
-    recipes = f'"{root}"/sinter_tasks'
+    recipes, benchmarks = f'"{root}"/sinter_tasks', f'"{root}"/benchmarks'
     assert shell(f"{recipes}/benchmark.sh", SHOTS="8").count("| ldpc-bplsd | 8 |") == 3
-    assert shell(f"python {recipes}/benchmark_two_step.py 100").count("ds-two-step") == 6
-    assert "BCJR takes" in shell(f"python {recipes}/benchmark_scaling.py semirings sampling")
+    assert shell(f"python {benchmarks}/two_step.py 100").count("ds-two-step") == 6
+    assert "BCJR takes" in shell(f"python {benchmarks}/scaling.py semirings sampling")
 
 
 def test_the_map_of_winners(shell, root, tmp_path):

@@ -4,12 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dstrellis.analysis.fault_counting import expand_failure_rate
     from dstrellis.circuits.experiment import Experiment
     from dstrellis.codes.catalog import stabilizer_code
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
-    from dstrellis.experiments.fault_counting import expand_failure_rate
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
 
@@ -34,7 +34,7 @@ _HOMES = {
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],
-    "experiments.fault_counting": ["expand_failure_rate"],
+    "analysis.fault_counting": ["expand_failure_rate"],
     "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
     "trellis.decoder": ["TrellisDecoder"],
 }

@@ -12,7 +12,7 @@ import stim
 from dstrellis.circuits.cycle import GATE_SETS, Cycle, ancilla_cycle, phenomenological_cycle
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.schedule import Schedule, bare_schedule
+from dstrellis.circuits.scheduling.schedule import Schedule, bare_schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
 
@@ -91,7 +91,10 @@ class Experiment:
             return None
         if self.extraction == "bare":
             return bare_schedule(self.ds_code.checks)
-        from dstrellis.circuits.schedule_search import Goal, searched_schedule  # It needs numba, which is slow to load.
+        from dstrellis.circuits.scheduling.search import (  # It needs numba, which is slow to load.
+            Goal,
+            searched_schedule,
+        )
 
         goal = Goal(self.extraction == "flag", self._noise.model != "C", self.distance, int(self.seed))
         return searched_schedule(self.ds_code, self.strategy, goal)

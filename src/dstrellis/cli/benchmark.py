@@ -5,9 +5,9 @@ import pathlib
 
 import sinter
 
+from dstrellis.analysis import benchmark
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
-from dstrellis.experiments import benchmark
 from dstrellis.plugin.registry import require_known
 from dstrellis.text import write_text
 

@@ -8,8 +8,8 @@ import sinter
 
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, add_worker_flags, count, decoders_from, workers_from
-from dstrellis.experiments.collecting import collect, make_tasks
 from dstrellis.plugin.registry import require_known
+from dstrellis.sampling.collecting import collect, make_tasks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

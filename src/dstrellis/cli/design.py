@@ -5,9 +5,9 @@ import math
 import pathlib
 
 from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count, experiment_from, positive, workers_from
-from dstrellis.experiments.candidates import Cost
-from dstrellis.experiments.design import DesignOptions, design
-from dstrellis.experiments.design_report import summary, write_report
+from dstrellis.design.candidates import Cost
+from dstrellis.design.report import summary, write_report
+from dstrellis.design.selection import DesignOptions, design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

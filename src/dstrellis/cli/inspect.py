@@ -3,10 +3,10 @@
 import argparse
 import pathlib
 
+from dstrellis.analysis.inspection import Facts, ModelInspection, circuit_facts, code_facts, ds_trellis_facts
 from dstrellis.circuits.description import described_code, is_described, read_description
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model
 from dstrellis.cli.options import add_experiment_flags, experiment_from, given_settings
-from dstrellis.experiments.inspection import Facts, ModelInspection, circuit_facts, code_facts, ds_trellis_facts
 from dstrellis.trellis.decoder import require_settings
 from dstrellis.trellis.problem import refuse_oversized
 

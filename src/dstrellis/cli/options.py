@@ -14,7 +14,7 @@ from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.redundancy import STRATEGY_FORMS
 
 if TYPE_CHECKING:
-    from dstrellis.experiments.collecting import Workers
+    from dstrellis.sampling.collecting import Workers
 
 
 def count(text: str) -> int:
@@ -81,7 +81,7 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def workers_from(args: argparse.Namespace) -> "Workers":
-    from dstrellis.experiments.collecting import Workers
+    from dstrellis.sampling.collecting import Workers
 
     if args.scheduler is not None and not args.scheduler.strip():
         raise ValueError("--scheduler is empty; expected an address such as tcp://127.0.0.1:8786.")

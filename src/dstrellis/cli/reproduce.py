@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     workers = workers_from(args)
-    from dstrellis.experiments import claims, reproduce
+    from dstrellis.reproduce import claims, figures
 
-    results = reproduce.sample(args.out, workers, quick=args.quick)
-    figures, report = reproduce.draw(results, args.out), claims.report(results)
+    results = figures.sample(args.out, workers, quick=args.quick)
+    paths, report = figures.draw(results, args.out), claims.report(results)
     write_text(args.out / "report.txt", report)
     print(report)
-    print("Figures, each beside its CSV:", *figures)
+    print("Figures, each beside its CSV:", *paths)

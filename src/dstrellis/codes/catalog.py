@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.codes.convolutional import paper_code, parse_generator, tail_biting_code, terminated_code
-from dstrellis.codes.files import read_code
+from dstrellis.codes.formats.text_rows import read_code
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code
 
 CODE_FORMS = (

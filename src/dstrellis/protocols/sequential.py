@@ -9,7 +9,7 @@ from dstrellis.circuits.description import read_description
 from dstrellis.protocols.cycle_decoders import CycleOptions, cycle_decoder, decode_packed
 from dstrellis.protocols.cycle_model import CycleModel
 from dstrellis.trellis.bits import checked_packed, pack, unpack
-from dstrellis.trellis.dense import TooWide
+from dstrellis.trellis.exact.dense import TooWide
 
 
 class SequentialDecoder:

@@ -10,10 +10,10 @@ import stim
 from dstrellis.trellis.bits import checked_packed, to_words, unpack
 from dstrellis.trellis.cache import SyndromeCache
 from dstrellis.trellis.choice import choose_method
-from dstrellis.trellis.exact import Exact
+from dstrellis.trellis.exact.engine import Exact
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
-from dstrellis.trellis.search import Search
+from dstrellis.trellis.search.engine import Search
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")
 MAX_LIST_BYTES = 1 << 31

@@ -1,1 +1,1 @@
-"""Compiled inner loops. They take plain arrays; the planning is done one level up."""
+"""Kernels that both engines share."""

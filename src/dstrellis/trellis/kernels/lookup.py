@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstrellis.jit import kernel
+from dstrellis.jit.compiling import kernel
 
 
 @kernel

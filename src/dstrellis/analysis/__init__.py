@@ -1,0 +1,1 @@
+"""Questions about a circuit or a decoder: benchmark, inspect and expand."""

@@ -1,0 +1,168 @@
+"""What `inspect` reports about a code, a circuit and an error model."""
+
+import collections
+import pathlib
+
+import numpy as np
+import stim
+
+from dstrellis.circuits.circuit_distance import circuit_distance
+from dstrellis.circuits.description import Description
+from dstrellis.codes import f4
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.protocols.cycle_model import CycleModel
+from dstrellis.sampling.plotting import COLOURS, literal, new_figure, save
+from dstrellis.trellis.choice import choose_method, expected_faults
+from dstrellis.trellis.exact.dense import MAX_STATES, MAX_WIDTH, TooWide
+from dstrellis.trellis.exact.engine import Exact
+from dstrellis.trellis.exact.kernels.passes import FORCED, with_zero_bit
+from dstrellis.trellis.exact.minimal_span import MinimalSpan
+from dstrellis.trellis.exact.ordering import column_order
+from dstrellis.trellis.merging import Merging
+from dstrellis.trellis.problem import problem_from_dem
+from dstrellis.trellis.search.engine import Search
+
+Facts = dict[str, object]
+_MOST_MECHANISMS_FOR_DISTANCE = 100_000
+_MOST_EDGES_DRAWN = 2400
+
+
+def code_facts(ds: DataSyndromeCode) -> Facts:
+    def tally(rows: np.ndarray) -> str:
+        counts = sorted(collections.Counter(f4.weights(rows).tolist()).items())
+        return ", ".join(f"{count} of weight {weight}" for weight, count in counts) or "none"
+
+    return {
+        "n": ds.code.n,
+        "k": ds.code.k,
+        "d": ds.code.distance(),
+        "d_DS": ds.distance(),
+        "generators": tally(ds.code.generators),
+        "redundant checks": tally(ds.checks[len(ds.code.generators) :]),
+    }
+
+
+def ds_trellis_facts(description: Description) -> Facts:
+    checks = CycleModel(description).joint_checks
+    width = MinimalSpan(checks[:, column_order(checks)]).widths.max()
+    return {"DS trellis width": f"{width} bits, for one cycle as in the paper"}
+
+
+def _two_qubit_layers(circuit: stim.Circuit) -> int:
+    layers, seen = 0, False
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            layers += item.repeat_count * _two_qubit_layers(item.body_copy())
+        elif item.name == "TICK":
+            seen = False
+        elif not seen and stim.gate_data(item.name).is_two_qubit_gate and stim.gate_data(item.name).is_unitary:
+            layers, seen = layers + 1, True
+    return layers
+
+
+def circuit_facts(circuit: stim.Circuit, cycles: int | None) -> Facts:
+    layers = _two_qubit_layers(circuit)
+    depth = f"{layers // cycles} two-qubit layers a cycle" if cycles else f"{layers} two-qubit layers in all"
+    return {"qubits": circuit.num_qubits, "depth": depth} | ({"cycles": cycles} if cycles else {})
+
+
+def _size(count: int) -> str:
+    return f"{count / 1e6:,.1f} MB" if count >= 1e5 else f"{count / 1e3:.0f} kB"
+
+
+class ModelInspection:
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        self._dem = dem
+        self._problem = Merging(problem_from_dem(dem)).problem
+        self._exact = Exact(self._problem)
+        self._form = MinimalSpan(self._exact.problem.checks)
+
+    def _exact_facts(self) -> Facts:
+        widths = self._form.widths
+        facts: Facts = {
+            "trellis width": f"{widths.max()} bits (the exact decoders' limit is {MAX_WIDTH})",
+            "width profile": " ".join(str(part.max()) for part in np.array_split(widths, min(len(widths), 24))),
+        }
+        for name, attribute, factor in (("trellis-viterbi", "trellis", 1), ("trellis-ml", "class_trellis", 2)):
+            try:
+                trellis = getattr(self._exact, attribute)
+                facts[name] = (
+                    f"{trellis.num_states:,} state updates a shot, in about {_size(factor * trellis.viterbi_bytes)}"
+                )
+            except TooWide as error:
+                facts[name] = f"refused. {str(error).split('. ')[0]}."
+        return facts
+
+    def _choice_facts(self, effort: float) -> Facts:
+        method, search = choose_method(self._problem, effort)
+        if not isinstance(search, Search):
+            return {"trellis": f"{method}, which is exact"}
+        plan, count = search.plan, self._problem.num_detectors
+        windows = "one window" if plan.length >= count else f"windows of {plan.length} detectors, every {plan.stride}"
+        return {
+            "trellis": "search, which is pruned and so not exact",
+            "search order": ("as numbered" if (plan.places == np.arange(count)).all() else "reordered")
+            + f", in {windows}",
+            "search states": ", then ".join(f"{states:.0f}" for states in plan.ladder[:, 0]) + " while in doubt",
+            "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
+            "search bound": f"{search.most_branchings:,} branchings a shot",
+            "search memory": f"{_size(search.table_bytes)} of tables, at most {_size(search.workspace_bytes)} of work",
+        }
+
+    def facts(self, effort: float) -> Facts:
+        problem = self._problem
+        small = problem.num_mechanisms <= _MOST_MECHANISMS_FOR_DISTANCE and problem.num_detectors <= 20_000
+        sizes: Facts = {
+            "detectors": problem.num_detectors,
+            "observables": problem.num_observables,
+            "mechanisms": problem.num_mechanisms,
+            "faults a shot": f"{expected_faults(problem):.3g}",
+            "circuit distance": circuit_distance(self._dem)
+            if small
+            else "not searched, at this size; try fewer rounds",
+        }
+        return sizes | self._exact_facts() | self._choice_facts(effort)
+
+    def _trellis_edges(self) -> list[list[tuple[tuple[int, int], tuple[int, int]]]]:
+        """The edges of the first sections, for a shot with no events: without the mechanism, and with it."""
+        sections, edges = self._exact.trellis.sections, ([], [])  # type: ignore[var-annotated]
+        for j, bit in enumerate(sections.new_bit.tolist()):
+            pairs = int(sections.states[j + 1]) >> (bit >= 0)
+            if len(edges[0]) + pairs > _MOST_EDGES_DRAWN / 2:
+                break
+            for u in range(pairs):
+                target = with_zero_bit.py_func(u, bit) if bit >= 0 else u  # type: ignore[attr-defined]
+                edges[0].append(((j, u), (j + 1, target)))
+                if bit != FORCED:
+                    edges[1].append(((j, u ^ sections.column[j]), (j + 1, target + (1 << bit if bit >= 0 else 0))))
+        return list(edges)
+
+    def draw(self, title: str, path: pathlib.Path) -> None:
+        from matplotlib.collections import LineCollection
+
+        runnable = self._form.widths.max() <= MAX_WIDTH and (1 << self._form.widths).sum() <= MAX_STATES
+        figure, (matrix, profile, *rest) = new_figure(1, 2 + runnable, size=(9, 2.7))
+        column, first, _ = self._form.entries()
+        row = np.unique(first, return_inverse=True)[1]
+        size = float(np.clip(400 / max(self._form.num_columns, 3 * self._form.num_rows, 1), 0.3, 6))
+        matrix.plot(column + 0.5, row, "s", color=COLOURS[0], markersize=size, markeredgewidth=0, rasterized=True)
+        matrix.set(
+            title="Check matrix in stripe (minimal-span) form", ylabel="Row", xlim=(0, max(self._form.num_columns, 1))
+        )
+        matrix.invert_yaxis()
+        profile.fill_between(
+            np.arange(len(self._form.widths)), self._form.widths, step="mid", color=COLOURS[0], alpha=0.6
+        )
+        profile.set(title="Width of the trellis", ylabel="Bits of state", xlim=matrix.get_xlim(), ylim=0)
+        for axes in rest:
+            for edges, colour, name in zip(
+                self._trellis_edges(), ("0.55", COLOURS[1]), ("absent", "present"), strict=True
+            ):
+                axes.add_collection(LineCollection(edges, colors=colour, linewidths=0.35, label=f"mechanism {name}"))
+            axes.autoscale()
+            axes.margins(x=0)
+            axes.set(title="The trellis, from its start, for a shot with no events", ylabel="State")
+            axes.legend(loc="upper left", fontsize=8)
+        (rest or [profile])[0].set_xlabel("Mechanism, in trellis order")
+        figure.suptitle(literal(title), fontsize=10)
+        save(figure, path)

@@ -1,0 +1,1 @@
+"""Which gate goes in which layer."""

@@ -1,0 +1,112 @@
+"""What `design` writes: the winner's circuit, the ranking, and a plot."""
+
+import csv
+import io
+import pathlib
+
+from dstrellis.circuits.experiment import Experiment
+from dstrellis.design.selection import Design
+from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
+from dstrellis.text import write_text
+
+
+def label(experiment: Experiment) -> str:
+    parts = [experiment.ds_code.strategy]
+    if experiment.has_ancillas:
+        parts += [experiment.extraction] + ([f"seed {experiment.seed}"] if experiment.seed else [])
+    return ", ".join(parts + ([f"distance {experiment.distance}"] if experiment.distance else []))
+
+
+def summary(result: Design) -> str:
+    winner, unit = result.ranking[0], result.objective
+    step = "gate time" if winner.experiment.has_ancillas else "measurement"
+    width = max(len(label(finalist.experiment)) for finalist in result.ranking)
+    lines = [
+        f"Screened {len(result.screened)} protocols. The finalists, on fresh shots, with 95% intervals:",
+        f"   {'protocol':<{width}}  meas. weight depth failures  {'per cycle':<30}  per {step}",
+    ]
+    for rank, entry in enumerate(result.ranking, 1):
+        notes = ["the paper's"] * (entry is result.reference) + ["past the limits"] * (not entry.eligible)
+        lines.append(
+            f"{rank:>2} {label(entry.experiment):<{width}}  "
+            f"{entry.cost.measurements:>5} {entry.cost.weight:>6} {entry.cost.depth:>5} "
+            f"{entry.per_shot.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
+            + (f"  ({', '.join(notes)})" if notes else "")
+        )
+    lines += ["", f"Best per {'cycle' if unit == 'cycle' else step}: {label(winner.experiment)}."]
+    if winner is not result.reference and result.reference.per_shot.failures:
+        lines.append(
+            f"It fails {winner.per(unit).best / result.reference.per(unit).best:.3g} times as often as the paper's GA."
+        )
+    if result.tied:
+        lines.append(f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}.")
+    if winner.per_shot.failures < 30:
+        lines.append("It failed too seldom to measure well. Raise --max-shots, or use `dstrellis expand`.")
+    if result.skipped:
+        lines.append(f"--max-seconds ran out with {result.skipped} screenings undone. Run again to go on.")
+    return "\n".join([*lines, f"To make it again: dstrellis circuit {winner.experiment.flags()}"]) + "\n"
+
+
+def _ranking_csv(result: Design) -> str:
+    rows = []
+    for rank, entry in enumerate(result.ranking, 1):
+        rates = {"shot": entry.per_shot, "cycle": entry.per("cycle"), "time": entry.per("time")}
+        rows.append(
+            {"rank": rank, "strategy": entry.experiment.ds_code.strategy, "extraction": entry.experiment.extraction}
+            | vars(entry.cost)
+            | {"shots": entry.per_shot.trials, "failures": entry.per_shot.failures}
+            | {
+                f"per_{unit}{suffix}": f"{value:.4e}"
+                for unit, rate in rates.items()
+                for suffix, value in (("", rate.best), ("_low", rate.low), ("_high", rate.high))
+            }
+            | {
+                "within_limits": entry.eligible,
+                "tied_with_best": rank == 1 or entry in result.tied,
+                "flags": entry.experiment.flags(),
+            }
+        )
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _draw(result: Design, path: pathlib.Path) -> None:
+    base = result.reference.experiment
+    costs = {"measurements": "Measurements in a cycle"}
+    costs |= {"duration": "Gate times in a cycle"} if base.has_ancillas else {"weight": "Weight of the heaviest check"}
+    figure, panels = new_figure(2, sharey=True, size=(4.6, 4.4))
+    for axes, (cost, x_label) in zip(panels, costs.items(), strict=True):
+        points = [(getattr(entry.cost, cost), entry.rate / base.rounds) for entry in result.screened if entry.rate]
+        axes.plot([x for x, _ in points], [y for _, y in points], ".", color="0.7", label="screening estimates")
+        for index, entry in enumerate(result.ranking):
+            name = f"{index + 1}. {literal(label(entry.experiment))}"
+            draw_curve(
+                axes,
+                [(getattr(entry.cost, cost), entry.per("cycle"))],
+                name,
+                linestyle="none",
+                zorder=20 - index,
+                **style(index),
+            )
+        finish_axes(
+            axes, "", x_label, "Failures per cycle" if axes is panels[0] else "", x_scale="linear", legend=False
+        )
+    figure.suptitle(
+        "{code}, model {model}, p = {p:g}, q = {q:g}, rounds = {rounds}".format(**base.metadata()), fontsize=11
+    )
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize=8.5, frameon=False
+    )
+    save(figure, path)
+
+
+def write_report(result: Design, out: pathlib.Path) -> None:
+    winner = result.ranking[0].experiment
+    write_text(out / "best.stim", f"{winner.circuit()}\n")
+    write_text(out / "best.flags", f"{winner.flags()}\n")
+    write_text(out / "ranking.csv", _ranking_csv(result))
+    write_text(out / "ranking.txt", summary(result))
+    _draw(result, out / "ranking.png")

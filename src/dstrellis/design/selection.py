@@ -1,0 +1,125 @@
+"""Which checks to measure, and in what order: screen many protocols, then sample the best afresh."""
+
+import dataclasses
+import math
+import pathlib
+import time
+
+from dstrellis.circuits.experiment import Experiment
+from dstrellis.design.candidates import Cost, redundancies
+from dstrellis.design.screening import DECODER, Screened, Screener, executor_for
+from dstrellis.sampling.collecting import Workers, collect, make_tasks
+from dstrellis.sampling.rates import Rate, clearly_below
+
+_SEEDS = 6
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DesignOptions:
+    limits: Cost = dataclasses.field(default_factory=Cost)
+    objective: str = "cycle"  # failures per "cycle", or per unit of "time"
+    finalists: int = 5
+    sets: int = 40_000  # of faults, for a candidate's first screening
+    max_errors: int = 1000
+    max_shots: int = 10_000_000
+    max_seconds: float = math.inf  # for the screening
+
+
+@dataclasses.dataclass(frozen=True)
+class Finalist:
+    experiment: Experiment
+    cost: Cost
+    per_shot: Rate
+    eligible: bool  # The paper's circuit is always sampled, for reference, even if it breaks the limits.
+
+    def per(self, unit: str) -> Rate:
+        return self.per_shot.per(_pieces(self.experiment, self.cost, unit))
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    objective: str
+    screened: list[Screened]
+    ranking: list[Finalist]  # the winner first
+    reference: Finalist
+    skipped: int  # screenings that did not fit in the time
+
+    @property
+    def tied(self) -> list[Finalist]:
+        """The finalists that the winner is not clearly better than."""
+        best = self.ranking[0].per(self.objective)
+        return [
+            other for other in self.ranking[1:] if other.eligible and not clearly_below(best, other.per(self.objective))
+        ]
+
+
+def _pieces(experiment: Experiment, cost: Cost, unit: str) -> float:
+    """Without gates, time is counted in measurements."""
+    time_of_cycle = cost.duration if experiment.has_ancillas else cost.measurements
+    return experiment.rounds * (time_of_cycle if unit == "time" else 1)
+
+
+def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptions) -> list[Screened]:
+    """Returns every candidate that meets the limits, the most promising first."""
+    found: dict[str, Screened] = {}
+
+    def add(experiments: list[Experiment], sets: int, title: str) -> None:
+        found.update((result.experiment.flags(), result) for result in screener.screen(experiments, sets, title))
+
+    def leaders(hope: float) -> list[Screened]:
+        def score(result: Screened) -> tuple[float, float]:
+            pieces = _pieces(result.experiment, result.cost, options.objective)
+            return (result.rate - hope * result.deviation) / pieces, result.cost.measurements
+
+        return sorted(found.values(), key=score)
+
+    extractions = ("bare", "ordered", "flag") if bare[0].has_ancillas else ("bare",)
+    # Screening looks for any schedule with distance 3; insisting on a larger code's own would rule most out.
+    distance = 3 if (bare[0].ds_code.code.distance().value or 0) > 3 else None
+    first = [
+        dataclasses.replace(experiment, extraction=extraction, distance=None if extraction == "bare" else goal)
+        for experiment in bare
+        for extraction in extractions
+        for goal in dict.fromkeys((distance, None) if experiment is bare[0] else (distance,))
+    ]
+    add(first, options.sets, "Screening redundancy and extraction")
+    searched = [result.experiment for result in leaders(1) if result.experiment.extraction != "bare"][:3]
+    add(
+        [dataclasses.replace(e, seed=seed) for seed in range(1, _SEEDS) for e in searched],
+        options.sets,
+        "Screening schedules",
+    )
+    add(
+        [result.experiment for result in leaders(2)[: 4 * options.finalists]],
+        8 * options.sets,
+        "Screening the leaders again",
+    )
+    return leaders(0)
+
+
+def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers: Workers) -> Design:
+    """`base` gives the code, the noise and the rounds. The work is saved in `out`, and resumes from there."""
+    bare = redundancies(base, options.limits)
+    out.mkdir(parents=True, exist_ok=True)
+    with executor_for(workers) as executor:
+        screener = Screener(executor, options.limits, out / "screening.jsonl", time.monotonic() + options.max_seconds)
+        screened = _screen_all(bare, screener, options)
+    if not screened:
+        raise ValueError("No protocol meets the limits: no schedule that was found is shallow or short enough.")
+    paper = dataclasses.replace(base, strategy="GA")
+    entrants = {result.experiment.flags(): result.experiment for result in screened[: options.finalists]} | {
+        paper.flags(): paper
+    }
+    tasks = [
+        task
+        for e in entrants.values()
+        for task in make_tasks(
+            e.circuit(), [DECODER], e.metadata(), max_shots=options.max_shots, max_errors=options.max_errors
+        )
+    ]
+    finalists = {
+        flags: Finalist(e, Cost.of(e), Rate.of(stats), Cost.of(e).within(options.limits))
+        for (flags, e), stats in zip(entrants.items(), collect({out / "stats.csv": tasks}, workers), strict=True)
+    }
+    ranking = sorted(finalists.values(), key=lambda f: (not f.eligible, f.per(options.objective).best))
+    return Design(options.objective, screened, ranking, finalists[paper.flags()], screener.skipped)

@@ -1,1 +1,0 @@
-"""Sweeps, figures, benchmarks and protocol design."""

@@ -1,0 +1,1 @@
+"""What every numba kernel shares: compiling, caching, vectors and views."""

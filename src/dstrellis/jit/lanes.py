@@ -1,0 +1,199 @@
+"""A SIMD vector type for numba.
+
+The vectors are LLVM's own, so vectorisation does not hang on the optimiser's mood, and LLVM
+splits them to fit any CPU: AVX-512, AVX2, SSE2 or NEON. A mask is an integer with a bit a lane.
+Sums of uint16 saturate.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from dstrellis.jit.views import data_pointer
+
+LANES = 32
+_INT32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = data_pointer(context, builder, array_type, array)
+    vector = context.get_value_type(Lanes(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    first = builder.insert_element(blank, scalar, _INT32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    return _broadcast(builder, context.cast(builder, value, given, wanted.dtype))
+
+
+def _compare(builder: Any, lanes: Lanes, relation: str, a: Any, b: Any) -> Any:
+    if isinstance(lanes.dtype, types.Float):
+        return builder.fcmp_ordered(relation, a, b)
+    return (builder.icmp_signed if lanes.dtype.signed else builder.icmp_unsigned)(relation, a, b)
+
+
+def _saturating_add(builder: Any, a: Any, b: Any) -> Any:
+    signature = ir.FunctionType(a.type, [a.type, a.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.uadd.sat.v{LANES}i16"), [a, b])
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The LANES elements of a contiguous array that start at a flat index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=1)
+
+    return Lanes(array.dtype)(array, types.intp), build
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=1)
+
+    return types.void(array, types.intp, Lanes(array.dtype)), build
+
+
+@intrinsic
+def splat(_: Any, like: Any, value: Any) -> Any:
+    """A scalar in every lane, in the dtype of the array or vector `like`."""
+    lanes = Lanes(like.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[1], value, lanes)
+
+    return lanes(like, value), build
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(flags, args[1], args[2])
+
+    return chosen(types.uint32, chosen, chosen), build
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The same bits, from float64 to int64 or back."""
+    lanes = Lanes(types.int64 if value.dtype == types.float64 else types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(lanes))
+
+    return lanes(value), build
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The index of a nonzero integer's lowest set bit."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def least_lane(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, size = args[0], LANES
+        while size > 1:
+            size //= 2
+            halves = (ir.Constant(ir.VectorType(_INT32, size), list(range(at, at + size))) for at in (0, size))
+            a, b = (builder.shuffle_vector(vector, vector, half) for half in halves)
+            vector = builder.select(_compare(builder, value, "<", a, b), a, b)
+        return builder.extract_element(vector, _INT32(0))
+
+    return value.dtype(value), build
+
+
+def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
+    """Makes an operation on a vector and a second vector or a scalar."""
+
+    @intrinsic
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return emit(builder, a, args[0], _as_vector(context, builder, args[1], b, a))
+
+        return (result or a)(a, b), build
+
+    return operation
+
+
+def _relation(relation: str) -> Any:
+    def emit(builder: Any, lanes: Lanes, a: Any, b: Any) -> Any:
+        return builder.bitcast(_compare(builder, lanes, relation, a, b), _INT32)
+
+    return _binary(emit, types.uint32)
+
+
+def _extreme(relation: str) -> Any:
+    def emit(builder: Any, lanes: Lanes, a: Any, b: Any) -> Any:
+        return builder.select(_compare(builder, lanes, relation, a, b), a, b)
+
+    return _binary(emit)
+
+
+less, equal = _relation("<"), _relation("==")
+minimum, maximum = _extreme("<"), _extreme(">")
+
+
+def _define_operator(symbol: Any, on_floats: str, on_integers: str) -> None:
+    @type_callable(symbol)
+    def infer(_: Any) -> Any:
+        return lambda a, b: a if isinstance(a, Lanes) else None
+
+    @lower_builtin(symbol, Lanes, Lanes)
+    @lower_builtin(symbol, Lanes, types.Number)
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, other = signature.args
+        emit = getattr(builder, on_floats if isinstance(lanes.dtype, types.Float) else on_integers)
+        if (symbol, lanes.dtype) == (operator.add, types.uint16):
+            emit = functools.partial(_saturating_add, builder)
+        return emit(args[0], _as_vector(context, builder, args[1], other, lanes))
+
+
+_define_operator(operator.add, "fadd", "add")
+_define_operator(operator.sub, "fsub", "sub")
+_define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.truediv, "fdiv", "")
+_define_operator(operator.and_, "", "and_")
+_define_operator(operator.xor, "", "xor")
+_define_operator(operator.rshift, "", "lshr")

@@ -1,0 +1,1 @@
+"""Collecting shots, here or on Dask, and what is made of the counts."""

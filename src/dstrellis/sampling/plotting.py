@@ -1,0 +1,60 @@
+"""The look that all figures share."""
+
+import pathlib
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dstrellis.sampling.rates import Curve
+from dstrellis.text import replacing
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = "os^vDPX*"
+
+
+def new_figure(
+    columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.6, 3.9), **options: Any
+) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def literal(text: str) -> str:
+    """A user's text, kept from being read as mathematics, or, with a leading underscore, as no label."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]}
+
+
+def draw_curve(axes: Any, curve: Curve, label: str | None, **options: Any) -> None:
+    """With 95% intervals. A point with no failures has no place on a log axis, and is left out."""
+    points = [(x, rate) for x, rate in curve if rate.failures]
+    errors = [
+        [max(rate.best - rate.low, 0) for _, rate in points],
+        [max(rate.high - rate.best, 0) for _, rate in points],
+    ]
+    options = {"markersize": 4.5, "linewidth": 1.2, "capsize": 2, "elinewidth": 0.8} | options
+    axes.errorbar([x for x, _ in points], [rate.best for _, rate in points], errors, label=label, **options)
+
+
+def finish_axes(
+    axes: Any, title: str, x_label: str, y_label: str, *, x_scale: str = "log", legend: bool = True
+) -> None:
+    axes.set(xscale=x_scale, yscale="log", xlabel=x_label, ylabel=y_label)
+    if x_scale == "log" and axes.get_xlim()[1] < 30 * axes.get_xlim()[0]:
+        # Over about a decade matplotlib labels so many minor ticks that they run together.
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
+    axes.set_title(title, fontsize=11)
+    axes.grid(which="major", color="0.88", linewidth=0.6)
+    axes.tick_params(which="both", direction="in", top=True, right=True)
+    if legend:
+        axes.legend(fontsize=8.5, framealpha=0.9, edgecolor="none")
+
+
+def save(figure: Figure, path: pathlib.Path) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=150, format=path.suffix[1:].lower() or "png")

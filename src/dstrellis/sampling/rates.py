@@ -1,0 +1,74 @@
+"""Rates with their intervals, and fits to them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import sinter
+
+# The likelihood ratio at the ends of a 95% interval.
+_FACTOR_95 = math.exp(1.96**2 / 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rate:
+    failures: int
+    trials: int
+    best: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, stats: sinter.TaskStats) -> "Rate":
+        """Per kept shot. For a lifetime it is the paper's 1 / (mean lifetime - 1)."""
+        trials = stats.shots - stats.discards
+        fit = sinter.fit_binomial(num_shots=trials, num_hits=stats.errors, max_likelihood_factor=_FACTOR_95)
+        values = [fit.best, fit.low, fit.high]
+        if stats.decoder.startswith("ds-lifetime"):
+            values = [value / (1 - value) if value < 1 else math.inf for value in values]
+        return cls(stats.errors, trials, *values)
+
+    def per(self, pieces: float) -> "Rate":
+        """The rate in each of so many independent pieces, where one failure fails the whole."""
+        best, low, high = (
+            -math.expm1(math.log1p(-v) / pieces) if v < 1 else 1.0 for v in (self.best, self.low, self.high)
+        )
+        return dataclasses.replace(self, best=best, low=low, high=high)
+
+    def __str__(self) -> str:
+        return f"{self.best:.2e} [{self.low:.2e}, {self.high:.2e}]"
+
+
+def log_ratio(a: Rate, b: Rate) -> tuple[float, float]:
+    """ln(a / b) and its standard deviation."""
+    if not (a.failures and b.failures):
+        return 0.0, math.inf
+    return math.log(a.best / b.best), math.sqrt(1 / a.failures + 1 / b.failures)
+
+
+def clearly_below(a: Rate, b: Rate) -> bool:
+    """By more than two standard deviations."""
+    difference, deviation = log_ratio(a, b)
+    return difference < -2 * deviation or a.high < b.low
+
+
+Curve = list[tuple[float, Rate]]
+
+
+def slope(curve: Sequence[tuple[float, Rate]]) -> tuple[float, float]:
+    """Of the log of the rate against the log of x, and its standard deviation."""
+    points = [(math.log(x), math.log(rate.best), math.sqrt(rate.failures)) for x, rate in curve if rate.failures]
+    if len(points) < 2:
+        return math.nan, math.nan
+    xs, ys, weights = np.array(points).T
+    fit, covariance = np.polyfit(xs, ys, 1, w=weights, cov="unscaled")
+    return float(fit[0]), math.sqrt(covariance[0, 0])
+
+
+def interpolate(curve: Curve, x: float) -> Rate:
+    """Along straight lines in log-log, with the statistics of the nearest point."""
+    xs = np.log([point for point, _ in curve])
+    best = math.exp(np.interp(math.log(x), xs, np.log([rate.best for _, rate in curve])))
+    near = curve[int(np.abs(xs - math.log(x)).argmin())][1]
+    return dataclasses.replace(near, best=best, low=near.low * best / near.best, high=near.high * best / near.best)

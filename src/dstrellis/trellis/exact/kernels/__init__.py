@@ -1,0 +1,1 @@
+"""The full trellis's numba kernels."""

@@ -1,0 +1,1 @@
+"""The pruned trellis's numba kernels."""

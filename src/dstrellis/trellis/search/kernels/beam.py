@@ -1,0 +1,183 @@
+"""The pruned trellis's set of live states.
+
+A state is a residual: the detection events that are still unexplained. It holds the two likeliest
+classes of observables that reach it, each with the summed probability of its paths, as a cost.
+Its *score* is the first class's cost plus the residual's outlook.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.jit.compiling import borrowing, inlined
+from dstrellis.jit.lanes import LANES, count_bits, equal, least_lane, less, load, lowest_bit, minimum
+from dstrellis.trellis.search.kernels.graph import NONE
+
+STATE = np.dtype(
+    [
+        ("key", np.int64),  # a linear hash of the residual, so zero once it is explained
+        ("label", np.int64),  # a linear hash of the observables
+        ("rival_label", np.int64),
+        ("cost", np.float32),
+        ("rival_cost", np.float32),
+        ("outlook", np.float32),
+        ("pivot", np.int32),  # the first event; -1 if nothing may merge into this entry
+        # The likeliest path of each class: its last mechanism, and the rest as an entry of the trail.
+        ("mechanism", np.int32),
+        ("parent", np.int32),
+        ("rival_mechanism", np.int32),
+        ("rival_parent", np.int32),
+        # Linear hashes of those paths' mechanisms, in whatever order they were taken.
+        ("error", np.int32),
+        ("rival_error", np.int32),
+        ("place", np.int32),  # in its queue
+    ],
+    align=True,
+)
+
+# The two queues: states whose pivot lies ahead of the sweep, and the others. They also index Beam.counts.
+# numba would compile a function anew for each plain int that it is called with.
+WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS = np.arange(5)
+
+
+class Beam(NamedTuple):
+    states: np.ndarray  # STATE
+    residuals: np.ndarray  # uint64 (states, words)
+    slots: np.ndarray  # int32, by key. A clash only loses a merge, so nothing is probed or cleared.
+    members: np.ndarray  # int32 (3, states): the two queues, and a stack of the free states
+    scores: np.ndarray  # float32 (2, states): of the queues' members, and NONE after the last
+    trail: np.ndarray  # int32 (entries, 2): mechanism, parent
+    counts: np.ndarray  # int64
+    rises: np.ndarray  # float32: room for the options at one detector
+    shot: np.ndarray  # uint64: the events in hand, less what earlier windows explained
+    path: np.ndarray  # int32: room for one window's mechanisms
+
+
+@inlined
+def slot_of(beam: Beam, key: int) -> int:
+    """Slot 0 is kept for the explained state, whose merges decide the answer."""
+    return max(key & (len(beam.slots) - 1), np.int64(key != 0))
+
+
+@inlined
+def allocate(beam: Beam) -> int:
+    beam.counts[FREE] -= 1
+    return beam.members[FREE, beam.counts[FREE]]
+
+
+@inlined
+def release(beam: Beam, index: int) -> None:
+    beam.states[index].pivot = -1
+    beam.members[FREE, beam.counts[FREE]] = index
+    beam.counts[FREE] += 1
+
+
+@inlined
+def enqueue(beam: Beam, queue: int, index: int) -> None:
+    state, place = beam.states[index], beam.counts[queue]
+    beam.members[queue, place], beam.scores[queue, place], state.place = (index, state.cost + state.outlook, place)
+    beam.counts[queue] = place + 1
+
+
+@inlined
+def dequeue(beam: Beam, queue: int, place: int) -> int:
+    """The last member takes the freed place."""
+    index, last = beam.members[queue, place], beam.counts[queue] - 1
+    beam.members[queue, place], beam.scores[queue, place] = (beam.members[queue, last], beam.scores[queue, last])
+    beam.states[beam.members[queue, place]].place = place
+    beam.scores[queue, last], beam.counts[queue] = NONE, last
+    return index
+
+
+@inlined
+def best_score(beam: Beam, queue: int) -> float:
+    start = queue * len(beam.scores)
+    best = load(beam.scores, start)
+    for place in range(LANES, beam.counts[queue], LANES):
+        best = minimum(best, load(beam.scores, start + place))
+    return least_lane(best)
+
+
+@inlined
+def place_of(beam: Beam, queue: int, score: float) -> int:
+    for place in range(0, beam.counts[queue], LANES):
+        lanes = equal(load(beam.scores, queue * len(beam.scores) + place), score)
+        if lanes:
+            return place + lowest_bit(lanes)
+    return 0
+
+
+@inlined
+def _sum_of_costs(a: float, b: float) -> float:
+    """-log(exp(-a) + exp(-b)), to within 0.003, and exact at a tie."""
+    x = min(abs(a - b), np.float32(40))
+    scale = np.float32(1) + x * (np.float32(0.0928) + x * np.float32(0.0119))
+    scale *= scale
+    scale *= scale
+    return min(a, b) - np.float32(0.693147) / (scale * scale)
+
+
+@inlined
+def add_paths(beam: Beam, index: int, label: int, cost: float, mechanism: int, parent: int, error: int) -> None:
+    """The same error can arrive twice, with its mechanisms in another order, and must count once."""
+    state = beam.states[index]
+    if label == state.label:
+        total = min(cost, state.cost) if error == state.error else _sum_of_costs(cost, state.cost)
+        if cost < state.cost:
+            state.mechanism, state.parent, state.error = mechanism, parent, error
+        state.cost = total
+        return
+    total = min(cost, state.rival_cost)
+    if (label == state.rival_label) & (error != state.rival_error):
+        total = _sum_of_costs(cost, state.rival_cost)
+    if cost < state.rival_cost:
+        state.rival_label, state.rival_mechanism, state.rival_parent, state.rival_error = (
+            label,
+            mechanism,
+            parent,
+            error,
+        )
+    state.rival_cost = total
+    if state.rival_cost < state.cost:
+        state.label, state.rival_label = state.rival_label, state.label
+        state.cost, state.rival_cost = state.rival_cost, state.cost
+        state.mechanism, state.rival_mechanism = state.rival_mechanism, state.mechanism
+        state.parent, state.rival_parent = state.rival_parent, state.parent
+        state.error, state.rival_error = state.rival_error, state.error
+
+
+@inlined
+def _count_under(beam: Beam, queue: int, cutoff: float) -> int:
+    count = 0
+    for place in range(0, beam.counts[queue], LANES):
+        count += count_bits(less(load(beam.scores, queue * len(beam.scores) + place), cutoff))
+    return count
+
+
+@inlined
+def prune(beam: Beam, queue: int, most: int, cutoff: float) -> float:
+    """Keeps at most `most` members under the cutoff, and the explained state. Returns the cutoff used."""
+    room = 0  # for members that are too close to the cutoff to be told apart
+    close = cutoff
+    if _count_under(beam, queue, cutoff) > most:
+        cutoff = best_score(beam, queue)
+        close = min(close, cutoff + np.float32(64))
+        for _ in range(8):
+            middle = (cutoff + close) * np.float32(0.5)
+            fits = _count_under(beam, queue, middle) <= most
+            cutoff, close = (middle, close) if fits else (cutoff, middle)
+        room = most - _count_under(beam, queue, cutoff)
+    for place in range(beam.counts[queue] - 1, -1, -1):
+        score = beam.scores[queue, place]
+        if score >= cutoff and beam.states[beam.members[queue, place]].key:
+            if room and score <= close:
+                room -= 1
+            else:
+                release(beam, dequeue(beam, queue, place))
+    return cutoff
+
+
+@borrowing
+def make_room(beam: Beam, queue: int, most: int, cutoff: float) -> float:
+    """`prune`, out of line, for the rare calls."""
+    return prune(beam, queue, most, cutoff)

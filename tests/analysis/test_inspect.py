@@ -1,0 +1,25 @@
+"""inspect."""
+
+import re
+
+from oracles import is_png, surface_circuit
+
+
+def test_inspect_a_code_a_circuit_and_a_model(cli, tmp_path):
+    def facts(arguments):
+        return dict(re.findall(r"(?m)^([\w -]+): +(.*)$", cli(f"inspect {arguments}")))
+
+    code = facts("qcc:6 --strategy GI1 --rounds 2")
+    assert [code[name] for name in ("n", "k", "d", "d_DS", "circuit distance")] == ["24", "6", "3", "2", "2"]
+    assert code["generators"] == "4 of weight 3, 14 of weight 6" and code["depth"].startswith("9 two-qubit")
+    assert code["DS trellis width"].startswith("4 bits") and "not exact" in code["trellis"]
+    cli("circuit --p 0.003 --out 'a $b_$.stim'")
+    circuit = facts("'a $b_$.stim' --plot")
+    assert (circuit["trellis"], circuit["mechanisms"], circuit["d_DS"]) == ("viterbi, which is exact", "128", "3")
+    surface_circuit(5, 1e-3, rounds=9).detector_error_model().to_file(tmp_path / "s.dem")
+    assert "refused" in facts("s.dem --plot wide.png")["trellis-viterbi"]
+    assert is_png(tmp_path / "trellis.png") and is_png(tmp_path / "wide.png")
+    (tmp_path / "bad.stim").write_text("H 0\nREPEAT 2 {\nFROB 1\n}")
+    assert "bad.stim, line 3: not a valid stim circuit" in cli("inspect bad.stim", fails=True)
+    (tmp_path / "huge.stim").write_text("REPEAT 1000000000 {\nM(0.1) 0\nDETECTOR rec[-1]\n}")
+    assert "limit" in cli("inspect huge.stim", fails=True)
