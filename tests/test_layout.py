@@ -28,7 +28,12 @@ def test_every_folder_is_on_the_map():
 
 @pytest.mark.parametrize("folder", ROW_OF)
 def test_imports_point_down(folder):
-    used = {name.split(".")[0] for name in imports_in(f"src/dstrellis/{folder}")} - {folder, "text", "progress"}
+    used = {name.split(".")[0] for name in imports_in(f"src/dstrellis/{folder}")} - {
+        folder,
+        "text",
+        "progress",
+        "nesting",
+    }
     assert all(ROW_OF[other] > ROW_OF[folder] for other in used), used
 
 

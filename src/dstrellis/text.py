@@ -2,9 +2,11 @@
 
 import codecs
 import contextlib
+import errno
 import os
 import pathlib
 import re
+import uuid
 from collections.abc import Iterator
 
 MAX_TEXT_BYTES = 256 << 20
@@ -42,6 +44,17 @@ def read_text(path: str | pathlib.Path) -> str:
 
 
 @contextlib.contextmanager
+def _naming(path: pathlib.Path) -> Iterator[None]:
+    """A write that runs out of room does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+            error.filename = str(path)
+        raise
+
+
+@contextlib.contextmanager
 def replacing(path: str | pathlib.Path) -> Iterator[pathlib.Path]:
     """Gives a path to write to. An existing file is replaced only if the block finishes."""
     path = pathlib.Path(path)
@@ -52,9 +65,11 @@ def replacing(path: str | pathlib.Path) -> Iterator[pathlib.Path]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".draft-{os.getpid()}{path.suffix}")
+    # Machines that share a disk can share a process id.
+    draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
-        yield draft
+        with _naming(path):
+            yield draft
         if path.exists():
             draft.chmod(path.stat().st_mode)
         draft.replace(path)
@@ -65,3 +80,15 @@ def replacing(path: str | pathlib.Path) -> Iterator[pathlib.Path]:
 def write_text(path: str | pathlib.Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def append_text(path: pathlib.Path, text: str) -> None:
+    """All of the text, or, on a full disk, none of it."""
+    size = path.stat().st_size if path.exists() else 0
+    try:
+        with _naming(path), path.open("ab") as file:
+            file.write(text.encode())
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.truncate(path, size)
+        raise

@@ -1,4 +1,5 @@
 import collections
+import json
 import shlex
 
 import numpy as np
@@ -251,3 +252,11 @@ def test_bad_settings_are_named(cli, flags, message):
 def test_one_bad_combination_writes_no_files(cli, tmp_path):
     assert "q must be" in cli("circuits --p 0.01 0.2 --q-ratio 10 --out grid", fails=True)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "settings", [{"q": 0}, {"model": "C", "measure_time": 2.5}, {"model": "SD6"}, {"bias": 10}, {"bias": float("inf")}]
+)
+def test_metadata_is_spelled_as_sinter_reads_it(settings):
+    experiment = Experiment(code="steane", p=1e-5, **settings)
+    assert json.dumps(experiment.metadata()) == json.dumps(sinter.comma_separated_key_values(experiment.file_name()))

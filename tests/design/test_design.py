@@ -2,8 +2,15 @@
 
 import csv
 
+import numpy as np
 import pytest
+import sinter
 from oracles import is_png
+
+from dstrellis import Experiment
+from dstrellis.design.candidates import Cost
+from dstrellis.design.selection import Design, Finalist
+from dstrellis.sampling.rates import Rate
 
 
 def test_design_under_model_c(cli, tmp_path):
@@ -23,6 +30,10 @@ def test_design_under_model_c(cli, tmp_path):
     assert cli("circuit " + best["flags"]) == (tmp_path / "d/best.stim").read_text() and is_png(
         tmp_path / "d/ranking.png"
     )
+    (fresh,) = sinter.read_stats_from_csv_files(tmp_path / "d/winner.csv")
+    contest = sinter.read_stats_from_csv_files(tmp_path / "d/stats.csv")
+    assert (int(best["shots"]), int(best["failures"])) == (fresh.shots, fresh.errors)
+    assert fresh.strong_id not in [stats.strong_id for stats in contest]
     saved = [(tmp_path / "d" / name).read_text() for name in ("stats.csv", "screening.jsonl")]
     assert cli(command) == output and saved == [
         (tmp_path / "d" / name).read_text() for name in ("stats.csv", "screening.jsonl")
@@ -41,3 +52,19 @@ def test_design_under_model_c(cli, tmp_path):
 def test_limits_that_nothing_meets(cli, tmp_path, limit, message):
     assert message in cli(f"design --model C --p 1e-4 {limit} --out d", fails=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_equal_finalists_are_seldom_told_apart_and_unequal_ones_are():
+    random, experiment = np.random.default_rng(1), Experiment(code="steane", strategy="GI1", model="B", p=0.01)
+    cost = Cost.of(experiment)
+
+    def beaten(rates):
+        counts = sorted(random.binomial(10**6, rates).tolist())
+        stats = [sinter.TaskStats(strong_id="x", decoder="d", json_metadata=0, shots=10**6, errors=k) for k in counts]
+        ranking = [Finalist(experiment, cost, Rate.of(entry), True) for entry in stats]
+        return len(rates) - 1 - len(Design("cycle", [], ranking, ranking[-1], 0).tied)
+
+    # 5% is the aim, and 9% is three deviations above it.
+    assert 0.01 < np.mean([beaten([1e-3] * 5) > 0 for _ in range(300)]) < 0.09
+    assert np.mean([beaten([2e-6] * 5) > 0 for _ in range(300)]) < 0.09
+    assert beaten([1e-3, 1.3e-3, 1.3e-3]) == beaten([0, 3e-5, 3e-5]) == 2

@@ -6,7 +6,7 @@ import sinter
 import stim
 from oracles import sample
 
-from dstrellis import Experiment, TrellisDecoder, sinter_decoders
+from dstrellis import Experiment, TrellisDecoder, sinter_decoders, trellis_decoder
 from dstrellis.plugin import shot_files
 from dstrellis.plugin.shot_files import FORMATS, ShotReader
 
@@ -103,3 +103,10 @@ def test_bad_arguments(cli, expected, flags, message):
 def test_sinters_own_predict_function(expected):
     predictions = sinter.predict_observables(dem=DEM, dets=SHOTS, decoder="trellis", custom_decoders=sinter_decoders())
     np.testing.assert_array_equal(predictions, expected)
+
+
+def test_a_gap_decoder_predicts_one_row_a_shot_through_files():
+    dem = stim.DetectorErrorModel("error(0.1) D0 L0\nerror(0.1) D0 D1\nerror(0.1) D1")
+    shots, decoders = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], bool), {"gap": trellis_decoder(min_gap=3)}
+    predictions = sinter.predict_observables(dem=dem, dets=shots, decoder="gap", custom_decoders=decoders)
+    assert predictions.tolist() == [[0], [1], [0], [0]]

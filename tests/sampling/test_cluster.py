@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import contextlib
+import errno
 import json
 import signal
 import socket
@@ -13,6 +14,8 @@ import pytest
 import sinter
 
 from dstrellis import Experiment
+from dstrellis.sampling import connection
+from dstrellis.sampling.ledger import Ledger
 
 REFERENCE = 1.629e-2  # of GA under model A at p = 0.01, q = 0.1
 
@@ -110,3 +113,19 @@ def test_an_unreachable_scheduler_is_named(cli, tmp_path):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert f"No Dask scheduler answers at {address}" in cli(f"reproduce --scheduler {address}", fails=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_other_code_on_a_worker_and_a_full_disk_are_named(cluster, cli, tmp_path, monkeypatch):
+    Experiment(code="five-qubit", p=0.01).circuit().to_file(tmp_path / "c.stim")
+    collect = f"collect --circuits c.stim --decoders vacuous --max_shots 99 --out s.csv --scheduler {cluster[0]}"
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Ledger, "add", full)
+        assert "No space left" in cli(collect, fails=True)
+    monkeypatch.setattr(connection, "_release", lambda: "0.0.1")
+    for command in (collect, f"design --code five-qubit --p 0.02 --max-ancillas 6 --out d --scheduler {cluster[0]}"):
+        assert "but the client has 0.0.1" in cli(command, fails=True)
+    assert not (tmp_path / "d/screening.jsonl").exists() and not sinter.read_stats_from_csv_files(tmp_path / "s.csv")

@@ -12,7 +12,8 @@ import numpy as np
 import sinter
 import stim
 
-from dstrellis.circuits.files import error_model
+from dstrellis.circuits.files import sinter_error_model
+from dstrellis.plugin.adapters import compile_decoder
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import pack
@@ -41,7 +42,7 @@ class FaultCounter:
             raise ValueError(
                 f"Mechanisms times detectors is {bits:,}, and the limit for counting faults is {MAX_TABLE_BITS:,}."
             )
-        self._decoder = decoder.compile_decoder_for_dem(dem=dem)
+        self._decoder = compile_decoder(decoder, dem)
         self._events, self._flips = (pack(matrix.T.toarray()) for matrix in (problem.checks, problem.observables))
         self._chunk = max(1, min(1 << 15, _CHUNK_BYTES // max(self._events.shape[1], 1)))
         self._random = np.random.default_rng(seed)
@@ -175,7 +176,7 @@ def expand_failure_rate(
     if min(max_pairs, triples) < 1:
         raise ValueError("The numbers of pairs and of triples must be 1 or more.")
     counter = FaultCounter(
-        error_model(circuit), decoder_named(decoder) if isinstance(decoder, str) else decoder, seed=seed
+        sinter_error_model(circuit), decoder_named(decoder) if isinstance(decoder, str) else decoder, seed=seed
     )
     if counter.enumerated(0).failures:
         raise ValueError("The decoder fails with no fault at all, so the rate has no expansion in powers of p.")

@@ -25,6 +25,14 @@ def tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
+def _in_name(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _as_sinter_reads(value: Any) -> Any:
+    return int(text) if (text := _in_name(value)).lstrip("-").isdecimal() else value
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Experiment:
     """A memory experiment. The fields are the flags of `dstrellis circuit`.
@@ -146,13 +154,14 @@ class Experiment:
         return settings | ({"seed": int(self.seed)} if self.seed and self.extraction != "bare" else {})
 
     def metadata(self) -> dict[str, Any]:
-        """What sinter's `--metadata_func auto` reads from the file name."""
+        """What sinter's `--metadata_func auto` reads from the file name, in which a whole number is an int."""
         names = {"code": self.ds_code.code.name, "strategy": self.ds_code.strategy}
-        return names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
+        values = names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
+        return {key: _as_sinter_reads(value) for key, value in values.items()}
 
     def file_name(self) -> str:
-        texts = {key: f"{value:.12g}" if isinstance(value, float) else value for key, value in self.metadata().items()}
-        return ",".join(f"{key}={value}" for key, value in texts.items()) + ".stim"
+        """The metadata as `key=value` terms, which `dstrellis circuits` uses."""
+        return ",".join(f"{key}={_in_name(value)}" for key, value in self.metadata().items()) + ".stim"
 
     def flags(self) -> str:
         """The arguments with which `dstrellis circuit` makes this circuit."""

@@ -5,12 +5,15 @@ import re
 
 import stim
 
+from dstrellis.nesting import refuse_deeply_nested_text, refuse_nested_past_limit
 from dstrellis.text import read_text
 
 MAX_OPERATIONS = 50_000_000
+_DEEPEST_TO_FOLD = 16  # The time that stim takes to fold loops doubles with each level.
 
 
 def _parse(kind: type, path: pathlib.Path, text: str, what: str) -> stim.Circuit | stim.DetectorErrorModel:
+    refuse_deeply_nested_text(text, str(path))
     try:
         # The last line end matters: stim reads an unclosed tag for ever without it.
         return kind(text + "\n")
@@ -33,20 +36,37 @@ def read_circuit(path: pathlib.Path) -> stim.Circuit:
     return circuit
 
 
-def _unrolled_length(circuit: stim.Circuit) -> int:
-    return sum(
-        item.repeat_count * _unrolled_length(item.body_copy()) if isinstance(item, stim.CircuitRepeatBlock) else 1
-        for item in circuit
-    )
+def _length_and_depth(circuit: stim.Circuit, depth: int = 0) -> tuple[int, int]:
+    """The instructions once it is unrolled, and the deepest nesting."""
+    refuse_nested_past_limit(depth, "The circuit")
+    length, deepest = 0, depth
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            inner_length, inner_depth = _length_and_depth(item.body_copy(), depth + 1)
+            length, deepest = length + item.repeat_count * inner_length, max(deepest, inner_depth)
+        else:
+            length += 1
+    return length, deepest
 
 
-def error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    if (length := _unrolled_length(circuit)) > MAX_OPERATIONS:
+def error_model(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorErrorModel:
+    length, depth = _length_and_depth(circuit)
+    if length > MAX_OPERATIONS:
         raise ValueError(f"The circuit unrolls to {length:,} instructions, and the limit is {MAX_OPERATIONS:,}.")
     try:
-        return circuit.detector_error_model(approximate_disjoint_errors=True)
+        return circuit.detector_error_model(
+            approximate_disjoint_errors=True, decompose_errors=decompose, flatten_loops=depth > _DEEPEST_TO_FOLD
+        )
     except (ValueError, IndexError) as error:
         raise ValueError(f"stim cannot analyse the circuit. {str(error).splitlines()[0]}") from None
+
+
+def sinter_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that `sinter collect` gives every decoder: decomposed into edges, if it can be."""
+    try:
+        return error_model(circuit, decompose=True)
+    except ValueError:
+        return error_model(circuit)
 
 
 def read_error_model(path: pathlib.Path) -> stim.DetectorErrorModel:

@@ -5,7 +5,8 @@ import pathlib
 
 import sinter
 
-from dstrellis.analysis import benchmark
+from dstrellis.analysis import benchmark, benchmark_report
+from dstrellis.analysis.peers import PEERS
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
 from dstrellis.plugin.registry import require_known
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
-    require_known(names, [*decoders, "tesseract", *sinter.BUILT_IN_DECODERS])
+    require_known(names, [*decoders, *PEERS, *sinter.BUILT_IN_DECODERS])
     stems = [path.stem for path in args.circuits]
     circuits = {path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits}
     if args.out:
@@ -47,8 +48,9 @@ def run(args: argparse.Namespace) -> None:
                 circuit, names, decoders, shots=args.shots, seconds=args.seconds, seed=args.seed, title=name
             )
     finally:  # Ctrl-C keeps the circuits that are done.
+        report = "\n".join(filter(None, [benchmark_report.table(results), benchmark_report.summary(results)]))
         if results:
-            print(benchmark.table(results), end="")
+            print(report, end="")
         if results and args.out:
-            write_text(args.out / "benchmark.md", benchmark.table(results))
-            benchmark.draw(results, args.out / "benchmark.png")
+            write_text(args.out / "benchmark.md", report)
+            benchmark_report.draw(results, args.out / "benchmark.png")

@@ -15,10 +15,8 @@ from dstrellis.sampling.collecting import collect, make_tasks
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--circuits", type=pathlib.Path, nargs="+", required=True, metavar="FILE")
     parser.add_argument("--decoders", nargs="+", default=["trellis"], metavar="NAME", help="default: trellis")
-    parser.add_argument(
-        "--max_shots", "--max-shots", type=count, required=True, metavar="N", help="for each circuit and decoder"
-    )
-    parser.add_argument("--max_errors", "--max-errors", type=count, metavar="N", help="stop a task early at this many")
+    parser.add_argument("--max_shots", type=count, required=True, metavar="N", help="for each circuit and decoder")
+    parser.add_argument("--max_errors", type=count, metavar="N", help="stop a task early at this many")
     parser.add_argument("--save_resume_filepath", "--out", dest="out", type=pathlib.Path, required=True, metavar="CSV")
     parser.add_argument(
         "--metadata_func", choices=["auto"], help="the default: key=value names become metadata, and others a path"

@@ -50,4 +50,4 @@ def run(args: argparse.Namespace) -> None:
     result = design(experiment_from(args, strategy="GI1"), options, args.out, workers_from(args))
     write_report(result, args.out)
     print(summary(result))
-    print(f"In {args.out}: best.stim, best.flags, ranking.txt, ranking.csv, ranking.png, stats.csv")
+    print(f"In {args.out}: best.stim, best.flags, ranking.txt, ranking.csv, ranking.png, stats.csv, winner.csv")

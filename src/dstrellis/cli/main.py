@@ -3,9 +3,11 @@
 import argparse
 import importlib
 import importlib.metadata
+import itertools
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 # Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
 _COMMANDS = {
@@ -21,8 +23,21 @@ _COMMANDS = {
 }
 
 
+class _Parser(argparse.ArgumentParser):
+    """Takes - and _ alike inside a long flag, since stim and sinter use one and most programs the other."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        spellings = {flag.replace("_", "-"): flag for flag in self._option_string_actions}
+        words = list(args)
+        for index, word in enumerate(itertools.takewhile(lambda word: word != "--", args)):
+            if word.startswith("--"):
+                flag, equals, value = word.partition("=")
+                words[index] = spellings.get(flag.replace("_", "-"), flag) + equals + value
+        return super().parse_known_args(words, namespace)
+
+
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="dstrellis", description="Data-syndrome circuits and trellis decoders.")
+    parser = _Parser(prog="dstrellis", description="Data-syndrome circuits and trellis decoders.")
     parser.add_argument("--version", action="version", version=importlib.metadata.version("dstrellis"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():

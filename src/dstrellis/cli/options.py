@@ -93,7 +93,6 @@ def workers_from(args: argparse.Namespace) -> "Workers":
 def add_custom_decoders_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--custom_decoders_module_function",
-        "--custom-decoders-module-function",
         nargs="+",
         default=[],
         metavar="MODULE:FUNCTION",

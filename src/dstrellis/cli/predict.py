@@ -22,10 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--in", dest="source", default="-", metavar="FILE", help="default: standard input")
     parser.add_argument("--out", default="-", metavar="FILE", help="default: standard output")
     for side in ("in", "out"):
-        parser.add_argument(f"--{side}_format", f"--{side}-format", choices=FORMATS, default="01", help="default: 01")
+        parser.add_argument(f"--{side}_format", choices=FORMATS, default="01", help="default: 01")
     parser.add_argument(
         "--in_includes_appended_observables",
-        "--in-includes-appended-observables",
         action="store_true",
         help="as `stim detect --append_observables` writes; they are ignored",
     )

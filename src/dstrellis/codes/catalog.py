@@ -10,12 +10,14 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.codes.convolutional import paper_code, parse_generator, tail_biting_code, terminated_code
-from dstrellis.codes.formats.text_rows import read_code
-from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code
+from dstrellis.codes.formats.files import read_code, read_prefixed
+from dstrellis.codes.limits import refuse_oversized_code
+from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
 
 CODE_FORMS = (
     "qcc:K, five-qubit, steane, surface:D, 9-3-3, 15-5-4, 24-8-5, "
-    "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, or a file of Pauli strings"
+    "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, a file, "
+    "css:HX:HZ, or a matrix file as xz:FILE, interleaved:FILE or css:FILE"
 )
 _TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
 _SMALL = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ"}
@@ -66,6 +68,8 @@ def stabilizer_code(code: Any) -> StabilizerCode:
         return named
     if isinstance(code, str | os.PathLike):
         if not os.path.exists(code):
+            if isinstance(code, str) and (prefixed := read_prefixed(code)):
+                return prefixed
             raise ValueError(f"Unknown code {os.fspath(code)!r}, and no such file. A code is one of: {CODE_FORMS}.")
         return read_code(pathlib.Path(code))
     if not scipy.sparse.issparse(code):

@@ -9,8 +9,9 @@ import numpy as np
 
 from dstrellis.codes import f4
 from dstrellis.codes.distance import fewest_faults
+from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, commuting_operators
-from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows, refuse_oversized_code
+from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
 
 
 def parse_generator(text: str, digits: str) -> np.ndarray:

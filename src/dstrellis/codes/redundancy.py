@@ -12,8 +12,9 @@ from dstrellis.codes import f4
 from dstrellis.codes.catalog import stabilizer_code
 from dstrellis.codes.convolutional import convolutional_products, generator_name, parse_generator
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.codes.formats.text_rows import read_matrix
-from dstrellis.codes.stabilizer import StabilizerCode, binary_array, content_name, refuse_oversized_code
+from dstrellis.codes.formats.files import read_matrix
+from dstrellis.codes.limits import refuse_oversized_code
+from dstrellis.codes.stabilizer import StabilizerCode, binary_array, content_name
 
 Products = list[tuple[int, ...]]
 

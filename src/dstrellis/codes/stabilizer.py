@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -12,17 +13,9 @@ import stim
 
 from dstrellis.codes import f4
 from dstrellis.codes.distance import Distance, fewest_faults, set_bits
+from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, logical_operators
-
-MAX_QUBITS = 10_000
-MAX_CHECKS = 30_000
-
-
-def refuse_oversized_code(qubits: int, checks: int = 0) -> None:
-    if qubits > MAX_QUBITS:
-        raise ValueError(f"The code has {qubits:,} qubits, and the limit is {MAX_QUBITS:,}.")
-    if checks > MAX_CHECKS:
-        raise ValueError(f"That makes {checks:,} checks, and the limit is {MAX_CHECKS:,}.")
+from dstrellis.codes.paulis import dense_row, is_sparse, refuse_phases
 
 
 def content_name(prefix: str, content: object) -> str:
@@ -81,14 +74,27 @@ class StabilizerCode:
 
     @classmethod
     def from_pauli_strings(cls, paulis: Iterable[stim.PauliString | str]) -> "StabilizerCode":
-        """Signs are ignored. A row that depends on earlier ones becomes a redundant check."""
+        """Signs are ignored. A row that depends on earlier ones becomes a redundant check.
+
+        Sparse strings such as "X0*Z3", and `stim.PauliString`s, are padded with identities to the longest.
+        """
         if isinstance(paulis, str):
             raise ValueError("Expected a list of Pauli strings, not one string.")
-        rows = []
-        for pauli in paulis:
-            xs, zs = stim.PauliString(pauli.upper() if isinstance(pauli, str) else pauli).to_numpy()
-            rows.append(xs + 2 * zs.astype(np.uint8))
-        return code_from_rows(rows)
+        given = {f"row {index}": pauli for index, pauli in enumerate(paulis)}
+        dense = {label: text for label, text in given.items() if isinstance(text, str) and not is_sparse(text)}
+        refuse_phases(list(dense.values()), list(dense))
+        rows = {label: dense_row(text, label) for label, text in dense.items()}
+        require_equal_lengths(list(rows.values()), list(rows), "qubits")
+        for label, pauli in given.items():
+            if label not in rows:
+                if isinstance(pauli, str):
+                    refuse_oversized_code(max(map(int, re.findall(r"\d+", pauli))) + 1)
+                    pauli = re.sub(r"(?<=\d)\s+(?=[IXYZ])", "*", pauli.upper().strip())
+                xs, zs = stim.PauliString(pauli).to_numpy()
+                rows[label] = xs + 2 * zs.astype(np.uint8)
+        qubits = max(map(len, rows.values()), default=0)
+        refuse_oversized_code(qubits, len(rows))
+        return code_from_rows([np.pad(rows[label], (0, qubits - len(rows[label]))) for label in given])
 
     @classmethod
     def from_check_matrix(cls, matrix: Any) -> "StabilizerCode":

@@ -27,10 +27,11 @@ def summary(result: Design) -> str:
     ]
     for rank, entry in enumerate(result.ranking, 1):
         notes = ["the paper's"] * (entry is result.reference) + ["past the limits"] * (not entry.eligible)
+        notes += ["measured again after it won"] * (entry.remeasured is not None)
         lines.append(
             f"{rank:>2} {label(entry.experiment):<{width}}  "
             f"{entry.cost.measurements:>5} {entry.cost.weight:>6} {entry.cost.depth:>5} "
-            f"{entry.per_shot.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
+            f"{entry.reported.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
             + (f"  ({', '.join(notes)})" if notes else "")
         )
     lines += ["", f"Best per {'cycle' if unit == 'cycle' else step}: {label(winner.experiment)}."]
@@ -40,7 +41,7 @@ def summary(result: Design) -> str:
         )
     if result.tied:
         lines.append(f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}.")
-    if winner.per_shot.failures < 30:
+    if winner.reported.failures < 30:
         lines.append("It failed too seldom to measure well. Raise --max-shots, or use `dstrellis expand`.")
     if result.skipped:
         lines.append(f"--max-seconds ran out with {result.skipped} screenings undone. Run again to go on.")
@@ -50,11 +51,11 @@ def summary(result: Design) -> str:
 def _ranking_csv(result: Design) -> str:
     rows = []
     for rank, entry in enumerate(result.ranking, 1):
-        rates = {"shot": entry.per_shot, "cycle": entry.per("cycle"), "time": entry.per("time")}
+        rates = {"shot": entry.reported, "cycle": entry.per("cycle"), "time": entry.per("time")}
         rows.append(
             {"rank": rank, "strategy": entry.experiment.ds_code.strategy, "extraction": entry.experiment.extraction}
             | vars(entry.cost)
-            | {"shots": entry.per_shot.trials, "failures": entry.per_shot.failures}
+            | {"shots": entry.reported.trials, "failures": entry.reported.failures}
             | {
                 f"per_{unit}{suffix}": f"{value:.4e}"
                 for unit, rate in rates.items()
@@ -64,6 +65,8 @@ def _ranking_csv(result: Design) -> str:
                 "within_limits": entry.eligible,
                 "tied_with_best": rank == 1 or entry in result.tied,
                 "flags": entry.experiment.flags(),
+                "contest_shots": entry.per_shot.trials,
+                "contest_failures": entry.per_shot.failures,
             }
         )
     text = io.StringIO()

@@ -4,7 +4,6 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import hashlib
-import importlib.metadata
 import json
 import math
 import multiprocessing
@@ -23,8 +22,11 @@ from dstrellis.design.candidates import Cost
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
 from dstrellis.sampling.collecting import Workers
+from dstrellis.text import append_text
 
 DECODER = "trellis"
+# Screenings only nominate finalists, so those of earlier releases stay good.
+_KEY_FORMAT = "0.1.0"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,10 +57,10 @@ def _quieten() -> None:
 @contextlib.contextmanager
 def executor_for(workers: Workers) -> Iterator[concurrent.futures.Executor]:
     if workers.scheduler:
-        from dstrellis.sampling.cluster import session
+        from dstrellis.sampling.connection import CheckedExecutor, session
 
         with session(workers.scheduler) as client:
-            yield client.get_executor(pure=False)
+            yield CheckedExecutor(client.get_executor(pure=False))
         return
     others = set(multiprocessing.active_children())
     pool = concurrent.futures.ProcessPoolExecutor(workers.local_count, multiprocessing.get_context("spawn"), _quieten)
@@ -83,7 +85,7 @@ class Screener:
 
     def _key(self, experiment: Experiment, sets: int) -> str:
         identity = (
-            importlib.metadata.version("dstrellis"),
+            _KEY_FORMAT,
             experiment.ds_code.code.name,
             experiment.flags(),
             self._limits,
@@ -107,8 +109,7 @@ class Screener:
                 for future in concurrent.futures.wait(futures, 0.5, "FIRST_COMPLETED").done:
                     key = futures.pop(future)
                     self._saved[key] = future.result()
-                    with self._path.open("a") as file:
-                        file.write("\n" + json.dumps({key: self._saved[key]}))
+                    append_text(self._path, "\n" + json.dumps({key: self._saved[key]}))
         for future in futures:
             future.cancel()
         self.skipped += len(futures)

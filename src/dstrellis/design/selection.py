@@ -31,9 +31,14 @@ class Finalist:
     cost: Cost
     per_shot: Rate
     eligible: bool  # The paper's circuit is always sampled, for reference, even if it breaks the limits.
+    remeasured: Rate | None = None  # the winner's, on shots that played no part in choosing it
 
-    def per(self, unit: str) -> Rate:
-        return self.per_shot.per(_pieces(self.experiment, self.cost, unit))
+    @property
+    def reported(self) -> Rate:
+        return self.remeasured or self.per_shot
+
+    def per(self, unit: str, *, in_contest: bool = False) -> Rate:
+        return (self.per_shot if in_contest else self.reported).per(_pieces(self.experiment, self.cost, unit))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,9 +52,10 @@ class Design:
     @property
     def tied(self) -> list[Finalist]:
         """The finalists that the winner is not clearly better than."""
-        best = self.ranking[0].per(self.objective)
+        rivals = [other for other in self.ranking[1:] if other.eligible]
+        best, *rates = (entry.per(self.objective, in_contest=True) for entry in (self.ranking[0], *rivals))
         return [
-            other for other in self.ranking[1:] if other.eligible and not clearly_below(best, other.per(self.objective))
+            other for other, rate in zip(rivals, rates, strict=True) if not clearly_below(best, rate, len(rivals) + 1)
         ]
 
 
@@ -110,16 +116,21 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
     entrants = {result.experiment.flags(): result.experiment for result in screened[: options.finalists]} | {
         paper.flags(): paper
     }
-    tasks = [
-        task
-        for e in entrants.values()
-        for task in make_tasks(
-            e.circuit(), [DECODER], e.metadata(), max_shots=options.max_shots, max_errors=options.max_errors
-        )
+
+    def rates(name: str, experiments: list[Experiment], mark: dict[str, str]) -> list[Rate]:
+        limits = {"max_shots": options.max_shots, "max_errors": options.max_errors}
+        tasks = [
+            task for e in experiments for task in make_tasks(e.circuit(), [DECODER], e.metadata() | mark, **limits)
+        ]
+        return [Rate.of(stats) for stats in collect({out / name: tasks}, workers)]
+
+    ranking = [
+        Finalist(e, Cost.of(e), rate, Cost.of(e).within(options.limits))
+        for e, rate in zip(entrants.values(), rates("stats.csv", list(entrants.values()), {}), strict=True)
     ]
-    finalists = {
-        flags: Finalist(e, Cost.of(e), Rate.of(stats), Cost.of(e).within(options.limits))
-        for (flags, e), stats in zip(entrants.items(), collect({out / "stats.csv": tasks}, workers), strict=True)
-    }
-    ranking = sorted(finalists.values(), key=lambda f: (not f.eligible, f.per(options.objective).best))
-    return Design(options.objective, screened, ranking, finalists[paper.flags()], screener.skipped)
+    ranking.sort(key=lambda f: (not f.eligible, f.per(options.objective).best))
+    # The least of several estimates is too low on average.
+    (fresh,) = rates("winner.csv", [ranking[0].experiment], {"stage": "winner"})
+    ranking[0] = dataclasses.replace(ranking[0], remeasured=fresh)
+    reference = next(entry for entry in ranking if entry.experiment is paper)
+    return Design(options.objective, screened, ranking, reference, screener.skipped)

@@ -1,5 +1,6 @@
 """The one way that this package compiles a function."""
 
+import contextlib
 import functools
 import hashlib
 import pathlib
@@ -7,6 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+
+from dstrellis.jit.caching import KernelCache
 
 
 @functools.cache
@@ -20,10 +23,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiles on first call, and caches on disk if there is anywhere to write."""
     # numba checks only a function's own file for changes, but kernels inline their neighbours.
     function.__qualname__ += "_" + _folder_digest(pathlib.Path(function.__code__.co_filename).parent)
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(error_model="numpy")(function)
+    compiled = numba.njit(error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def _internal(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:

@@ -22,8 +22,20 @@ class Compiled(sinter.CompiledDecoder):
         return self.decode(bit_packed_detection_event_data)
 
 
+def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+    """Like sinter, falls back on files for a decoder that has no other interface."""
+    try:
+        return decoder.compile_decoder_for_dem(dem=dem)
+    except NotImplementedError:
+        return Compiled(
+            lambda shots: sinter.predict_observables(
+                dem=dem, dets=shots, decoder="given", custom_decoders={"given": decoder}, bit_pack_result=True
+            )
+        )
+
+
 class InMemoryDecoder(sinter.Decoder):
-    """Adds sinter's file interface, which `sinter.predict_observables` uses."""
+    """Adds sinter's file interface, which `sinter.predict_observables` uses. It has no way to discard a shot."""
 
     def decode_via_files(
         self,
@@ -42,7 +54,8 @@ class InMemoryDecoder(sinter.Decoder):
             for first in range(0, num_shots, 1024):
                 count = min(1024, num_shots - first)
                 shots = np.frombuffer(source.read(count * width), np.uint8).reshape(count, width)
-                sink.write(compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots).tobytes())
+                predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+                sink.write(predictions[:, : (num_obs + 7) // 8].tobytes())
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,138 +1,105 @@
 """Sampling on Dask distributed.
 
-Workers return counts, and only this client writes them, once for each finished future. Dask reruns
-the futures of a lost worker on fresh shots, and a lost client loses only what it had not written.
+Workers return counts, and only this client writes them. A piece's size is fixed before it starts,
+every piece is waited for, and a task's pieces are written in the order in which they were sent. So
+whenever a run stops, what is saved was not chosen by its errors.
 """
 
 import collections
-import concurrent.futures
-import contextlib
-import importlib.metadata
-import logging
+import dataclasses
 import pickle
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sinter
 
-from dstrellis.sampling.ledger import MAX_BATCH, Ledger
+from dstrellis.sampling.connection import CheckedExecutor, session
+from dstrellis.sampling.ledger import Ledger
+from dstrellis.sampling.pieces import Pieces
 
-CONNECT_SECONDS = 4
-_CHUNK_SECONDS = 2.0
 _SAMPLERS_KEPT = 4
+_LEAST_SHOTS = 256
+_GROWTH = 8  # A rate is trusted for at most this many times the shots that it came from.
 _worker_state = threading.local()
 
 
-def connect(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise ValueError(
-            '--scheduler needs Dask, which is the optional extra "cluster". In a clone, run: pip install ".[cluster]"'
-        ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"No Dask scheduler answers at {address}. Is `dask scheduler` running there? ({error})"
-        ) from None
-
-
-def _compiled_sampler(key: str, job: bytes) -> sinter.CompiledSampler:
-    # sinter has no public name for the sampler that its own workers run.
-    from sinter._collection._mux_sampler import MuxSampler
-    from sinter._collection._sampler_ramp_throttled import RampThrottledSampler
-
+def sample_piece(job: bytes, shots: int) -> sinter.AnonTaskStats:
+    """Runs on a worker."""
     samplers = vars(_worker_state).setdefault("samplers", collections.OrderedDict())
-    if (key, job) not in samplers:
-        version, task, decoders = pickle.loads(job)
-        if version != (here := importlib.metadata.version("dstrellis")):
-            raise ValueError(f"A worker has dstrellis {here}, but the client has {version}. Install the same on both.")
-        sampler = MuxSampler(
-            custom_decoders=decoders, count_observable_error_combos=False, count_detection_events=False, tmp_dir=None
-        )
-        samplers[key, job] = RampThrottledSampler(sampler, 0.25, MAX_BATCH).compiled_sampler_for_task(task)
+    if job not in samplers:
+        samplers[job] = Pieces(*pickle.loads(job))
         if len(samplers) > _SAMPLERS_KEPT:
             samplers.popitem(last=False)
-    samplers.move_to_end((key, job))
-    return samplers[key, job]
+    samplers.move_to_end(job)
+    return samplers[job].take(shots)
 
 
-def sample_chunk(key: str, job: bytes, shots: int, errors: int) -> sinter.AnonTaskStats:
-    """Runs on a worker, until it has the shots or the errors, or for a few seconds."""
-    sampler, total = _compiled_sampler(key, job), sinter.AnonTaskStats()
-    deadline = time.monotonic() + _CHUNK_SECONDS
-    while total.shots < shots and total.errors < errors and (not total.shots or time.monotonic() < deadline):
-        total += sampler.sample(shots - total.shots)
-    return total
+@dataclasses.dataclass
+class _Piece:
+    shots: int
+    result: sinter.AnonTaskStats | None = None
+
+
+class Dispatcher:
+    """Decides which piece is sent next, and which results are written."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._unwritten: dict[str, collections.deque[_Piece]] = {key: collections.deque() for key in ledger.tasks}
+
+    def _wanted(self, key: str) -> int:
+        """The shots that should finish a task, at its rate so far."""
+        (shots, errors), total = self._ledger.remaining(key), self._ledger.totals[key]
+        likely = min(errors * total.shots // max(total.errors, 1), _GROWTH * total.shots)
+        return min(shots, max(likely, errors, _LEAST_SHOTS))
+
+    def next_piece(self, slots: int) -> tuple[str, _Piece] | None:
+        """A share of the first task that has the fewest pieces out."""
+        room = {
+            key: self._wanted(key) - sum((piece.result or piece).shots for piece in self._unwritten[key])
+            for key in self._ledger.unfinished()
+        }
+        if not (open_tasks := [key for key, shots in room.items() if shots > 0]):
+            return None
+        key = min(open_tasks, key=lambda key: len(self._unwritten[key]))
+        share = -(-self._wanted(key) // -(-slots // len(open_tasks)))
+        self._unwritten[key].append(piece := _Piece(min(room[key], max(share, _LEAST_SHOTS))))
+        return key, piece
+
+    def finish(self, key: str, piece: _Piece, result: sinter.AnonTaskStats) -> None:
+        piece.result, queue = result, self._unwritten[key]
+        while queue and queue[0].result is not None:
+            self._ledger.add(self._ledger.stats_for(key, queue.popleft().result))
 
 
 def _job(task: sinter.Task, decoders: Mapping[str, Any]) -> bytes:
-    own = {name: decoder for name, decoder in decoders.items() if name == task.decoder}
-    return pickle.dumps((importlib.metadata.version("dstrellis"), task, own))
-
-
-def _next_chunk(ledger: Ledger, running: dict[Any, tuple[str, int]], threads: int) -> tuple[str, int, int] | None:
-    """A share of the first task that has the fewest chunks running. Its shots are reserved, to keep to the limit."""
-    chunks: collections.Counter[str] = collections.Counter()
-    reserved: collections.Counter[str] = collections.Counter()
-    for key, shots in running.values():
-        chunks[key] += 1
-        reserved[key] += shots
-    open_tasks = [key for key in ledger.unfinished() if ledger.remaining(key)[0] > reserved[key]]
-    if not open_tasks:
-        return None
-    key = min(open_tasks, key=lambda key: chunks[key])
-    (shots, errors), sharers = ledger.remaining(key), -(-2 * threads // len(open_tasks))
-    return key, min(shots - reserved[key], max(-(-shots // sharers), 1024)), -(-errors // sharers)
-
-
-@contextlib.contextmanager
-def session(address: str) -> Iterator[Any]:
-    """A client, with the cluster's failures turned into messages."""
-    with connect(address) as client, client.as_current():
-        import distributed
-
-        saved = "What was done is saved; run again to go on."
-        try:
-            yield client
-        except distributed.KilledWorker:
-            raise ValueError(f"Several workers died on one piece of work. Are they short of memory? {saved}") from None
-        except ImportError as error:
-            raise ValueError(f"A worker lacks a package that the client has: {error}. {saved}") from None
-        except (OSError, concurrent.futures.CancelledError) as error:
-            if isinstance(error, OSError) and error.filename:
-                raise
-            raise ValueError(f"The scheduler at {address} was lost. {saved}") from None
-
-
-def _record_finished(ledger: Ledger, running: dict[Any, tuple[str, int]]) -> None:
-    import distributed
-
-    # A time-out is either no news, or a worker that died holding a result, which Dask then runs again.
-    with contextlib.suppress(TimeoutError):
-        for future in distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
-            result = future.result(timeout=5)
-            ledger.add(ledger.stats_for(running.pop(future)[0], result))
+    return pickle.dumps((task, {name: decoder for name, decoder in decoders.items() if name == task.decoder}))
 
 
 def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str) -> None:
     jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
-    running: dict[Any, tuple[str, int]] = {}
+    dispatcher = Dispatcher(ledger)
+    running: dict[Any, tuple[str, _Piece]] = {}
     with session(address) as client:
-        while ledger.unfinished():
+        import distributed
+
+        executor = CheckedExecutor(client, pure=False)
+        while running or ledger.unfinished():
             if client.status != "running":
                 raise ConnectionError
             threads = sum(client.nthreads().values())
-            # One chunk waits behind each that runs, so that no worker idles over the round trip.
-            while len(running) < 2 * threads and (chunk := _next_chunk(ledger, running, threads)):
-                key, shots, errors = chunk
-                running[client.submit(sample_chunk, key, jobs[key], shots, errors, pure=False)] = key, shots
+            # One piece waits behind each that runs, so that no worker idles over the round trip.
+            while len(running) < 2 * threads and (chosen := dispatcher.next_piece(2 * threads)):
+                running[executor.submit(sample_piece, jobs[chosen[0]], chosen[1].shots)] = chosen
             ledger.show(f", {threads} worker threads" if threads else ", waiting for a worker to join")
-            if running:
-                _record_finished(ledger, running)
-            else:
+            if not running:
                 time.sleep(0.2)
+                continue
+            try:
+                for future in distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
+                    result = future.result(timeout=5)
+                    dispatcher.finish(*running.pop(future), result)
+            except TimeoutError:
+                pass  # Either no news, or a worker died holding a result, which Dask then runs again.

@@ -1,18 +1,21 @@
 """Collecting statistics into a resumable sinter CSV, on local processes or on a cluster."""
 
+import contextlib
 import dataclasses
 import os
 import pathlib
+import tempfile
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sinter
 import stim
 
-from dstrellis.circuits.files import error_model
+from dstrellis.circuits.files import sinter_error_model
 from dstrellis.plugin.registry import sinter_decoders
 from dstrellis.progress import Progress
-from dstrellis.sampling.ledger import MAX_BATCH, Ledger
+from dstrellis.sampling.ledger import Ledger
+from dstrellis.sampling.pieces import PieceSampler
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,22 +35,13 @@ class Workers:
 
     def require_reachable(self) -> None:
         if self.scheduler:
-            from dstrellis.sampling.cluster import connect
+            from dstrellis.sampling.connection import connect
 
             connect(self.scheduler).close()
 
 
 def usable_cpus() -> list[int]:
     return sorted(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
-
-
-def sinter_error_model(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """The model that `sinter collect` would use, so that both give a task the same identity."""
-    plain = error_model(circuit)
-    try:
-        return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    except ValueError:
-        return plain
 
 
 def make_tasks(
@@ -69,23 +63,25 @@ def make_tasks(
 
 
 def _collect_locally(ledger: Ledger, decoders: Mapping[str, Any], processes: int) -> None:
-    results = sinter.iter_collect(
-        num_workers=processes,
-        tasks=[ledger.tasks[key] for key in ledger.unfinished()],
-        additional_existing_data=dict(ledger.totals),
-        custom_decoders=dict(decoders),
-        max_batch_size=MAX_BATCH,
-        max_batch_seconds=2,
-        allowed_cpu_affinity_ids=usable_cpus(),
-    )
-    try:
-        for result in results:
-            for stats in result.new_stats:
-                ledger.add(stats)
-    except RuntimeError as error:
-        if isinstance(error.__cause__, ValueError):
-            raise error.__cause__ from None
-        raise
+    tasks = [ledger.tasks[key] for key in ledger.unfinished()]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        results = sinter.iter_collect(
+            num_workers=processes,
+            tasks=tasks,
+            additional_existing_data=dict(ledger.totals),
+            custom_decoders=dict.fromkeys((task.decoder for task in tasks), PieceSampler(dict(decoders), scratch)),
+            max_batch_seconds=1e-9,  # Workers then report every piece at once, and not only those with errors.
+            allowed_cpu_affinity_ids=usable_cpus(),
+        )
+        try:
+            with contextlib.closing(results):
+                for result in results:
+                    for stats in result.new_stats:
+                        ledger.add(stats)
+        except RuntimeError as error:
+            if isinstance(error.__cause__, ValueError | OSError):
+                raise error.__cause__ from None
+            raise
 
 
 def collect(
@@ -101,4 +97,4 @@ def collect(
             collect_on_cluster(ledger, decoders, workers.scheduler)
         elif ledger.unfinished():
             _collect_locally(ledger, decoders, workers.local_count)
-    return [ledger.totals[task.strong_id()] for tasks in files.values() for task in tasks]
+    return [ledger.totals[key] for key in ledger.order]

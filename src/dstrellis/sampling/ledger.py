@@ -9,9 +9,7 @@ from collections.abc import Mapping, Sequence
 import sinter
 
 from dstrellis.progress import Progress
-
-# sinter's default of 1024 leaves the quick decoders waiting on Python.
-MAX_BATCH = 16384
+from dstrellis.text import append_text
 
 
 def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
@@ -20,7 +18,7 @@ def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
     header = sinter.CSV_HEADER.encode()
     if header.startswith(data):
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(header + b"\n")
+        append_text(path, (header[len(data) :] + b"\n").decode())
         return {}
 
     def parse(text: bytes) -> dict[str, sinter.TaskStats]:
@@ -47,20 +45,49 @@ def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
     return saved
 
 
+def _spellings(task: sinter.Task, saved: Mapping[str, sinter.TaskStats]) -> dict[str, sinter.Task]:
+    """The task under each identity that it has in a CSV. To sinter, metadata of 9 and of 9.0 are two tasks."""
+    found = {}
+    for key, stats in saved.items():
+        if key == task.strong_id():
+            found[key] = task
+        elif stats.decoder == task.decoder and stats.json_metadata == task.json_metadata:
+            metadata = stats.json_metadata
+            if isinstance(metadata, dict):  # The identity depends on the keys' order, which a CSV does not keep.
+                metadata = {name: metadata[name] for name in task.json_metadata}
+            twin = sinter.Task(
+                circuit=task.circuit,
+                decoder=task.decoder,
+                detector_error_model=task.detector_error_model,
+                json_metadata=metadata,
+                collection_options=task.collection_options,
+            )
+            if twin.strong_id() == key:
+                found[key] = twin
+    return found
+
+
 class Ledger:
-    """The totals of tasks, each with its CSV. Every result is on disk before it is counted."""
+    """The totals of tasks, each with its CSV. Every result is on disk before it is counted.
+
+    A task goes on under the identity that its CSV already has for it, so that it stays one point in a plot.
+    """
 
     def __init__(self, files: Mapping[pathlib.Path, Sequence[sinter.Task]], progress: Progress) -> None:
         self.tasks: dict[str, sinter.Task] = {}
         self.totals: dict[str, sinter.TaskStats] = {}
+        self.order: list[str] = []  # a key for each task that was given
         self._paths: dict[str, pathlib.Path] = {}
         self._progress = progress
         for path, tasks in files.items():
             saved = read_saved(path)
             for task in tasks:
-                key = task.strong_id()
-                self.tasks[key], self._paths[key] = task, path
-                self.totals[key] = saved.get(key) or self.stats_for(key, sinter.AnonTaskStats())
+                known = _spellings(task, saved)
+                key = task.strong_id() if task.strong_id() in known else next(iter(known), task.strong_id())
+                self.tasks[key], self._paths[key] = known.get(key, task), path
+                earlier = sum((saved[other].to_anon_stats() for other in known), sinter.AnonTaskStats())
+                self.totals[key] = self.stats_for(key, earlier)
+                self.order.append(key)
 
     def stats_for(self, key: str, result: sinter.AnonTaskStats) -> sinter.TaskStats:
         task = self.tasks[key]
@@ -76,8 +103,7 @@ class Ledger:
         return [key for key in self.tasks if min(self.remaining(key)) > 0]
 
     def add(self, stats: sinter.TaskStats) -> None:
-        with self._paths[stats.strong_id].open("a", encoding="utf-8") as file:
-            file.write(stats.to_csv_line() + "\n")
+        append_text(self._paths[stats.strong_id], stats.to_csv_line() + "\n")
         self.totals[stats.strong_id] += stats
         self.show()
 

@@ -1,6 +1,7 @@
 """Rates with their intervals, and fits to them."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 
@@ -47,10 +48,18 @@ def log_ratio(a: Rate, b: Rate) -> tuple[float, float]:
     return math.log(a.best / b.best), math.sqrt(1 / a.failures + 1 / b.failures)
 
 
-def clearly_below(a: Rate, b: Rate) -> bool:
-    """By more than two standard deviations."""
-    difference, deviation = log_ratio(a, b)
-    return difference < -2 * deviation or a.high < b.low
+def clearly_below(a: Rate, b: Rate, among: int = 2) -> bool:
+    """At 95%, allowing for `a` having been picked as the least of so many (Tukey's range test)."""
+    # The square root of a count has a steady spread, down to no failures at all.
+    deviations = ((math.sqrt(rate.high) - math.sqrt(rate.best)) / 1.96 for rate in (a, b))
+    return math.sqrt(b.best) - math.sqrt(a.best) > _range_95(among) / math.sqrt(2) * math.hypot(*deviations)
+
+
+@functools.cache
+def _range_95(count: int) -> float:
+    import scipy.stats  # slow to load
+
+    return float(scipy.stats.studentized_range.ppf(0.95, count, math.inf))
 
 
 Curve = list[tuple[float, Rate]]

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse
 import stim
 
+from dstrellis.nesting import refuse_nested_past_limit
+
 MAX_MECHANISMS = 4_000_000
 MAX_TARGETS = 40_000_000
 MAX_DETECTORS = 1_000_000
@@ -126,12 +128,13 @@ def problem_from_matrices(check_matrix: Any, priors: Any, observables: Any) -> P
 def refuse_oversized(dem: stim.DetectorErrorModel) -> None:
     """Raises ValueError, without unrolling anything, if the model is past the size limits."""
 
-    def count(block: stim.DetectorErrorModel) -> tuple[int, int]:
+    def count(block: stim.DetectorErrorModel, depth: int) -> tuple[int, int]:
+        refuse_nested_past_limit(depth, "The error model")
         # stim's own counts wrap around at 2**64.
         errors = shift = 0
         for item in block:
             if isinstance(item, stim.DemRepeatBlock):
-                inner_errors, inner_shift = count(item.body_copy())
+                inner_errors, inner_shift = count(item.body_copy(), depth + 1)
                 errors += item.repeat_count * inner_errors
                 shift += item.repeat_count * inner_shift
             elif item.type == "error":
@@ -140,7 +143,7 @@ def refuse_oversized(dem: stim.DetectorErrorModel) -> None:
                 shift += sum(item.targets_copy())  # type: ignore[arg-type]
         return errors, shift
 
-    errors, shift = count(dem)
+    errors, shift = count(dem, 0)
     _refuse_past(errors, MAX_MECHANISMS, "mechanisms")
     _refuse_past(max(shift, dem.num_detectors), MAX_DETECTORS, "detectors")
     _refuse_past(dem.num_observables, MAX_OBSERVABLES, "observables")

@@ -1,0 +1,18 @@
+"""The largest code that is taken."""
+
+MAX_QUBITS = 10_000
+MAX_CHECKS = 30_000
+
+
+def refuse_oversized_code(qubits: int, checks: int = 0) -> None:
+    if qubits > MAX_QUBITS:
+        raise ValueError(f"The code has {qubits:,} qubits, and the limit is {MAX_QUBITS:,}.")
+    if checks > MAX_CHECKS:
+        raise ValueError(f"That makes {checks:,} checks, and the limit is {MAX_CHECKS:,}.")
+
+
+def refuse_oversized_matrix(rows: int, columns: int) -> None:
+    """For a matrix that is yet to be understood, and may have two columns a qubit."""
+    if columns > 2 * MAX_QUBITS:
+        raise ValueError(f"The matrix has {columns:,} columns, and the limit is {MAX_QUBITS:,} qubits.")
+    refuse_oversized_code(0, rows)

@@ -1,0 +1,81 @@
+"""Reaching a Dask cluster, and saying plainly what went wrong there."""
+
+import concurrent.futures
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import logging
+import pathlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+CONNECT_SECONDS = 4
+
+
+def connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs Dask, which is the optional extra "cluster". In a clone, run: pip install ".[cluster]"'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {address}. Is `dask scheduler` running there? ({error})"
+        ) from None
+
+
+@functools.cache
+def _release() -> str:
+    """Two clones can differ under one version number, so the source counts too."""
+    sources = sorted(path.read_text("utf-8") for path in pathlib.Path(__file__).parents[1].rglob("*.py"))
+    digest = hashlib.sha256("".join(sources).encode()).hexdigest()
+    return f"{importlib.metadata.version('dstrellis')} (source {digest[:8]})"
+
+
+def _run_checked(release: str, function: Callable[..., Any], *args: Any) -> Any:
+    if release != _release():
+        raise ValueError(
+            f"A worker has dstrellis {_release()}, but the client has {release}. Install the same on both."
+        )
+    return function(*args)
+
+
+class CheckedExecutor(concurrent.futures.Executor):
+    """The only way that work reaches a cluster. A worker with other code refuses it."""
+
+    def __init__(self, inner: Any, **options: Any) -> None:
+        self._inner, self._options = inner, options
+
+    def submit(self, function: Callable[..., Any], /, *args: Any) -> Any:  # type: ignore[override]
+        return self._inner.submit(_run_checked, _release(), function, *args, **self._options)
+
+
+@contextlib.contextmanager
+def session(address: str) -> Iterator[Any]:
+    """A client, with the cluster's failures turned into messages."""
+    with connect(address) as client, client.as_current():
+        import distributed
+
+        saved = "What was done is saved; run again to go on."
+        try:
+            yield client
+        except distributed.KilledWorker:
+            raise ValueError(
+                f"Several workers died on one piece of work. Are they short of memory, or on another release? {saved}"
+            ) from None
+        except ImportError as error:
+            raise ValueError(f"A worker lacks a package that the client has: {error}. {saved}") from None
+        except RuntimeError as error:
+            if "deserializ" not in str(error):
+                raise
+            raise ValueError("The scheduler cannot read this work. Install the same dstrellis there.") from None
+        except (OSError, concurrent.futures.CancelledError) as error:
+            # Dask's own errors have no number. Those of a disk, here or on a worker, do.
+            if getattr(error, "errno", None) and not isinstance(error, ConnectionError | TimeoutError):
+                raise
+            raise ValueError(f"The scheduler at {address} was lost. {saved}") from None
