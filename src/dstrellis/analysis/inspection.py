@@ -21,6 +21,7 @@ from dstrellis.trellis.exact.ordering import column_order
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
 from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.workspace import workspace_bytes
 
 Facts = dict[str, object]
 _MOST_MECHANISMS_FOR_DISTANCE = 100_000
@@ -97,16 +98,19 @@ class ModelInspection:
         method, search = choose_method(self._problem, effort)
         if not isinstance(search, Search):
             return {"trellis": f"{method}, which is exact"}
-        plan, count = search.plan, self._problem.num_detectors
-        windows = "one window" if plan.length >= count else f"windows of {plan.length} detectors, every {plan.stride}"
+        sliding, count = search.sliding, self._problem.num_detectors
+        shape, work = sliding.shape, _size(workspace_bytes(sliding.needs))
+        windows = (
+            "one window" if shape.length >= count else f"windows of {shape.length} detectors, every {shape.stride}"
+        )
         return {
             "trellis": "search, which is pruned and so not exact",
-            "search order": ("as numbered" if (plan.places == np.arange(count)).all() else "reordered")
+            "search order": ("as numbered" if (sliding.places == np.arange(count)).all() else "reordered")
             + f", in {windows}",
-            "search states": ", then ".join(f"{states:.0f}" for states in plan.ladder[:, 0]) + " while in doubt",
+            "search states": f"up to {sliding.steering.most_states}, where it is in doubt",
             "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
-            "search bound": f"{search.most_branchings:,} branchings a shot",
-            "search memory": f"{_size(search.table_bytes)} of tables, at most {_size(search.workspace_bytes)} of work",
+            "search bound": f"{sliding.most_branchings:,} branchings a shot",
+            "search memory": f"{_size(sliding.table_bytes)} of tables, at most {work} of work",
         }
 
     def facts(self, effort: float) -> Facts:

@@ -113,6 +113,39 @@ def reinterpret(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def widened(_: Any, value: Any) -> Any:
+    """From signed integers to float32."""
+    lanes = Lanes(types.float32)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sitofp(args[0], context.get_value_type(lanes))
+
+    return lanes(value), build
+
+
+@intrinsic
+def narrowed(_: Any, value: Any) -> Any:
+    """From floats to int16, which they must fit."""
+    lanes = Lanes(types.int16)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fptosi(args[0], context.get_value_type(lanes))
+
+    return lanes(value), build
+
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Any:
+    """Of float32."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), args)
+
+    return value(value), build
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The index of a nonzero integer's lowest set bit."""
 

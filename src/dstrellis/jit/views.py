@@ -31,25 +31,27 @@ def data_pointer(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return context.make_helper(builder, kind, value).data
 
 
+def _viewed(kind: Any) -> Any:
+    if isinstance(kind, types.BaseNamedTuple):
+        return types.BaseTuple.from_types([_viewed(member) for member in kind], kind.instance_class)
+    return View(kind.dtype) if isinstance(kind, types.Array) else kind
+
+
+def _view_of(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.BaseNamedTuple):
+        members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        return context.make_tuple(builder, _viewed(kind), [_view_of(context, builder, *member) for member in members])
+    if not isinstance(kind, types.Array):
+        return value
+    array, view = context.make_helper(builder, kind, value), context.make_helper(builder, _viewed(kind))
+    view.data, view.length = array.data, builder.extract_value(array.shape, kind.ndim - 1)
+    return view._getvalue()
+
+
 @intrinsic
 def unchecked(_: Any, arrays: Any) -> Any:
-    """The same named tuple with views for arrays. The caller must keep the arrays alive."""
-    kinds = [View(kind.dtype) if isinstance(kind, types.Array) else kind for kind in arrays]
-    result = types.BaseTuple.from_types(kinds, arrays.instance_class)
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0])
-        for index, kind in enumerate(arrays):
-            if isinstance(kind, types.Array):
-                array, view = (
-                    context.make_helper(builder, kind, values[index]),
-                    context.make_helper(builder, kinds[index]),
-                )
-                view.data, view.length = array.data, builder.extract_value(array.shape, kind.ndim - 1)
-                values[index] = view._getvalue()
-        return context.make_tuple(builder, result, values)
-
-    return result(arrays), build
+    """The same named tuple, and those in it, with views for arrays. The caller must keep the arrays alive."""
+    return _viewed(arrays)(arrays), lambda context, builder, _, args: _view_of(context, builder, arrays, args[0])
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:

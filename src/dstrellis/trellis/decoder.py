@@ -198,6 +198,15 @@ class TrellisDecoder:
         gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
         return gaps(*self._inputs(shots, bit_packed_shots, priors))
 
+    def settled(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+        """Whether the search ended with no doubt left: bool, shape (shots,). The exact methods always do.
+
+        It is False where the search ran out of sweeps or of work on a part of its answer that still looked
+        too heavy. Such shots hold many of its mistakes, and more `effort` may mend them.
+        """
+        inputs = self._inputs(shots, bit_packed_shots, priors)
+        return np.ones(len(inputs[0]), np.bool_) if self.is_exact else self._search.settled(*inputs)
+
     def observable_marginals(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
         """The exact probability that each observable flipped: float64, shape (shots, num_observables)."""
         return self._exact.observable_marginals(*self._inputs(shots, bit_packed_shots, priors))

@@ -12,7 +12,8 @@ from oracles import Enumeration, excess, failures, gap_of, matrices_of, sample, 
 
 from dstrellis import Experiment, TrellisDecoder, sinter_decoders, trellis_decoder
 from dstrellis.trellis.bits import pack, to_words
-from dstrellis.trellis.search import engine as search
+from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.settings import Settings
 
 
 def decoder_for(circuit, **options):
@@ -98,7 +99,9 @@ def test_the_worst_shots_are_explained_within_the_stated_bound(rounds):
     for shot in (np.ones(circuit.num_detectors, bool), *sample(noisy, 2)[0]):
         assert (decoder.decode_to_errors(shot) @ checks.T & 1 == shot).all()
         assert (
-            0 < decoder._search.branchings_for(to_words(pack(shot[None]), len(shot))) <= decoder._search.most_branchings
+            0
+            < decoder._search.branchings_for(to_words(pack(shot[None]), len(shot)))
+            <= decoder._search.sliding.most_branchings
         )
 
 
@@ -110,13 +113,14 @@ def test_dead_ends_are_left_by_products_of_mechanisms():
     np.testing.assert_array_equal(errors @ checks.T & 1, shots)
 
 
-def test_windows_lose_under_two_percent_against_one_sweep(monkeypatch):
+def test_windows_lose_under_two_percent_against_one_sweep():
     circuit = Experiment(strategy="GI1", model="C", p=3e-4, q=3e-3, rounds=60).circuit()
     shots, flips = sample(circuit, 10_000)
     windowed = decoder_for(circuit)
-    monkeypatch.setattr(search, "_STRIDE", 10**6)
     whole = decoder_for(circuit)
-    assert windowed._search.plan.length < circuit.num_detectors / 3 < whole._search.plan.length
+    whole._search = Search(whole._search.problem, 1, Settings(stride=10**6))
+    whole._cache = whole._search.predict
+    assert windowed._search.sliding.shape.length < circuit.num_detectors / 3 < whole._search.sliding.shape.length
     ours, theirs = ((decoder.decode_batch(shots) != flips).any(axis=1) for decoder in (windowed, whole))
     assert theirs.sum() > 500 and ours.sum() < 1.02 * theirs.sum()
 
@@ -134,7 +138,7 @@ def test_shuffled_detectors_and_many_observables():
     order = np.random.default_rng(1).permutation(len(checks))
     shuffled = TrellisDecoder.from_check_matrix(checks[order], observables=observables, priors=priors, method="search")
     ours = (shuffled.decode_batch(shots[:, order]) != flips).any(axis=1)
-    assert shuffled._search.plan.reach < 60
+    assert shuffled._search.sliding.shape.reach < 60
     assert excess(ours, failures(sinter_decoders()["trellis-viterbi"], circuit, 2000)) < 2
 
 

@@ -11,29 +11,30 @@ import numpy as np
 
 from dstrellis.jit.compiling import borrowing, inlined
 from dstrellis.jit.lanes import LANES, count_bits, equal, least_lane, less, load, lowest_bit, minimum
-from dstrellis.trellis.search.kernels.graph import NONE
+from dstrellis.trellis.search.kernels.graph import CLASS_BITS, NONE
 
 STATE = np.dtype(
     [
         ("key", np.int64),  # a linear hash of the residual, so zero once it is explained
-        ("label", np.int64),  # a linear hash of the observables
-        ("rival_label", np.int64),
-        ("cost", np.float32),
-        ("rival_cost", np.float32),
-        ("outlook", np.float32),
-        ("pivot", np.int32),  # the first event; -1 if nothing may merge into this entry
-        # The likeliest path of each class: its last mechanism, and the rest as an entry of the trail.
-        ("mechanism", np.int32),
-        ("parent", np.int32),
-        ("rival_mechanism", np.int32),
-        ("rival_parent", np.int32),
-        # Linear hashes of those paths' mechanisms, in whatever order they were taken.
-        ("error", np.int32),
-        ("rival_error", np.int32),
+        ("outlook", np.float32),  # the sum of its events' prices
+        ("pivot", np.int32),  # the rank of its first event; -1 if nothing may merge into this entry
         ("place", np.int32),  # in its queue
     ],
     align=True,
 )
+
+
+class Path(NamedTuple):
+    """All paths of one class that reach a state. The likeliest stands for them."""
+
+    label: int  # a linear hash of the observables
+    cost: float
+    mechanism: int  # its last
+    parent: int  # the rest, as an entry of the trail
+    error: int  # a linear hash of its mechanisms, in whatever order they were taken
+
+
+PATH = np.dtype(list(zip(Path._fields, (np.int64, np.float32, np.int32, np.int32, np.int32), strict=True)), align=True)
 
 # The two queues: states whose pivot lies ahead of the sweep, and the others. They also index Beam.counts.
 # numba would compile a function anew for each plain int that it is called with.
@@ -42,15 +43,32 @@ WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS = np.arange(5)
 
 class Beam(NamedTuple):
     states: np.ndarray  # STATE
-    residuals: np.ndarray  # uint64 (states, words)
+    paths: np.ndarray  # PATH: each state's best class, then its rival
+    residuals: np.ndarray  # uint64, a row a state: its events by detector, then by rank
+    chunks: np.ndarray  # the same memory as uint16, of which a vector is a cache line
     slots: np.ndarray  # int32, by key. A clash only loses a merge, so nothing is probed or cleared.
     members: np.ndarray  # int32 (3, states): the two queues, and a stack of the free states
     scores: np.ndarray  # float32 (2, states): of the queues' members, and NONE after the last
     trail: np.ndarray  # int32 (entries, 2): mechanism, parent
     counts: np.ndarray  # int64
-    rises: np.ndarray  # float32: room for the options at one detector
-    shot: np.ndarray  # uint64: the events in hand, less what earlier windows explained
-    path: np.ndarray  # int32: room for one window's mechanisms
+    rises: np.ndarray  # int16: room for the options at one detector
+
+
+@inlined
+def path_at(beam: Beam, index: int) -> Path:
+    path = beam.paths[index]
+    return Path(path.label, path.cost, np.int64(path.mechanism), np.int64(path.parent), np.int64(path.error))
+
+
+@inlined
+def set_path(beam: Beam, index: int, path: Path) -> None:
+    stored = beam.paths[index]
+    stored.label, stored.cost, stored.mechanism, stored.parent, stored.error = path
+
+
+@inlined
+def score_of(beam: Beam, index: int) -> float:
+    return beam.paths[2 * index].cost + beam.states[index].outlook
 
 
 @inlined
@@ -62,7 +80,7 @@ def slot_of(beam: Beam, key: int) -> int:
 @inlined
 def allocate(beam: Beam) -> int:
     beam.counts[FREE] -= 1
-    return beam.members[FREE, beam.counts[FREE]]
+    return np.int64(beam.members[FREE, beam.counts[FREE]])
 
 
 @inlined
@@ -75,7 +93,7 @@ def release(beam: Beam, index: int) -> None:
 @inlined
 def enqueue(beam: Beam, queue: int, index: int) -> None:
     state, place = beam.states[index], beam.counts[queue]
-    beam.members[queue, place], beam.scores[queue, place], state.place = (index, state.cost + state.outlook, place)
+    beam.members[queue, place], beam.scores[queue, place], state.place = index, score_of(beam, index), place
     beam.counts[queue] = place + 1
 
 
@@ -86,7 +104,7 @@ def dequeue(beam: Beam, queue: int, place: int) -> int:
     beam.members[queue, place], beam.scores[queue, place] = (beam.members[queue, last], beam.scores[queue, last])
     beam.states[beam.members[queue, place]].place = place
     beam.scores[queue, last], beam.counts[queue] = NONE, last
-    return index
+    return np.int64(index)
 
 
 @inlined
@@ -118,32 +136,24 @@ def _sum_of_costs(a: float, b: float) -> float:
 
 
 @inlined
-def add_paths(beam: Beam, index: int, label: int, cost: float, mechanism: int, parent: int, error: int) -> None:
+def add_paths(beam: Beam, index: int, new: Path) -> None:
     """The same error can arrive twice, with its mechanisms in another order, and must count once."""
-    state = beam.states[index]
-    if label == state.label:
-        total = min(cost, state.cost) if error == state.error else _sum_of_costs(cost, state.cost)
-        if cost < state.cost:
-            state.mechanism, state.parent, state.error = mechanism, parent, error
-        state.cost = total
+    difference = new.label ^ beam.paths[2 * index].label
+    if difference & ~CLASS_BITS:  # It leaves other events to the next window, so it is no rival: one of them goes.
+        if new.cost < beam.paths[2 * index].cost:
+            set_path(beam, 2 * index, new)
+            beam.paths[2 * index + 1].cost = NONE
         return
-    total = min(cost, state.rival_cost)
-    if (label == state.rival_label) & (error != state.rival_error):
-        total = _sum_of_costs(cost, state.rival_cost)
-    if cost < state.rival_cost:
-        state.rival_label, state.rival_mechanism, state.rival_parent, state.rival_error = (
-            label,
-            mechanism,
-            parent,
-            error,
-        )
-    state.rival_cost = total
-    if state.rival_cost < state.cost:
-        state.label, state.rival_label = state.rival_label, state.label
-        state.cost, state.rival_cost = state.rival_cost, state.cost
-        state.mechanism, state.rival_mechanism = state.rival_mechanism, state.mechanism
-        state.parent, state.rival_parent = state.rival_parent, state.parent
-        state.error, state.rival_error = state.rival_error, state.error
+    place = 2 * index + (difference != 0)
+    old = path_at(beam, place)
+    adds = (new.label == old.label) & (new.error != old.error)
+    if new.cost < old.cost:
+        set_path(beam, place, new)
+    beam.paths[place].cost = _sum_of_costs(new.cost, old.cost) if adds else min(new.cost, old.cost)
+    if beam.paths[2 * index + 1].cost < beam.paths[2 * index].cost:
+        best = path_at(beam, 2 * index + 1)
+        set_path(beam, 2 * index + 1, path_at(beam, 2 * index))
+        set_path(beam, 2 * index, best)
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""One pass of the pruned trellis over a window of detectors.
+"""One pass of the pruned trellis over a set of events.
 
 The sweep jumps from event to event. A state branches only at its first event, its *pivot*, over
-the mechanisms that touch it. A mechanism may also fire earlier detectors; the child then stays
-active, and branches again before the sweep moves on.
+the mechanisms that touch it. A mechanism may also fire detectors that are already due; the child
+then stays active, and branches again before the sweep moves on.
 """
 
 from typing import NamedTuple
@@ -10,143 +10,166 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.jit.compiling import borrowing, inlined, spliced
-from dstrellis.jit.lanes import LANES, least_lane, less, load, lowest_bit, minimum, splat, where
+from dstrellis.jit.lanes import LANES, least_lane, less, load, lowest_bit, minimum, splat, store
 from dstrellis.trellis.search.kernels.beam import (
     ACTIVE,
     BRANCHINGS,
     TRAIL,
     WAITING,
     Beam,
+    Path,
     add_paths,
     allocate,
     best_score,
     dequeue,
     enqueue,
     make_room,
+    path_at,
     place_of,
     prune,
     release,
+    score_of,
+    set_path,
     slot_of,
 )
-from dstrellis.trellis.search.kernels.graph import NONE, Graph, own_outlook, rate_options
+from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, bit_of, lower_rises
+from dstrellis.trellis.search.kernels.guide import Fit, Guide, fill_rises
+from dstrellis.trellis.search.kernels.orders import Order
 
 CLEAR = 1 << 30  # the pivot of a residual with no events
 BRANCHINGS_PER_STATE = 2  # at one detector, for each state that the beam keeps
-# A child that fires an earlier detector needs a further mechanism, so it must do this much better.
-_BACKWARD_MARGIN = np.float32(1.5)
+EXTRA_BRANCHINGS = 24  # there, while no state has got past it
+# A child that is still active needs a further mechanism, so it must do this much better.
+_ACTIVE_MARGIN = np.float32(1.5)
 
 
-class Window(NamedTuple):
-    begin: int  # no mechanism may start before this detector
-    stop: int  # the sweep ends here
-    words: int  # a residual's length; it starts at the word of `begin`
-
-
-@inlined
-def _first_event(beam: Beam, index: int, window: Window) -> int:
-    pivot = CLEAR
-    for word in range(window.words - 1, -1, -1):
-        events = beam.residuals[index, word]
-        pivot = 64 * (word + (window.begin >> 6)) + lowest_bit(events) if events else pivot
-    return pivot
+class Sweep(NamedTuple):
+    lane: int  # of the fit, or QUICK
+    words: int  # of a set of events
+    states: int
+    spread: float
+    branchings: int  # Past this many it keeps only one state, which bounds its time and its trail.
 
 
 @inlined
-def _add_child(graph: Graph, beam: Beam, parent: int, option: int, outlook: float, window: Window, here: int) -> int:
+def _first_event(beam: Beam, index: int, words: int) -> int:
+    for word in range(words):
+        events = beam.residuals[index, words + word]
+        if events:
+            return 64 * word + lowest_bit(events)
+    return CLEAR
+
+
+@inlined
+def _flip(beam: Beam, order: Order, index: int, words: int, detector: int) -> None:
+    rank = order.ranks[detector]
+    beam.residuals[index, detector >> 6] ^= bit_of(detector)
+    beam.residuals[index, words + (rank >> 6)] ^= bit_of(rank)
+
+
+@inlined
+def _extended(graph: Graph, path: Path, option: int, trail: int) -> Path:
+    mechanism = graph.mechanisms[option]
+    return Path(
+        path.label ^ mechanism.label, path.cost + mechanism.cost, option, trail, np.int64(path.error ^ mechanism.error)
+    )
+
+
+@inlined
+def _add_child(
+    graph: Graph, beam: Beam, guide: Guide, order: Order, words: int, parent: int, option: int, here: int
+) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
-    old, mechanism, trail = beam.states[parent], graph.mechanisms[option], beam.counts[TRAIL] - 2
-    key, label, cost = old.key ^ mechanism.key, old.label ^ mechanism.label, old.cost + mechanism.cost
-    rival_label, rival_cost = old.rival_label ^ mechanism.label, old.rival_cost + mechanism.cost
-    error, rival_error = old.error ^ mechanism.error, old.rival_error ^ mechanism.error
-    index = beam.slots[slot_of(beam, key)]
+    mechanism, trail = graph.mechanisms[option], beam.counts[TRAIL] - 2
+    key = beam.states[parent].key ^ mechanism.key
+    best = _extended(graph, path_at(beam, 2 * parent), option, trail)
+    rival = _extended(graph, path_at(beam, 2 * parent + 1), option, trail + 1)
+    index = np.int64(beam.slots[slot_of(beam, key)])
     new = beam.states[index]
     if (new.key == key) & (new.pivot >= 0):
-        add_paths(beam, index, label, cost, option, trail, error)
-        if rival_cost < NONE:
-            add_paths(beam, index, rival_label, rival_cost, option, trail + 1, rival_error)
-        beam.scores[WAITING if new.pivot > here else ACTIVE, new.place] = new.cost + new.outlook
+        add_paths(beam, index, best)
+        if rival.cost < NONE:
+            add_paths(beam, index, rival)
+        beam.scores[WAITING if new.pivot > here else ACTIVE, new.place] = score_of(beam, index)
         return index
     index = beam.slots[slot_of(beam, key)] = allocate(beam)
+    set_path(beam, 2 * index, best)
+    set_path(beam, 2 * index + 1, rival)
+    length, change = len(beam.chunks), 0
+    for chunk in range(0, 8 * words, LANES):
+        store(beam.chunks, index * length + chunk, load(beam.chunks, parent * length + chunk))
+    for entry in range(mechanism.begin, mechanism.end):
+        detector = graph.members[entry]
+        cleared = beam.residuals[parent, detector >> 6] & bit_of(detector)
+        change += -guide.prices[detector] if cleared else guide.prices[detector]
+        _flip(beam, order, index, words, detector)
     new = beam.states[index]
-    new.key, new.outlook, new.error, new.rival_error = key, outlook, error, rival_error
-    new.label, new.cost, new.mechanism, new.parent = label, cost, option, trail
-    new.rival_label, new.rival_cost, new.rival_mechanism, new.rival_parent = (
-        rival_label,
-        rival_cost,
-        option,
-        trail + 1,
-    )
-    shift = mechanism.words_begin - (mechanism.first >> 6) + (window.begin >> 6)
-    for word in range(window.words):
-        touched = (mechanism.words_begin <= word + shift) & (word + shift < mechanism.words_end)
-        beam.residuals[index, word] = beam.residuals[parent, word] ^ graph.words[(word + shift) * touched]
-    new.pivot = _first_event(beam, index, window)
+    new.key, new.outlook = key, beam.states[parent].outlook + np.float32(change) / np.float32(UNITS)
+    new.pivot = _first_event(beam, index, words)
     enqueue(beam, WAITING if new.pivot > here else ACTIVE, index)
     return index
 
 
 @inlined
 def _extend_trail(beam: Beam, index: int) -> None:
-    state, entry = beam.states[index], beam.counts[TRAIL]
-    beam.trail[entry, 0], beam.trail[entry, 1] = state.mechanism, state.parent
-    beam.trail[entry + 1, 0], beam.trail[entry + 1, 1] = state.rival_mechanism, state.rival_parent
+    for rival in range(2):
+        path, entry = beam.paths[2 * index + rival], beam.counts[TRAIL] + rival
+        beam.trail[entry, 0], beam.trail[entry, 1] = path.mechanism, path.parent
     beam.counts[TRAIL] += 2
 
 
 @borrowing
-def _rescue(graph: Graph, beam: Beam, index: int, window: Window, here: int) -> None:
-    """Gets past a dead end with a product of mechanisms that starts here."""
+def _escape(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int, index: int, here: int) -> None:
+    """Gets past a dead end by leaving its event unexplained."""
     _extend_trail(beam, index)
-    index = _add_child(graph, beam, index, graph.detectors[here].rescue, np.float32(0), window, here)
-    state = beam.states[index]
-    for word in range(window.begin >> 6, (window.begin >> 6) + window.words):
-        events = beam.residuals[index, word - (window.begin >> 6)]
-        while events:
-            bit = events & -events
-            detector = graph.detectors[64 * word + lowest_bit(bit)]
-            state.outlook += detector.own_outlook if beam.shot[word] & bit else detector.outlook
-            events ^= bit
-    beam.scores[WAITING, state.place] = state.cost + state.outlook
+    _add_child(graph, beam, guide, order, words, index, graph.size + order.ranked[here], here)
+
+
+@inlined
+def _rate_options(graph: Graph, beam: Beam, guide: Guide, detector: int, index: int) -> float:
+    """Writes each mechanism's rise to `beam.rises`, and returns the least."""
+    centre = graph.detectors[detector]
+    for place in range(0, centre.blocks * LANES, LANES):
+        store(beam.rises, place, load(guide.rises, centre.block * LANES + place))
+    lower_rises(graph, detector, beam.residuals, index, guide.reliefs, beam.rises, np.int64(0))
+    least = splat(beam.rises, NO_RISE)
+    for place in range(0, centre.blocks * LANES, LANES):
+        least = minimum(least, load(beam.rises, place))
+    return np.float32(least_lane(least)) / np.float32(UNITS)
 
 
 @spliced
-def _step(graph: Graph, beam: Beam, window: Window, here: int, most: int, spread: float) -> float:
-    """Clears detector `here` in every state. Returns the cutoff: no state with a better score was dropped."""
-    cutoff = min(best_score(beam, WAITING) + spread, NONE / np.float32(2))
+def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: Sweep, here: int, most: int) -> float:
+    """Clears rank `here` in every state. Returns the cutoff: no state with a better score was dropped."""
+    cutoff = min(best_score(beam, WAITING) + how.spread, NONE / np.float32(2))
     leader, active_cutoff = -1, NONE
-    for turn in range(BRANCHINGS_PER_STATE * most):
+    for turn in range(BRANCHINGS_PER_STATE * most + EXTRA_BRANCHINGS):
         base = best_score(beam, ACTIVE)
-        if turn and base >= cutoff:
+        if turn and (base >= cutoff or (turn >= BRANCHINGS_PER_STATE * most and beam.counts[WAITING])):
             break
         parent = dequeue(beam, ACTIVE, place_of(beam, ACTIVE, base))
-        state = beam.states[parent]
-        pivot = graph.detectors[state.pivot]
-        rate_options(graph, state.pivot, beam.shot, beam.residuals, parent, window.begin >> 6, beam.rises)
-        if state.pivot == here:
-            least = never = splat(beam.rises, NONE)
-            for block in range(pivot.blocks):
-                least = minimum(least, where(graph.onward[pivot.block + block], load(beam.rises, block * LANES), never))
-            cutoff = min(cutoff, base + least_lane(least) + spread)
+        detector, last = np.int64(order.ranked[beam.states[parent].pivot]), beam.paths[2 * parent].mechanism
+        fill_rises(graph, guide, fit, how.lane, detector)
+        reach = _rate_options(graph, beam, guide, detector, parent) + how.spread
         _extend_trail(beam, parent)
-        state.pivot = -1
+        beam.states[parent].pivot = -1
         beam.counts[BRANCHINGS] += 1
-        for block in range(pivot.blocks):
-            rise = load(beam.rises, block * LANES)
-            lanes = less(rise, min(cutoff - _BACKWARD_MARGIN, active_cutoff) - base)
-            lanes |= less(rise, cutoff - base) & graph.onward[pivot.block + block]
+        pivot = graph.detectors[detector]
+        for place in range(0, pivot.blocks * LANES, LANES):
+            limit = max(min(min(reach, cutoff - base) * np.float32(UNITS), np.float32(NO_RISE)), np.float32(-NO_RISE))
+            lanes = less(load(beam.rises, place), limit)
             while lanes:
-                lane = block * LANES + lowest_bit(lanes)
+                option = np.int64(graph.options[pivot.block * LANES + place + lowest_bit(lanes)])
                 lanes &= lanes - np.uint64(1)
-                option = graph.options[pivot.block * LANES + lane]
-                mechanism = graph.mechanisms[option]
-                if (mechanism.first >= window.begin) & (option != state.mechanism):
-                    outlook = state.outlook + beam.rises[lane] - mechanism.cost
-                    child = beam.states[_add_child(graph, beam, parent, option, outlook, window, here)]
-                    cutoff = min(cutoff, child.cost + child.outlook + spread if child.pivot > here else NONE)
+                if option != last:
+                    child = _add_child(graph, beam, guide, order, how.words, parent, option, here)
+                    cutoff = min(
+                        cutoff, score_of(beam, child) + how.spread if beam.states[child].pivot > here else NONE
+                    )
             if beam.counts[WAITING] > 2 * most:
                 cutoff = make_room(beam, WAITING, most, cutoff)
-            if beam.counts[ACTIVE] > 2 * most:
-                active_cutoff = min(active_cutoff, make_room(beam, ACTIVE, most, cutoff))
+            if beam.counts[ACTIVE] > 2 * most + 8:
+                active_cutoff = min(active_cutoff, make_room(beam, ACTIVE, most + 4, cutoff))
         if turn:
             release(beam, parent)
         else:
@@ -155,50 +178,52 @@ def _step(graph: Graph, beam: Beam, window: Window, here: int, most: int, spread
     for place in range(beam.counts[ACTIVE] - 1, -1, -1):
         release(beam, dequeue(beam, ACTIVE, place))
     cutoff = prune(beam, WAITING, most, cutoff)
-    if not beam.counts[WAITING] and graph.detectors[here].rescue >= 0:
-        _rescue(graph, beam, leader, window, here)
+    if not beam.counts[WAITING]:
+        _escape(graph, beam, guide, order, how.words, leader, here)
         cutoff = -NONE
     release(beam, leader)
-    return min(cutoff, active_cutoff + _BACKWARD_MARGIN)
+    return min(cutoff, active_cutoff + _ACTIVE_MARGIN)
 
 
-@spliced
-def _start(graph: Graph, beam: Beam, window: Window) -> None:
+@inlined
+def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int) -> None:
     for place in range(beam.counts[WAITING] - 1, -1, -1):
         release(beam, dequeue(beam, WAITING, place))
     beam.counts[TRAIL] = 0
+    guide.sweeps[0] += 1
     root = allocate(beam)
     state = beam.states[root]
-    state.key, state.label, state.cost, state.outlook, state.mechanism = 0, 0, 0, 0, -1
-    state.rival_label, state.rival_cost, state.error, state.rival_error = 0, NONE, 0, 0
-    for word in range(window.begin >> 6, (window.begin >> 6) + window.words):
-        events = beam.residuals[root, word - (window.begin >> 6)] = beam.shot[word]
+    state.key, state.outlook = 0, 0
+    set_path(beam, 2 * root, Path(0, np.float32(0), -1, 0, 0))
+    set_path(beam, 2 * root + 1, Path(0, NONE, -1, 0, 0))
+    for word in range(2 * words):
+        beam.residuals[root, word] = 0
+    for word in range(words):
+        events = guide.events[0, word]
         while events:
-            detector = graph.detectors[64 * word + lowest_bit(events)]
-            detector.own_outlook = own_outlook(graph, 64 * word + lowest_bit(events), beam.shot)
-            state.key ^= detector.key
-            state.outlook += detector.own_outlook
+            detector = 64 * word + lowest_bit(events)
+            state.key ^= graph.detectors[detector].key
+            state.outlook += np.float32(guide.prices[detector]) / np.float32(UNITS)
+            _flip(beam, order, root, words, detector)
             events &= events - np.uint64(1)
-    state.pivot = _first_event(beam, root, window)
+    state.pivot = _first_event(beam, root, words)
     enqueue(beam, WAITING, root)
 
 
-@spliced
-def sweep(graph: Graph, beam: Beam, window: Window, most: int, spread: float) -> tuple[int, float]:
-    """Keeps at most `most` states, all within `spread` of the best score.
-
-    Returns the best state, or -1 if no error explains the shot, and the lowest cutoff that was used.
-    """
-    _start(graph, beam, window)
-    lowest = NONE
-    while beam.counts[WAITING]:
+@borrowing
+def sweep(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: Sweep) -> tuple[int, float]:
+    """Explains the guide's events. Returns the last state, and its lead over every state that was dropped."""
+    _start(graph, beam, guide, order, how.words)
+    lowest, limit = NONE, beam.counts[BRANCHINGS] + how.branchings
+    while True:
         here = CLEAR
         for place in range(beam.counts[WAITING]):
             here = min(here, beam.states[beam.members[WAITING, place]].pivot)
-        if here >= window.stop:
-            return np.int64(beam.members[WAITING, place_of(beam, WAITING, best_score(beam, WAITING))]), lowest
+        if here == CLEAR:
+            score = best_score(beam, WAITING)
+            return np.int64(beam.members[WAITING, place_of(beam, WAITING, score)]), lowest - score
         for place in range(beam.counts[WAITING] - 1, -1, -1):
             if beam.states[beam.members[WAITING, place]].pivot == here:
                 enqueue(beam, ACTIVE, dequeue(beam, WAITING, place))
-        lowest = min(lowest, _step(graph, beam, window, here, most, spread))
-    return np.int64(-1), lowest
+        most = how.states if beam.counts[BRANCHINGS] < limit else 1
+        lowest = min(lowest, _step(graph, beam, guide, fit, order, how, here, most))

@@ -1,0 +1,63 @@
+"""`trellis` against another checkout's. Usage: releases.py OTHER_SRC SECONDS CIRCUIT ...
+
+The two run in processes of their own on one core, and take turns on the same batches of 1024 shots,
+until the slower has had so many seconds.
+"""
+
+import multiprocessing
+import os
+import pathlib
+import sys
+import time
+
+import numpy as np
+import stim
+
+
+def serve(pipe, source):
+    sys.path.insert(0, source)
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import dstrellis
+
+    while (message := pipe.recv()) is not None:
+        start = time.perf_counter()
+        if isinstance(message, stim.DetectorErrorModel):
+            decoder, result = dstrellis.sinter_decoders()["trellis"].compile_decoder_for_dem(dem=message), None
+        else:
+            result = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=message)
+        pipe.send((time.perf_counter() - start, result))
+
+
+def ask(pipe, message):
+    pipe.send(message)
+    return pipe.recv()
+
+
+def main(other, limit, *paths):
+    context, pipes = multiprocessing.get_context("spawn"), []
+    for source in (str(pathlib.Path(__file__).parents[1] / "src"), other):
+        ours, theirs = context.Pipe()
+        context.Process(target=serve, args=(theirs, source), daemon=True).start()
+        pipes.append(ours)
+    print("| Circuit | Shots | µs a shot | The other's time over ours | Failures | The other's |")
+    print("| --- |" + " ---: |" * 5)
+    for path in map(pathlib.Path, paths):
+        circuit = stim.Circuit.from_file(path)
+        sampler, seconds, failures, shots = circuit.compile_detector_sampler(seed=1), np.zeros(2), [0, 0], 0
+        warm_up = sampler.sample(8, bit_packed=True)
+        for pipe in pipes:
+            ask(pipe, circuit.detector_error_model(approximate_disjoint_errors=True))
+            ask(pipe, warm_up)
+        while seconds.max() < float(limit) and shots < 1024 * 200:
+            events, flips = sampler.sample(1024, bit_packed=True, separate_observables=True)
+            for side, pipe in enumerate(pipes):
+                taken, predictions = ask(pipe, events)
+                seconds[side] += taken
+                failures[side] += (predictions != flips).any(axis=1).sum()
+            shots += len(events)
+        cells = f"{shots:,}", f"{1e6 * seconds[0] / shots:.4g}", f"{seconds[1] / seconds[0]:.2f}", *failures
+        print("|", path.stem, *(f"| {cell}" for cell in cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

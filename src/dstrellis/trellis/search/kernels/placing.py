@@ -1,0 +1,48 @@
+"""Moves bits between a whole experiment and its windows."""
+
+import numpy as np
+
+from dstrellis.jit.compiling import kernel
+from dstrellis.jit.lanes import lowest_bit
+from dstrellis.trellis.search.kernels.graph import bit_of
+
+
+@kernel
+def place_events(places: np.ndarray, events: np.ndarray, placed: np.ndarray) -> None:
+    """Sets the bits of `placed`, which starts as zeros, in the order of the windows."""
+    for row in range(len(events)):
+        for index in range(events.shape[1]):
+            word = events[row, index]
+            while word:
+                place = places[64 * index + lowest_bit(word)]
+                placed[row, place >> 6] |= bit_of(place)
+                word &= word - np.uint64(1)
+
+
+@kernel
+def take_events(placed: np.ndarray, begin: int, count: int, events: np.ndarray) -> None:
+    """Copies so many bits of each row into `events`, which starts as zeros."""
+    for row in range(len(placed)):
+        for index in range(begin >> 6, (begin + count + 63) >> 6):
+            word = placed[row, index]
+            while word:
+                detector = 64 * index + lowest_bit(word) - begin
+                if 0 <= detector < count:
+                    events[row, detector >> 6] |= bit_of(detector)
+                word &= word - np.uint64(1)
+
+
+@kernel
+def apply_errors(
+    errors: np.ndarray, columns: np.ndarray, starts: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """For each mechanism that is set, XORs its column of a CSC matrix into the bytes `out`. Column -1 is none."""
+    for row in range(len(errors)):
+        for index in range(errors.shape[1]):
+            word = errors[row, index]
+            while word:
+                column = columns[64 * index + lowest_bit(word)]
+                if column >= 0:
+                    for entry in range(starts[column], starts[column + 1]):
+                        out[row, rows[entry] >> 3] ^= 1 << (rows[entry] & 7)
+                word &= word - np.uint64(1)

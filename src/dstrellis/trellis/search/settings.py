@@ -1,0 +1,144 @@
+"""Every tuned number of the search. Costs, spreads and doubts are natural logarithms of odds.
+
+One set serves all models. It is scaled only by the effort, and by the typical cost of a fault.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.trellis.search.kernels.doubt import RUNG
+from dstrellis.trellis.search.kernels.orders import BACKWARD, EAGER, FORWARD, GROWING
+from dstrellis.trellis.search.kernels.plan import Plan
+
+ALWAYS = -1e6
+
+
+class Rung(NamedTuple):
+    """One kind of sweep. Neighbouring rungs differ in order and in guide, so that they go wrong on different shots."""
+
+    states: float  # at most. It is generous, so that the spread decides, and work goes where states crowd.
+    order: int
+    spread: float  # of scores, behind the best state
+    doubt: float  # A cluster with more is swept on this rung.
+    neighbours: float  # clusters that are swept again beside a doubted lone mechanism
+    pairing: float  # A low one makes the guide sharp, and a high one lets it see faults that hide each other.
+    ceiling: float  # on a quiet detector's price, over its usual one, for the same reason
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    ladder: tuple[Rung, ...] = (
+        Rung(48, FORWARD, 6, ALWAYS, 0, 0.18, 1.7),
+        Rung(64, EAGER, 6, 0, 6, 0.18, 9),
+        Rung(96, BACKWARD, 7.5, 4, 7, 0.4, 2),
+        Rung(192, GROWING, 9, 7, 8, 0.6, 2),
+        Rung(384, EAGER, 10, 10, 8, 0.3, 3),
+        Rung(512, FORWARD, 10, 13, 10, 0.5, 1.7),
+        Rung(768, BACKWARD, 11, 16, 12, 0.3, 2),
+        Rung(1024, GROWING, 11, 20, 12, 0.6, 1.4),
+    )
+    unsettled_doubt: float = 20  # A shot is not settled if a cluster still has this much after the last rung.
+
+    # A shot with few events first gets a narrow sweep, which needs no fit, and settles most of them.
+    quick_events: int = 32
+    quick_states: float = 7
+    quick_spread: float = 6
+    # A sweep of all events settles a shot if every state that it dropped was far enough behind the answer.
+    fitted_lead: float = 1  # beyond the quick sweep's, because a sharper guide is wrong by more
+
+    passes: int = 7  # of the fit. It gains little after six.
+    early: float = 0.3  # of a mechanism's reach: how long before its turn a flipped detector must be cleared
+
+    # Two sweeps that differ by a long cycle show a hard region. A short one is only degeneracy.
+    dispute: float = 2
+    dispute_size: int = 6
+    # A close rival class is what decides a failure, so it gets wide sweeps, which sum more of each class.
+    rival_doubt: float = 10
+    rival_slope: float = 1  # less doubt for each unit that the rival is heavier
+    trust: float = 2  # A sweep's sums count if its best path in our class is at most this much worse than ours.
+    gain: float = 1  # An answer that improves by this much is doubted again,
+    setback: int = 1  # from so many rungs lower.
+
+    branchings: float = 200  # for each detector of a window, after which no further sweep starts
+    free_share: float = 0.1  # A mechanism counts as free under this share of the others' typical cost.
+    tail_share: float = 0.4  # of the typical cost: the price of an event that is left to the next window
+    # A window's stride and look-ahead, in lengths of the longest mechanism.
+    stride: int = 6
+    look_ahead: int = 4
+
+    gap_rungs: int = 4  # sweeps of all events, for a complementary gap
+    gap_states: float = 256
+
+
+MAX_BEAM_BYTES = 256 << 20
+_LEAST_BRANCHINGS, _MOST_BRANCHINGS = 20_000, 4_000_000
+
+
+def typical_cost(costs: np.ndarray) -> float:
+    """The mean cost of a fault that occurs."""
+    odds = np.exp(-costs)
+    return float(odds @ costs / odds.sum()) if len(costs) else 5
+
+
+def overshoot(typical: float) -> float:
+    """The most by which clearing a mechanism's own events may seem to lower the score.
+
+    Where faults are cheap, many explanations lie close together, and a false dip would push the true one out.
+    """
+    return min(max(2.2 * typical - 2.7, 1.5), 5.5)
+
+
+def _wanted_lead(typical: float) -> float:
+    """Rare faults mean rare failures, so a miss counts for more. Common ones crowd, and mislead the guide."""
+    return max(typical - 3.5, min(2.5 * (3.8 - typical), 2))
+
+
+@dataclasses.dataclass(frozen=True)
+class Steering:
+    """The settings, as the kernels take them for one model."""
+
+    plan: Plan
+    rungs: np.ndarray  # RUNG. The last is never swept.
+
+    @property
+    def most_states(self) -> int:
+        return max(int(self.rungs["states"].max()), self.plan.quick_states)
+
+
+def steering(settings: Settings, effort: float, typical: float, reach: int, length: int, up_to: float = 0) -> Steering:
+    """For windows of `length` detectors. With `up_to`, it also looks for rival classes that far behind."""
+    boost, scale = math.log2(effort), max(1, typical / 7)
+    most = max(2, MAX_BEAM_BYTES // (length + reach + 1024))
+    quick_spread = (settings.quick_spread + boost) * scale
+    lead = min(_wanted_lead(typical), quick_spread / 2) + boost
+    rungs = np.array([(*rung, lead + settings.fitted_lead) for rung in (*settings.ladder, settings.ladder[-1])], RUNG)
+    rungs["spread"] = (rungs["spread"] + boost) * scale
+    rungs["doubt"][:-1] -= 2 * boost
+    rungs["doubt"][-1] = settings.unsettled_doubt
+    if up_to:
+        first = rungs[: settings.gap_rungs]
+        first["doubt"], first["states"] = ALWAYS, np.maximum(first["states"], settings.gap_states)
+        rungs["spread"], rungs["lead"] = np.maximum(rungs["spread"], up_to + 2), up_to
+    rungs["states"] = np.clip(np.round(rungs["states"] * effort), 2, most)
+    branchings = max(settings.branchings * length, _LEAST_BRANCHINGS) * effort * (4 if up_to else 1)
+    plan = Plan(
+        quick_events=0 if up_to else settings.quick_events,
+        quick_states=min(max(round(settings.quick_states * effort), 2), most),
+        quick_spread=np.float32(quick_spread),
+        quick_lead=np.float32(lead),
+        passes=settings.passes,
+        early=round(settings.early * reach),
+        dispute=np.float32(settings.dispute),
+        dispute_size=settings.dispute_size,
+        rival_doubt=np.float32(settings.rival_doubt),
+        rival_slope=np.float32(settings.rival_slope),
+        gain=np.float32(settings.gain),
+        setback=settings.setback,
+        trust=float(settings.trust),
+        branchings=round(min(branchings, _MOST_BRANCHINGS)),
+        watched=length,
+    )
+    return Steering(plan, rungs)

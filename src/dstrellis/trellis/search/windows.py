@@ -1,0 +1,77 @@
+"""Cuts a long experiment into overlapping windows, each a problem of its own."""
+
+import dataclasses
+import hashlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from dstrellis.trellis.layouts import detector_layouts, extents
+from dstrellis.trellis.problem import as_int64, random_keys
+from dstrellis.trellis.search.kernels.elimination import Columns
+from dstrellis.trellis.search.kernels.graph import CLASS_BITS
+from dstrellis.trellis.search.settings import Settings
+from dstrellis.trellis.search.solver import Solver
+
+
+def detector_places(checks: scipy.sparse.csc_array) -> np.ndarray:
+    """Detectors usually come in order of time, which sweeps best. Another order must be far tighter."""
+    layouts = detector_layouts(checks)
+    spans = [np.ptp(extents(checks, places), axis=0).sum() for places in layouts]
+    return layouts[int(np.argmin(spans)) if min(spans) < 0.4 * spans[0] else 0]
+
+
+@dataclasses.dataclass(frozen=True)
+class Shape:
+    reach: int  # the longest mechanism, in detectors
+    length: int  # of a window
+    stride: int  # the part of it whose mechanisms become final
+
+    @classmethod
+    def of(cls, checks: scipy.sparse.csc_array, settings: Settings, effort: float) -> "Shape":
+        count = checks.shape[0]
+        reach = int(np.ptp(extents(checks, np.arange(count)), axis=0).max(initial=0)) + 1
+        stride = max(settings.stride * reach, 128)
+        length = stride + max(round(settings.look_ahead * reach * max(1, math.sqrt(effort))), 64)
+        return cls(reach, max(count, 1) if count <= length + stride else length, stride)
+
+
+@dataclasses.dataclass(frozen=True)
+class Window:
+    begin: int
+    watched: int  # Doubt past so many detectors is left to the next window.
+    columns: np.ndarray  # of the whole problem, for each of its mechanisms but those of the tail
+    final: np.ndarray  # for all of its mechanisms: that column, or -1 if a later window decides
+    solver: Solver  # Equal windows share one.
+
+
+def cut(
+    checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, tail_cost: float
+) -> Iterator[Window]:
+    """A window has the mechanisms that start in it, and one of its own for each later detector that they reach."""
+    count, solvers = checks.shape[0], dict[bytes, Solver]()
+    first, last = extents(checks, np.arange(count))
+    by_first = np.argsort(first, kind="stable")
+    sorted_first, degrees = first[by_first], np.diff(checks.indptr)
+    for begin in range(0, count - shape.length + shape.stride if count else 0, shape.stride):
+        stop = min(begin + shape.length, count)
+        chosen = by_first[slice(*np.searchsorted(sorted_first, [begin, stop]))]
+        # Runs of one degree keep the fit's loops predictable, and near detectors keep it in the cache.
+        chosen = chosen[np.lexsort((degrees[chosen], (first[chosen] - begin) // 32))]
+        end = max(stop, int(last[chosen].max(initial=0)) + 1)
+        starts, rows = as_int64(checks[:, chosen])
+        tail = np.arange(stop - begin, end - begin)
+        columns = Columns(
+            np.concatenate([starts, starts[-1] + 1 + np.arange(len(tail))]),
+            np.concatenate([rows - begin, tail]),
+            np.concatenate([labels[chosen] & CLASS_BITS, random_keys(len(tail), 8) & ~CLASS_BITS]),
+            np.concatenate([costs[chosen], np.full(len(tail), tail_cost)]),
+        )
+        content = hashlib.sha256(b"".join([b"%d " % (end - begin), *(part.tobytes() for part in columns)])).digest()
+        if content not in solvers:
+            solvers[content] = Solver(columns, end - begin)
+        stride = shape.length if stop == count else shape.stride
+        final = np.concatenate([np.where(first[chosen] < begin + stride, chosen, -1), np.full(len(tail), -1)])
+        yield Window(begin, stride + shape.reach, chosen, final, solvers[content])

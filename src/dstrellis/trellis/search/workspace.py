@@ -1,0 +1,148 @@
+"""The memory in which the search's kernels work. Much of it is touched only by the hardest shots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.jit.lanes import LANES
+from dstrellis.trellis.search.kernels.answers import PART, ROWS, Sets
+from dstrellis.trellis.search.kernels.beam import BRANCHINGS, FREE, PATH, STATE, Beam
+from dstrellis.trellis.search.kernels.doubt import SHOT, Shots
+from dstrellis.trellis.search.kernels.graph import NONE, Graph
+from dstrellis.trellis.search.kernels.guide import Fit, Guide
+from dstrellis.trellis.search.kernels.orders import Order
+from dstrellis.trellis.search.kernels.rounds import Workspace
+from dstrellis.trellis.search.kernels.sweep import BRANCHINGS_PER_STATE, EXTRA_BRANCHINGS
+from dstrellis.trellis.search.settings import Steering
+
+
+class Needs(NamedTuple):
+    detectors: int
+    mechanisms: int
+    options: int
+    states: int
+    branchings: int
+
+    @classmethod
+    def of(cls, graph: Graph, steering: Steering) -> "Needs":
+        sizes = len(graph.detectors), len(graph.mechanisms), len(graph.options)
+        return cls(*sizes, steering.most_states, steering.plan.branchings)
+
+
+def _aligned(count: int, dtype: type) -> np.ndarray:
+    """Starting on a cache line, so that no vector straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    room = np.zeros(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype)
+
+
+def most_in_a_sweep(needs: Needs) -> int:
+    """A bound on one sweep's branchings and escapes."""
+    one_state = BRANCHINGS_PER_STATE + EXTRA_BRANCHINGS + 1
+    return needs.branchings + BRANCHINGS_PER_STATE * needs.states + one_state * (needs.detectors + 1)
+
+
+def _beam(needs: Needs, words: int) -> Beam:
+    size, row = (4 * needs.states // LANES + 6) * LANES, -(-2 * words // 8) * 8
+    states = np.zeros(size, STATE)
+    states["pivot"] = -1
+    members, counts = np.zeros((3, size), np.int32), np.zeros(5, np.int64)
+    members[FREE], counts[FREE] = np.arange(size)[::-1], size
+    residuals, scores = _aligned(size * row, np.uint64).reshape(size, row), _aligned(2 * size, np.float32)
+    scores[:] = NONE
+    return Beam(
+        states=states,
+        paths=np.zeros(2 * size, PATH),
+        residuals=residuals,
+        chunks=residuals.view(np.uint16),
+        slots=np.zeros(2 << size.bit_length(), np.int32),
+        members=members,
+        scores=scores.reshape(2, size),
+        trail=np.empty((2 * most_in_a_sweep(needs), 2), np.int32),
+        counts=counts,
+        rises=_aligned(needs.options + LANES, np.int16),
+    )
+
+
+def new_workspace(needs: Needs) -> Workspace:
+    count, words, mechanisms = needs.detectors + 1, needs.detectors // 64 + 1, needs.mechanisms + 1
+
+    def by_detector(dtype: type, *rows: int) -> np.ndarray:
+        return np.zeros((*rows, count), dtype)
+
+    factors = _aligned(count * LANES, np.float32)
+    return Workspace(
+        _beam(needs, words),
+        Guide(
+            events=np.zeros((1, words), np.uint64),
+            prices=by_detector(np.int16),
+            reliefs=by_detector(np.int16),
+            discounts=by_detector(np.int16),
+            rises=_aligned(needs.options + LANES, np.int16),
+            filled=by_detector(np.int64),
+            sweeps=np.zeros(1, np.int64),
+        ),
+        Fit(
+            fired=by_detector(np.uint32),
+            factors=factors,
+            factor_bits=factors.view(np.int32),
+            sums=_aligned(count * LANES, np.float32),
+            prices=_aligned(count * LANES, np.int16),
+            rises=_aligned(mechanisms * LANES, np.int16),
+            pairings=np.ones(LANES, np.float32),
+            ceilings=np.ones(LANES, np.float32),
+        ),
+        Order(
+            ranks=by_detector(np.int32),
+            ranked=by_detector(np.int32),
+            due=by_detector(np.int32),
+            tally=np.zeros(2 * count, np.int32),
+            events=by_detector(np.int32),
+            pulls=by_detector(np.float32),
+            scales=by_detector(np.float32),
+        ),
+        Sets(
+            lists=np.empty((ROWS, mechanisms), np.int32),
+            sizes=np.zeros(ROWS, np.int64),
+            marks=np.zeros(mechanisms, np.uint8),
+            owners=np.full(count, -1, np.int32),
+            parts=np.empty(mechanisms, PART),
+        ),
+        Shots(
+            records=np.zeros(LANES, SHOT),
+            events=np.zeros((LANES, words), np.uint64),
+            freed=np.zeros((LANES, words), np.uint64),
+            prices=by_detector(np.float32, LANES),
+            disputes=by_detector(np.float32, LANES),
+            levels=by_detector(np.int32, LANES),
+            pulls=by_detector(np.float32),
+        ),
+    )
+
+
+def workspace_bytes(needs: Needs) -> int:
+    return sum(array.nbytes for part in new_workspace(needs) for array in part if isinstance(array, np.ndarray))
+
+
+class Bench:
+    """Keeps one workspace for all windows, and replaces it when a graph needs a larger one."""
+
+    def __init__(self) -> None:
+        self._needs = Needs(0, 0, 0, 0, 0)
+        self._workspace: Workspace | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Bench, ()
+
+    @property
+    def branchings(self) -> int:
+        """So far."""
+        return int(self._workspace.beam.counts[BRANCHINGS]) if self._workspace else 0
+
+    def workspace(self, graph: Graph, steering: Steering) -> Workspace:
+        needs = Needs(*map(max, self._needs, Needs.of(graph, steering)))
+        if self._workspace is None or needs != self._needs:
+            larger = new_workspace(needs)
+            larger.beam.counts[BRANCHINGS] = self.branchings
+            self._needs, self._workspace = needs, larger
+        return self._workspace
