@@ -23,7 +23,9 @@ for folder in map(pathlib.Path, sys.argv[1:]):
     failures = seconds = 0
     for first, name in enumerate(("pij_from_odd_for_even", "pij_from_even_for_odd")):
         dem = stim.DetectorErrorModel.from_file(folder / f"{name}.dem")
-        events = stim.read_shot_data_file(path=folder / "detection_events.b8", format="b8", num_detectors=dem.num_detectors)
+        events = stim.read_shot_data_file(
+            path=folder / "detection_events.b8", format="b8", num_detectors=dem.num_detectors
+        )
         decoder, start = TrellisDecoder.from_detector_error_model(dem), time.perf_counter()
         failures += (decoder.decode_batch(events[first::2]) != actual[first::2]).sum()
         seconds += time.perf_counter() - start

@@ -50,8 +50,8 @@ def main(other, limit, *paths):
             ask(pipe, warm_up)
         while seconds.max() < float(limit) and shots < 1024 * 200:
             events, flips = sampler.sample(1024, bit_packed=True, separate_observables=True)
-            for side, pipe in enumerate(pipes):
-                taken, predictions = ask(pipe, events)
+            for side in (0, 1) if shots % 2048 else (1, 0):
+                taken, predictions = ask(pipes[side], events)
                 seconds[side] += taken
                 failures[side] += (predictions != flips).any(axis=1).sum()
             shots += len(events)

@@ -105,8 +105,7 @@ class ModelInspection:
         )
         return {
             "trellis": "search, which is pruned and so not exact",
-            "search order": ("as numbered" if (sliding.places == np.arange(count)).all() else "reordered")
-            + f", in {windows}",
+            "search order": ("reordered" if sliding.is_reordered else "as numbered") + f", in {windows}",
             "search states": f"up to {sliding.steering.most_states}, where it is in doubt",
             "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
             "search bound": f"{sliding.most_branchings:,} branchings a shot",

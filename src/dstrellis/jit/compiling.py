@@ -19,34 +19,34 @@ def _folder_digest(folder: pathlib.Path) -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compiles on first call, and caches on disk if there is anywhere to write."""
     # numba checks only a function's own file for changes, but kernels inline their neighbours.
     function.__qualname__ += "_" + _folder_digest(pathlib.Path(function.__code__.co_filename).parent)
-    compiled = numba.njit(error_model="numpy")(function)
+    compiled = numba.njit(error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):
         compiled._cache = KernelCache(function)
     return compiled
 
 
-def _internal(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+def _internal(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # Skipping the Python entry point saves compile time.
     return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compiles a function that only kernels call."""
-    return _internal(function)
+    return _internal(function, **options)
 
 
-def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:
+def borrowing(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """A helper that allocates nothing, and so can skip counting references to its arrays."""
-    return _internal(function, _nrt=False)
+    return _internal(function, _nrt=False, **options)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """A borrowing helper for hot loops, where a call would cost more than its body."""
-    return _internal(function, _nrt=False, forceinline=True)
+    return _internal(function, _nrt=False, forceinline=True, **options)
 
 
 def spliced(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ from dstrellis.trellis.search.settings import Settings
 from dstrellis.trellis.search.sliding import Answers, Sliding
 
 _CHUNK_BYTES = 32 << 20
+_BRANCHINGS_PER_GRAPH, _ENTRIES_PER_BRANCHING = 400, 20  # What building one costs, in branchings.
 
 
 class Search:
@@ -20,9 +21,13 @@ class Search:
 
     def __init__(self, problem: Problem, effort: float, settings: Settings | None = None) -> None:
         self.problem, self._effort, self._settings = problem, effort, settings or Settings()
-        self._heralds = Heralds.find(problem)
-        self._searched = self._heralds.problem if self._heralds else problem
-        self.sliding = Sliding(self._searched, effort, self._settings)
+        self._heralds: Heralds | None = None
+        self._searched, self.sliding = problem, Sliding(problem, effort, self._settings)
+        # Heralds give each shot a graph of its own. That pays only where the plain search labours.
+        rebuilding = _BRANCHINGS_PER_GRAPH * len(self.sliding.windows) + problem.checks.nnz / _ENTRIES_PER_BRANCHING
+        if (heralds := Heralds.find(problem)) and self._mean_branchings(8) > rebuilding:
+            self._heralds, self._searched = heralds, heralds.problem
+            self.sliding = Sliding(heralds.problem, effort, self._settings)
 
     @functools.cached_property
     def _adjustable(self) -> Sliding:
@@ -83,11 +88,13 @@ class Search:
         self.predict(events)
         return self.sliding.bench.branchings - before
 
-    @functools.cached_property
-    def usual_branchings(self) -> float:
-        """The mean work for a shot, over a fixed sample of the model's own."""
+    def _mean_branchings(self, shots: int) -> float:
+        """Over a fixed sample of the model's own."""
         problem, stream = self.problem, np.random.PCG64(7)
-        shots = int(np.clip(2_000_000 // max(problem.num_mechanisms, 1), 4, 256))
         errors = stream.random_raw((problem.num_mechanisms, shots)) / 2.0**64 < problem.priors[:, None]
         events = pack((problem.checks @ errors.view(np.uint8)).T & 1)
         return self.branchings_for(to_words(events, problem.num_detectors)) / shots
+
+    @functools.cached_property
+    def usual_branchings(self) -> float:
+        return self._mean_branchings(int(np.clip(2_000_000 // max(self.problem.num_mechanisms, 1), 4, 256)))

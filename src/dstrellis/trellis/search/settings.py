@@ -43,9 +43,12 @@ class Settings:
     unsettled_doubt: float = 20  # A shot is not settled if a cluster still has this much after the last rung.
 
     # A shot with few events first gets a narrow sweep, which needs no fit, and settles most of them.
-    quick_events: int = 32
-    quick_states: float = 7
-    quick_spread: float = 6
+    quick_events: int = 40
+    quick_states: float = 16
+    quick_spread: float = 0.85  # of the typical cost, and at least 3 beyond the lead
+    quick_sweeps: int = 3  # each with four times the states,
+    quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
+    quick_patience: int = 150  # while the last took fewer branchings than this
     # A sweep of all events settles a shot if every state that it dropped was far enough behind the answer.
     fitted_lead: float = 1  # beyond the quick sweep's, because a sharper guide is wrong by more
 
@@ -105,15 +108,15 @@ class Steering:
 
     @property
     def most_states(self) -> int:
-        return max(int(self.rungs["states"].max()), self.plan.quick_states)
+        return max(int(self.rungs["states"].max()), self.plan.quick_states * 4 ** (self.plan.quick_sweeps - 1))
 
 
 def steering(settings: Settings, effort: float, typical: float, reach: int, length: int, up_to: float = 0) -> Steering:
     """For windows of `length` detectors. With `up_to`, it also looks for rival classes that far behind."""
     boost, scale = math.log2(effort), max(1, typical / 7)
     most = max(2, MAX_BEAM_BYTES // (length + reach + 1024))
-    quick_spread = (settings.quick_spread + boost) * scale
-    lead = min(_wanted_lead(typical), quick_spread / 2) + boost
+    lead = min(_wanted_lead(typical), 3 * scale) + boost
+    quick_spread = max(settings.quick_spread * typical + boost, lead + 3, 2)
     rungs = np.array([(*rung, lead + settings.fitted_lead) for rung in (*settings.ladder, settings.ladder[-1])], RUNG)
     rungs["spread"] = (rungs["spread"] + boost) * scale
     rungs["doubt"][:-1] -= 2 * boost
@@ -126,8 +129,11 @@ def steering(settings: Settings, effort: float, typical: float, reach: int, leng
     branchings = max(settings.branchings * length, _LEAST_BRANCHINGS) * effort * (4 if up_to else 1)
     plan = Plan(
         quick_events=0 if up_to else settings.quick_events,
-        quick_states=min(max(round(settings.quick_states * effort), 2), most),
+        quick_states=min(max(round(settings.quick_states * effort), 2), most // 4**settings.quick_sweeps + 2),
         quick_spread=np.float32(quick_spread),
+        quick_sweeps=settings.quick_sweeps,
+        quick_step=np.float32(settings.quick_step * scale),
+        quick_patience=round(settings.quick_patience * effort),
         quick_lead=np.float32(lead),
         passes=settings.passes,
         early=round(settings.early * reach),

@@ -46,6 +46,7 @@ class Sliding:
         self._unseen = np.flatnonzero((sizes == 0) & (np.diff(problem.observables.indptr) > 0))
         kept = problem.select(self._columns)
         self.places, self._costs = detector_places(kept.checks), _costs(kept.priors)
+        self.is_reordered = bool((self.places != np.arange(len(self.places))).any())
         self._checks = scipy.sparse.csc_array(
             (problem.checks.data, self.places[problem.checks.indices], problem.checks.indptr), problem.checks.shape
         ).sorted_indices()
@@ -96,9 +97,11 @@ class Sliding:
         )
 
     def _solve(self, window: Window, placed: np.ndarray, priors: np.ndarray | None, steering: Steering) -> Batch:
-        events = np.zeros((len(placed), (window.solver.count + 63) // 64), np.uint64)
-        take_events(placed, window.begin, window.solver.count, events)
-        if window.watched != steering.plan.watched:
+        if len(self.windows) == 1:
+            events = placed.copy()
+        else:
+            events = np.zeros((len(placed), (window.solver.count + 63) // 64), np.uint64)
+            take_events(placed, window.begin, window.solver.count, events)
             steering = dataclasses.replace(steering, plan=steering.plan._replace(watched=window.watched))
         if priors is None or not len(events):
             return window.solver.solve(events, steering, self.bench)
@@ -112,24 +115,28 @@ class Sliding:
         self, events: np.ndarray, priors: np.ndarray | None, effects: scipy.sparse.csc_array, up_to: float
     ) -> Answers:
         """`effects` has a column for each mechanism. With `up_to`, the search also looks for rival classes."""
-        shots, placed = len(events), np.zeros_like(events)
-        place_events(self.places, events, placed)
+        shots, placed = len(events), np.zeros_like(events) if self.is_reordered else events.copy()
+        if self.is_reordered:
+            place_events(self.places, events, placed)
         out = np.zeros((shots, (effects.shape[0] + 7) // 8), np.uint8)
-        targets = [(*as_int64(self._checks), placed.view(np.uint8)), (*as_int64(effects), out)]
+        checks, outputs = as_int64(self._checks), (*as_int64(effects), out)
 
         def apply(errors: np.ndarray, columns: np.ndarray) -> None:
-            for target in targets:
-                apply_errors(errors, columns, *target)
+            apply_errors(errors, columns, *checks, placed.view(np.uint8))
+            apply_errors(errors, columns, *outputs)
 
         given, unseen = self._usual if priors is None else self._given(priors)
         if given is not None:
             apply(np.broadcast_to(given, (shots, given.shape[1])).copy(), np.arange(self._problem.num_mechanisms))
-        gaps, settled = np.broadcast_to(unseen, shots), np.ones(shots, np.bool_)
+        gaps, settled = unseen + np.zeros(shots), np.ones(shots, np.bool_)
         steering = self._steering(up_to) if up_to else self.steering
         for window in self.windows:
             found = self._solve(window, placed, priors, steering)
-            apply(found.errors, window.final)
             gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
+            if window is self.windows[-1] and settled.all():  # No event can be left.
+                apply_errors(found.errors, window.final, *outputs)
+                return Answers(out, gaps, settled)
+            apply(found.errors, window.final)
         if placed.any():
             errors = np.zeros((shots, len(self._columns) // 64 + 1), np.uint64)
             for shot in np.flatnonzero(placed.any(axis=1)).tolist():

@@ -60,6 +60,7 @@ def _beam(needs: Needs, words: int) -> Beam:
         scores=scores.reshape(2, size),
         trail=np.empty((2 * most_in_a_sweep(needs), 2), np.int32),
         counts=counts,
+        cleared=np.empty((needs.detectors + 1, 2), np.int32),
         rises=_aligned(needs.options + LANES, np.int16),
     )
 
@@ -77,7 +78,6 @@ def new_workspace(needs: Needs) -> Workspace:
             events=np.zeros((1, words), np.uint64),
             prices=by_detector(np.int16),
             reliefs=by_detector(np.int16),
-            discounts=by_detector(np.int16),
             rises=_aligned(needs.options + LANES, np.int16),
             filled=by_detector(np.int64),
             sweeps=np.zeros(1, np.int64),

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
 from dstrellis.jit.lanes import LANES
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.beam import Beam
 from dstrellis.trellis.search.kernels.graph import Graph
 

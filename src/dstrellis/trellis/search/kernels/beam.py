@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
 from dstrellis.jit.lanes import LANES, count_bits, equal, least_lane, less, load, lowest_bit, minimum
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.graph import CLASS_BITS, NONE
 
 STATE = np.dtype(
@@ -39,6 +39,7 @@ PATH = np.dtype(list(zip(Path._fields, (np.int64, np.float32, np.int32, np.int32
 # The two queues: states whose pivot lies ahead of the sweep, and the others. They also index Beam.counts.
 # numba would compile a function anew for each plain int that it is called with.
 WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS = np.arange(5)
+_FEW = 4  # So few scores are quicker to read one by one, since a vector must wait for recent writes to land.
 
 
 class Beam(NamedTuple):
@@ -51,6 +52,7 @@ class Beam(NamedTuple):
     scores: np.ndarray  # float32 (2, states): of the queues' members, and NONE after the last
     trail: np.ndarray  # int32 (entries, 2): mechanism, parent
     counts: np.ndarray  # int64
+    cleared: np.ndarray  # int32 (detectors, 2): for each event near a pivot, where its masks are, and its relief
     rises: np.ndarray  # int16: room for the options at one detector
 
 
@@ -109,6 +111,8 @@ def dequeue(beam: Beam, queue: int, place: int) -> int:
 
 @inlined
 def best_score(beam: Beam, queue: int) -> float:
+    if beam.counts[queue] <= _FEW:
+        return min(min(beam.scores[queue, 0], beam.scores[queue, 1]), min(beam.scores[queue, 2], beam.scores[queue, 3]))
     start = queue * len(beam.scores)
     best = load(beam.scores, start)
     for place in range(LANES, beam.counts[queue], LANES):
@@ -118,6 +122,11 @@ def best_score(beam: Beam, queue: int) -> float:
 
 @inlined
 def place_of(beam: Beam, queue: int, score: float) -> int:
+    if beam.counts[queue] <= _FEW:
+        found = 0
+        for place in range(_FEW):
+            found = place if beam.scores[queue, place] == score else found
+        return found
     for place in range(0, beam.counts[queue], LANES):
         lanes = equal(load(beam.scores, queue * len(beam.scores) + place), score)
         if lanes:
@@ -169,7 +178,7 @@ def prune(beam: Beam, queue: int, most: int, cutoff: float) -> float:
     """Keeps at most `most` members under the cutoff, and the explained state. Returns the cutoff used."""
     room = 0  # for members that are too close to the cutoff to be told apart
     close = cutoff
-    if _count_under(beam, queue, cutoff) > most:
+    if beam.counts[queue] > most and _count_under(beam, queue, cutoff) > most:
         cutoff = best_score(beam, queue)
         close = min(close, cutoff + np.float32(64))
         for _ in range(8):

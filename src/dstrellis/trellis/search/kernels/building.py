@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dstrellis.jit.compiling import helper, inlined, kernel
 from dstrellis.jit.lanes import LANES, count_bits
+from dstrellis.jit.short_loops import helper, inlined, kernel
 from dstrellis.trellis.search.kernels.graph import (
     DETECTOR,
     MECHANISM,

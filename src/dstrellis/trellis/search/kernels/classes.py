@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.answers import (
     DIFFERENCE,
     EARLIER,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.answers import Sets, append, kept_row, split
 from dstrellis.trellis.search.kernels.graph import NONE, Graph, bit_of
 from dstrellis.trellis.search.kernels.orders import add_pulls, jitter

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import helper, inlined, kernel
 from dstrellis.jit.lanes import lowest_bit
+from dstrellis.jit.short_loops import helper, inlined, kernel
 from dstrellis.trellis.search.kernels.building import scrambled
 from dstrellis.trellis.search.kernels.graph import NONE, bit_of, is_rival
 

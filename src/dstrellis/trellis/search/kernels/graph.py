@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import inlined
-from dstrellis.jit.lanes import LANES, count_bits, load, lowest_bit, splat, store, where
+from dstrellis.jit.lanes import count_bits
+from dstrellis.jit.short_loops import inlined
 
 NONE = np.float32(1e30)
 # Prices and rises are int16, in which a block of lanes is one register. Costs stay floats.
@@ -75,23 +75,3 @@ def is_rival(label: int) -> bool:
 @inlined
 def neighbour_number(graph: Graph, near: int, bit: int) -> int:
     return graph.near_before[near] + count_bits(graph.near[near] & (bit - np.uint64(1)))
-
-
-@inlined
-def lower_rises(
-    graph: Graph, detector: int, events: np.ndarray, row: int, reliefs: np.ndarray, rises: np.ndarray, start: int
-) -> None:
-    """For each event in a row of `events`, takes its relief off the detector's mechanisms that touch it."""
-    centre = graph.detectors[detector]
-    blocks = centre.blocks
-    for offset in range(centre.num_words):
-        word = centre.first_word + offset
-        found = graph.near[centre.near + offset] & events[row, word]
-        while found:
-            bit = found & -found
-            masks = centre.masks + neighbour_number(graph, centre.near + offset, bit) * blocks
-            relief = splat(rises, reliefs[64 * word + lowest_bit(bit)])
-            for block in range(blocks):
-                rise = load(rises, start + block * LANES)
-                store(rises, start + block * LANES, where(graph.masks[masks + block], rise - relief, rise))
-            found ^= bit

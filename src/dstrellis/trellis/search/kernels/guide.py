@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
 from dstrellis.jit.lanes import (
     LANES,
     least_lane,
@@ -27,7 +26,8 @@ from dstrellis.jit.lanes import (
     where,
     widened,
 )
-from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, lower_rises, neighbour_number
+from dstrellis.jit.short_loops import borrowing, inlined
+from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, neighbour_number
 
 QUICK = -1  # in place of a lane of the fit
 # Products are held inside float32's normal range, outside which some CPUs are very slow.
@@ -52,9 +52,8 @@ class Guide(NamedTuple):
 
     events: np.ndarray  # uint64 (1, words)
     prices: np.ndarray  # int16
-    reliefs: np.ndarray  # int16: twice the prices, since an event that is cleared is also not made
-    discounts: np.ndarray  # int16: of the quick guide's prices, on the usual ones
-    rises: np.ndarray  # int16: as Graph.rises, but filled in for a detector only when it is needed
+    reliefs: np.ndarray  # int16: what a rise loses if an event is cleared, and so is also not made
+    rises: np.ndarray  # int16: as Graph.rises, at fitted prices, and filled in for a detector only when needed
     filled: np.ndarray  # int64: for each detector, the last sweep that did so
     sweeps: np.ndarray  # int64 (1)
 
@@ -95,8 +94,7 @@ def set_quick_prices(graph: Graph, guide: Guide, words: int, undo: bool) -> None
         while events:
             detector = 64 * word + lowest_bit(events)
             price = graph.prices[detector] if undo else np.int16(_quick_price(graph, guide, detector))
-            guide.prices[detector], guide.reliefs[detector] = price, 2 * price
-            guide.discounts[detector] = graph.prices[detector] - price
+            guide.prices[detector], guide.reliefs[detector] = price, graph.prices[detector] + price
             events &= events - np.uint64(1)
 
 
@@ -152,14 +150,10 @@ def use_fitted_prices(graph: Graph, guide: Guide, fit: Fit, lane: int) -> None:
 
 
 @inlined
-def fill_rises(graph: Graph, guide: Guide, fit: Fit, lane: int, detector: int) -> None:
+def fitted_rises(graph: Graph, guide: Guide, fit: Fit, lane: int, detector: int) -> np.ndarray:
     if guide.filled[detector] != guide.sweeps[0]:
         guide.filled[detector] = guide.sweeps[0]
         start, blocks = graph.detectors[detector].block * LANES, graph.detectors[detector].blocks
-        if lane == QUICK:
-            for place in range(start, start + blocks * LANES, LANES):
-                store(guide.rises, place, load(graph.rises, place))
-            lower_rises(graph, detector, guide.events, np.int64(0), guide.discounts, guide.rises, start)
-        else:
-            for place in range(start, start + blocks * LANES):
-                guide.rises[place] = fit.rises[graph.options[place] * LANES + lane]
+        for place in range(start, start + blocks * LANES):
+            guide.rises[place] = fit.rises[graph.options[place] * LANES + lane]
+    return guide.rises

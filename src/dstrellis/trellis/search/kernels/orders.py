@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
 from dstrellis.jit.lanes import lowest_bit
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.building import scrambled
 from dstrellis.trellis.search.kernels.graph import Graph, bit_of, neighbour_number
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dstrellis.jit.compiling import kernel
 from dstrellis.jit.lanes import lowest_bit
+from dstrellis.jit.short_loops import kernel
 from dstrellis.trellis.search.kernels.graph import bit_of
 
 

@@ -9,6 +9,9 @@ class Plan(NamedTuple):
     quick_events: int
     quick_states: int
     quick_spread: np.float32
+    quick_sweeps: int
+    quick_step: np.float32
+    quick_patience: int
     quick_lead: np.float32
     passes: int
     early: int

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined, kernel, spliced
+from dstrellis.jit.compiling import spliced
 from dstrellis.jit.lanes import LANES, count_bits, lowest_bit
+from dstrellis.jit.short_loops import borrowing, inlined, kernel
 from dstrellis.jit.views import unchecked
 from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, kept_row, trace
 from dstrellis.trellis.search.kernels.beam import BRANCHINGS, Beam
@@ -56,6 +57,7 @@ def _write(graph: Graph, sets: Sets, answer: int, batch: Batch, row: int, gap: f
         mechanism = sets.lists[answer, index]
         if mechanism < graph.size:
             batch.errors[row, mechanism >> 6] ^= bit_of(mechanism)
+        settled &= mechanism < graph.size
     batch.gaps[row], batch.settled[row] = gap, settled
 
 
@@ -64,7 +66,6 @@ def _occupy(graph: Graph, work: Workspace, batch: Batch, row: int, lane: int) ->
     shots, record = work.shots, work.shots.records[lane]
     record.row, record.seed, record.branchings, record.rung, record.sweeps = row, 0, 0, 0, 0
     record.rival_weight, record.entropy = NONE, 0
-    work.sets.sizes[kept_row(lane)] = 0
     for word in range(len(batch.events)):
         shots.events[lane, word] = shots.freed[lane, word] = batch.events[row, word]
         record.seed = scrambled(record.seed ^ np.int64(batch.events[row, word]))
@@ -80,15 +81,23 @@ def _begin(graph: Graph, work: Workspace, plan: Plan, batch: Batch, row: int, la
         guide.events[0, word] = batch.events[row, word]
         count += count_bits(batch.events[row, word])
     if count <= plan.quick_events:
+        spread, lead = plan.quick_spread, np.float32(0)
         set_quick_prices(graph, guide, words, False)
-        how = Sweep(QUICK, words, plan.quick_states, plan.quick_spread, plan.branchings)
-        state, lead = sweep(graph, beam, guide, work.fit, work.order, how)
+        for widening in range(plan.quick_sweeps):
+            before = beam.counts[BRANCHINGS]
+            how = Sweep(QUICK, words, plan.quick_states << 2 * widening, spread, plan.branchings)
+            state, lead = sweep(graph, beam, guide, work.fit, work.order, how)
+            if lead >= plan.quick_lead or beam.counts[BRANCHINGS] - before > plan.quick_patience:
+                break
+            spread += min(plan.quick_lead - lead, plan.quick_spread) + plan.quick_step
         set_quick_prices(graph, guide, words, True)
         if lead >= plan.quick_lead:
             trace(beam, work.sets, WINNER, 2 * state)
-            gap = beam.paths[2 * state + 1].cost - beam.paths[2 * state].cost
-            _write(graph, work.sets, WINNER, batch, row, gap, True)
+            _write(
+                graph, work.sets, WINNER, batch, row, beam.paths[2 * state + 1].cost - beam.paths[2 * state].cost, True
+            )
             return
+    work.sets.sizes[kept_row(lane)] = 0
     _occupy(graph, work, batch, row, lane)
     if state >= 0:
         absorb(graph, beam, work.sets, work.shots, plan, lane, state)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined, spliced
-from dstrellis.jit.lanes import LANES, least_lane, less, load, lowest_bit, minimum, splat, store
+from dstrellis.jit.compiling import spliced
+from dstrellis.jit.lanes import LANES, least_lane, less, load, lowest_bit, minimum, splat, store, where
+from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.beam import (
     ACTIVE,
     BRANCHINGS,
@@ -32,8 +33,8 @@ from dstrellis.trellis.search.kernels.beam import (
     set_path,
     slot_of,
 )
-from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, bit_of, lower_rises
-from dstrellis.trellis.search.kernels.guide import Fit, Guide, fill_rises
+from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, bit_of, neighbour_number
+from dstrellis.trellis.search.kernels.guide import QUICK, Fit, Guide, fitted_rises
 from dstrellis.trellis.search.kernels.orders import Order
 
 CLEAR = 1 << 30  # the pivot of a residual with no events
@@ -76,8 +77,19 @@ def _extended(graph: Graph, path: Path, option: int, trail: int) -> Path:
 
 
 @inlined
+def _stays_active(graph: Graph, beam: Beam, order: Order, parent: int, option: int, here: int) -> bool:
+    """Whether a mechanism fires a detector that is already due."""
+    mechanism, first = graph.mechanisms[option], CLEAR
+    for entry in range(mechanism.begin, mechanism.end):
+        detector = graph.members[entry]
+        cleared = np.int64(beam.residuals[parent, detector >> 6] >> np.uint64(detector & 63)) & 1
+        first = min(first, order.ranks[detector] | cleared * CLEAR)
+    return first <= here
+
+
+@inlined
 def _add_child(
-    graph: Graph, beam: Beam, guide: Guide, order: Order, words: int, parent: int, option: int, here: int
+    graph: Graph, beam: Beam, order: Order, words: int, parent: int, option: int, change: float, here: int
 ) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
     mechanism, trail = graph.mechanisms[option], beam.counts[TRAIL] - 2
@@ -95,16 +107,13 @@ def _add_child(
     index = beam.slots[slot_of(beam, key)] = allocate(beam)
     set_path(beam, 2 * index, best)
     set_path(beam, 2 * index + 1, rival)
-    length, change = len(beam.chunks), 0
+    length = len(beam.chunks)
     for chunk in range(0, 8 * words, LANES):
         store(beam.chunks, index * length + chunk, load(beam.chunks, parent * length + chunk))
     for entry in range(mechanism.begin, mechanism.end):
-        detector = graph.members[entry]
-        cleared = beam.residuals[parent, detector >> 6] & bit_of(detector)
-        change += -guide.prices[detector] if cleared else guide.prices[detector]
-        _flip(beam, order, index, words, detector)
+        _flip(beam, order, index, words, graph.members[entry])
     new = beam.states[index]
-    new.key, new.outlook = key, beam.states[parent].outlook + np.float32(change) / np.float32(UNITS)
+    new.key, new.outlook = key, beam.states[parent].outlook + change
     new.pivot = _first_event(beam, index, words)
     enqueue(beam, WAITING if new.pivot > here else ACTIVE, index)
     return index
@@ -122,20 +131,30 @@ def _extend_trail(beam: Beam, index: int) -> None:
 def _escape(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int, index: int, here: int) -> None:
     """Gets past a dead end by leaving its event unexplained."""
     _extend_trail(beam, index)
-    _add_child(graph, beam, guide, order, words, index, graph.size + order.ranked[here], here)
+    option = graph.size + order.ranked[here]
+    _add_child(graph, beam, order, words, index, option, -np.float32(guide.prices[order.ranked[here]] / UNITS), here)
 
 
 @inlined
-def _rate_options(graph: Graph, beam: Beam, guide: Guide, detector: int, index: int) -> float:
-    """Writes each mechanism's rise to `beam.rises`, and returns the least."""
-    centre = graph.detectors[detector]
-    for place in range(0, centre.blocks * LANES, LANES):
-        store(beam.rises, place, load(guide.rises, centre.block * LANES + place))
-    lower_rises(graph, detector, beam.residuals, index, guide.reliefs, beam.rises, np.int64(0))
-    least = splat(beam.rises, NO_RISE)
-    for place in range(0, centre.blocks * LANES, LANES):
-        least = minimum(least, load(beam.rises, place))
-    return np.float32(least_lane(least)) / np.float32(UNITS)
+def _rate_options(graph: Graph, beam: Beam, guide: Guide, rises: np.ndarray, detector: int, index: int) -> int:
+    """Writes each mechanism's rise for a state to `beam.rises`, and returns the least."""
+    centre, count = graph.detectors[detector], 0
+    for offset in range(centre.num_words):
+        word = centre.first_word + offset
+        events = graph.near[centre.near + offset] & beam.residuals[index, word]
+        while events:
+            beam.cleared[count, 0] = neighbour_number(graph, centre.near + offset, events & -events) * centre.blocks
+            beam.cleared[count, 1] = guide.reliefs[64 * word + lowest_bit(events)]
+            events, count = events & events - np.uint64(1), count + 1
+    least = splat(rises, NO_RISE)
+    for block in range(centre.blocks):
+        rise = load(rises, (centre.block + block) * LANES)
+        for event in range(count):
+            lanes = graph.masks[centre.masks + beam.cleared[event, 0] + block]
+            rise = where(lanes, rise - beam.cleared[event, 1], rise)
+        store(beam.rises, block * LANES, rise)
+        least = minimum(least, rise)
+    return np.int64(least_lane(least))
 
 
 @spliced
@@ -149,23 +168,30 @@ def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
             break
         parent = dequeue(beam, ACTIVE, place_of(beam, ACTIVE, base))
         detector, last = np.int64(order.ranked[beam.states[parent].pivot]), beam.paths[2 * parent].mechanism
-        fill_rises(graph, guide, fit, how.lane, detector)
-        reach = _rate_options(graph, beam, guide, detector, parent) + how.spread
+        rises = graph.rises if how.lane == QUICK else fitted_rises(graph, guide, fit, how.lane, detector)
+        limit = np.int64(max(min((cutoff - base) * np.float32(UNITS), np.float32(NO_RISE)), np.float32(-NO_RISE)))
+        limit = min(limit, _rate_options(graph, beam, guide, rises, detector, parent) + np.int64(how.spread * UNITS))
         _extend_trail(beam, parent)
         beam.states[parent].pivot = -1
         beam.counts[BRANCHINGS] += 1
         pivot = graph.detectors[detector]
         for place in range(0, pivot.blocks * LANES, LANES):
-            limit = max(min(min(reach, cutoff - base) * np.float32(UNITS), np.float32(NO_RISE)), np.float32(-NO_RISE))
             lanes = less(load(beam.rises, place), limit)
+            if not lanes:
+                continue
             while lanes:
-                option = np.int64(graph.options[pivot.block * LANES + place + lowest_bit(lanes)])
+                lane = place + lowest_bit(lanes)
                 lanes &= lanes - np.uint64(1)
-                if option != last:
-                    child = _add_child(graph, beam, guide, order, how.words, parent, option, here)
-                    cutoff = min(
-                        cutoff, score_of(beam, child) + how.spread if beam.states[child].pivot > here else NONE
-                    )
+                option = np.int64(graph.options[pivot.block * LANES + lane])
+                rise = np.float32(beam.rises[lane]) * np.float32(1 / UNITS)
+                if (base + rise >= cutoff) | (option == last):
+                    continue
+                marginal = base + rise >= min(cutoff - _ACTIVE_MARGIN, active_cutoff)
+                if marginal and _stays_active(graph, beam, order, parent, option, here):
+                    continue
+                change = rise - graph.mechanisms[option].cost
+                child = _add_child(graph, beam, order, how.words, parent, option, change, here)
+                cutoff = min(cutoff, score_of(beam, child) + how.spread if beam.states[child].pivot > here else NONE)
             if beam.counts[WAITING] > 2 * most:
                 cutoff = make_room(beam, WAITING, most, cutoff)
             if beam.counts[ACTIVE] > 2 * most + 8:
@@ -216,13 +242,14 @@ def sweep(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
     _start(graph, beam, guide, order, how.words)
     lowest, limit = NONE, beam.counts[BRANCHINGS] + how.branchings
     while True:
-        here = CLEAR
+        here, first = CLEAR, 0
         for place in range(beam.counts[WAITING]):
-            here = min(here, beam.states[beam.members[WAITING, place]].pivot)
+            pivot = np.int64(beam.states[beam.members[WAITING, place]].pivot)
+            here, first = min(here, pivot), place if pivot < here else first
         if here == CLEAR:
             score = best_score(beam, WAITING)
             return np.int64(beam.members[WAITING, place_of(beam, WAITING, score)]), lowest - score
-        for place in range(beam.counts[WAITING] - 1, -1, -1):
+        for place in range(beam.counts[WAITING] - 1, first - 1, -1):
             if beam.states[beam.members[WAITING, place]].pivot == here:
                 enqueue(beam, ACTIVE, dequeue(beam, WAITING, place))
         most = how.states if beam.counts[BRANCHINGS] < limit else 1
