@@ -54,7 +54,10 @@ class Search:
             return sliding.decode(events, priors, effects, up_to)
         return (self.sliding if priors is None else self._adjustable).decode(events, priors, effects, up_to)
 
-    def _run(self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, up_to: float = 0) -> Answers:
+    def answers(
+        self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, up_to: float = 0
+    ) -> Answers:
+        """Their effects are the observables, or the mechanisms themselves."""
         effects = self._mechanisms if errors else self.problem.observables
         by_shot = priors is not None or self._heralds is not None
         step = max(1, _CHUNK_BYTES // (8 * self.problem.num_mechanisms + 1 if by_shot else self.sliding.shot_bytes))
@@ -65,20 +68,23 @@ class Search:
                 parts.append(self._run_chunk(events[rows], None if priors is None else priors[rows], effects, up_to))
             except ImpossibleShot as error:
                 raise ImpossibleShot(first + error.shot) from None
-        return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts, strict=True)))
+        found = parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts, strict=True)))
+        if errors and self._heralds:
+            return found._replace(effects=pack(self._heralds.simplified(unpack(found.effects, effects.shape[0]))))
+        return found
 
     def predict(self, events: np.ndarray, priors: np.ndarray | None = None) -> np.ndarray:
-        return self._run(events, priors).effects
+        return self.answers(events, priors).effects
 
     def best_errors(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return unpack(self._run(events, priors, errors=True).effects, self.problem.num_mechanisms)
+        return unpack(self.answers(events, priors, errors=True).effects, self.problem.num_mechanisms)
 
     def settled(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return self._run(events, priors).settled
+        return self.answers(events, priors).settled
 
     def gaps(self, events: np.ndarray, priors: np.ndarray | None, up_to: float) -> np.ndarray:
         """Of the class that `predict` gives, by a wider search. Zero where that prefers another, or does not settle."""
-        usual, wider = self._run(events, priors), self._run(events, priors, up_to=up_to)
+        usual, wider = self.answers(events, priors), self.answers(events, priors, up_to=up_to)
         grounded = (usual.effects == wider.effects).all(axis=1) & wider.settled
         return np.minimum(wider.gaps, up_to) * grounded
 

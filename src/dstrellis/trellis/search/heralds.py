@@ -15,6 +15,11 @@ _LEAST_ODDS = 0.2  # of a Pauli against none, once the herald has fired
 _LEAST_FIRED = 0.5  # heralds in a shot, under which the plain search copes, and is quicker
 
 
+def _keys(problem: Problem) -> np.ndarray:
+    """A linear hash of all that each mechanism flips."""
+    return xor_by_column(problem.checks, random_keys(problem.num_detectors, 9)) ^ class_labels(problem.observables)
+
+
 def _are_paulis(keys: list[int]) -> bool:
     """One, or several of which each is the product of two others, as X, Y and Z are."""
     return len(keys) == 1 or all(any(key ^ other in keys for other in keys) for key in keys)
@@ -28,7 +33,7 @@ def _groups(problem: Problem) -> list[tuple[int, int, np.ndarray]]:
     lone = np.flatnonzero((np.diff(checks.indptr) == 1) & (labels == 0) & (priors > 0) & (priors < 0.5))
     detectors = checks.indices[checks.indptr[lone]]
     few = (degrees[detectors] > 1) & (degrees[detectors] <= _MOST_MECHANISMS)
-    keys = xor_by_column(checks, random_keys(problem.num_detectors, 9)) ^ labels
+    keys = _keys(problem)
     groups, taken = [], np.zeros(problem.num_mechanisms, np.bool_)
     for detector, base in zip(detectors[few].tolist(), lone[few].tolist(), strict=True):
         members = rows.indices[rows.indptr[detector] : rows.indptr[detector + 1]]
@@ -49,6 +54,7 @@ class Heralds:
         self._others = np.concatenate([others for _, _, others in groups])
         self._herald_of = np.repeat(np.arange(len(groups)), counts)
         self._pairs = (counts[self._herald_of] + 1) / 2  # of a herald's mechanisms, that make the same Pauli
+        self._groups, self._keys = [np.append(others, base) for _, base, others in groups], _keys(original)
         size = original.num_mechanisms
         identity = np.arange(size)
         # Turns an error of `problem` into one of the original.
@@ -75,3 +81,14 @@ class Heralds:
         result = np.broadcast_to(priors, (len(fired), priors.shape[1])).copy()
         result[:, self._others], result[:, self._bases] = odds / (1 + odds), fired
         return result
+
+    def simplified(self, errors: np.ndarray) -> np.ndarray:
+        """Where a herald's mechanisms add up to a single one, as X and Z do to Y, takes that. It works in place."""
+        for members in self._groups:
+            shots = np.flatnonzero(errors[:, members].sum(axis=1) > 1)
+            keys = np.bitwise_xor.reduce(errors[shots][:, members] * self._keys[members], axis=1)
+            single = keys[:, None] == self._keys[members]
+            single &= np.cumsum(single, axis=1) == 1
+            found = single.any(axis=1)
+            errors[np.ix_(shots[found], members)] = single[found]
+        return errors
