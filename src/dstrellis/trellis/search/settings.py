@@ -14,6 +14,9 @@ from dstrellis.trellis.search.kernels.orders import BACKWARD, EAGER, FORWARD, GR
 from dstrellis.trellis.search.kernels.plan import Plan
 
 ALWAYS = -1e6
+FREE = 0.01  # A mechanism that costs no more is eliminated. Rounding dearer ones to zero loses accuracy.
+CHEAP = 1.0  # One that costs less (p > 0.27) is like an erasure, and says nothing of the typical fault.
+NEARLY_FREE_SHARE = 0.15  # of the typical cost, under which such a one is eliminated to find a first answer
 
 
 class Rung(NamedTuple):
@@ -66,7 +69,6 @@ class Settings:
     setback: int = 1  # from so many rungs lower.
 
     branchings: float = 200  # for each detector of a window, after which no further sweep starts
-    free_share: float = 0.1  # A mechanism counts as free under this share of the others' typical cost.
     tail_share: float = 0.4  # of the typical cost: the price of an event that is left to the next window
     # A window's stride and look-ahead, in lengths of the longest mechanism.
     stride: int = 6
@@ -81,7 +83,8 @@ _LEAST_BRANCHINGS, _MOST_BRANCHINGS = 20_000, 4_000_000
 
 
 def typical_cost(costs: np.ndarray) -> float:
-    """The mean cost of a fault that occurs."""
+    """The mean cost of a fault that occurs, leaving out the cheap ones if there are others."""
+    costs = costs[costs >= CHEAP] if costs.max(initial=0) >= CHEAP else costs
     odds = np.exp(-costs)
     return float(odds @ costs / odds.sum()) if len(costs) else 5
 

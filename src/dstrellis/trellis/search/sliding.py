@@ -13,7 +13,6 @@ from dstrellis.trellis.search.kernels.placing import apply_errors, place_events,
 from dstrellis.trellis.search.kernels.rounds import Batch
 from dstrellis.trellis.search.rescue import Rescue
 from dstrellis.trellis.search.settings import Settings, Steering, steering, typical_cost
-from dstrellis.trellis.search.solver import free_mechanisms
 from dstrellis.trellis.search.windows import Shape, Window, cut, detector_places
 from dstrellis.trellis.search.workspace import Bench, Needs, most_in_a_sweep
 
@@ -52,7 +51,7 @@ class Sliding:
         ).sorted_indices()
         checks, typical = (
             self._checks[:, self._columns],
-            typical_cost(np.delete(self._costs, free_mechanisms(self._costs))),
+            typical_cost(self._costs),
         )
         self.shape = shape = Shape.of(checks, settings, effort)
         # A last entry lets -1 stand for no column.

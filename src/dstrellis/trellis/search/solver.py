@@ -9,21 +9,20 @@ from dstrellis.trellis.search.kernels.building import build_graph, set_costs
 from dstrellis.trellis.search.kernels.elimination import Basis, Columns, eliminate, reduce_events, restore
 from dstrellis.trellis.search.kernels.graph import Graph
 from dstrellis.trellis.search.kernels.rounds import Batch, settle
-from dstrellis.trellis.search.settings import Settings, Steering, overshoot, typical_cost
+from dstrellis.trellis.search.settings import CHEAP, FREE, NEARLY_FREE_SHARE, Steering, overshoot, typical_cost
 from dstrellis.trellis.search.workspace import Bench
 
 MAX_BASIS_BYTES = 1 << 30
-_NEVER_FREE = 1.0  # a cost: p = 0.27
 
 
-def free_mechanisms(costs: np.ndarray) -> np.ndarray:
-    """Those so much cheaper than the rest that a sweep would drown in them, and that little is lost by rounding."""
-    cheap = costs < _NEVER_FREE
-    if not cheap.any():
-        return np.zeros(0, np.int64)
-    limit = Settings.free_share * typical_cost(costs[~cheap]) if not cheap.all() else 0
-    free = np.flatnonzero(cheap & (costs <= max(limit, 1e-9)))
-    return free[np.argsort(costs[free], kind="stable")]
+def _cheapest_first(costs: np.ndarray, limit: float) -> np.ndarray:
+    chosen = np.flatnonzero(costs <= limit)
+    return chosen[np.argsort(costs[chosen], kind="stable")]
+
+
+def _nearly_free(costs: np.ndarray) -> np.ndarray:
+    """Those so much cheaper than the rest that a sweep could drown in them."""
+    return _cheapest_first(costs, min(NEARLY_FREE_SHARE * typical_cost(costs), CHEAP))
 
 
 def _graph_of(columns: Columns, count: int) -> Graph:
@@ -39,15 +38,20 @@ class _Reduction(NamedTuple):
 
 
 class Solver:
-    def __init__(self, columns: Columns, count: int) -> None:
-        self.columns, self.count, self._reduction = columns, count, None
-        if len(free := free_mechanisms(columns.costs)):
+    """Free mechanisms are eliminated. Nearly free ones are too, but only to find a first answer."""
+
+    def __init__(self, columns: Columns, count: int, rounded: np.ndarray | None = None) -> None:
+        """With `rounded`, those mechanisms are the ones that count as free."""
+        self.columns, self.count, self._reduction, self._rough = columns, count, None, None
+        if len(free := _cheapest_first(columns.costs, FREE) if rounded is None else rounded):
             if (size := min(len(free), count) * count // 4) > MAX_BASIS_BYTES:
                 raise ValueError(
                     f"The {len(free):,} free mechanisms need {size:,} bytes, and the limit is {MAX_BASIS_BYTES:,}."
                 )
             columns, *rest = eliminate(columns, free, count)
             self._reduction = _Reduction(*rest)
+        if rounded is None and len(nearly := _nearly_free(columns.costs)):
+            self._rough = Solver(columns, count, nearly)
         self.graph = _graph_of(columns, count)
 
     @functools.cached_property
@@ -55,26 +59,34 @@ class Solver:
         return _graph_of(self.columns, self.count)
 
     def solve(self, events: np.ndarray, steering: Steering, bench: Bench) -> Batch:
+        reduced = reduce_events(self._reduction.basis, events) if self._reduction else events
+        first = self._rough.solve(reduced, steering, bench) if self._rough else None
+        found = _search(self.graph, reduced, steering, bench, first)
         if self._reduction is None:
-            return _search(self.graph, events, steering, bench)
+            return found
         origins, basis, unseen = self._reduction
-        found = _search(self.graph, reduce_events(basis, events), steering, bench)
-        errors = restore(self.columns, origins, basis, events, found.errors)
+        errors = restore(self.columns, origins, basis, events.copy(), found.errors)
         return found._replace(errors=errors, gaps=np.minimum(found.gaps, np.float32(unseen)))
 
     def solve_at(self, costs: np.ndarray, events: np.ndarray, steering: Steering, bench: Bench) -> Batch:
-        """With other costs for the first so many mechanisms. Only free ones call for new tables."""
+        """With other costs for the first so many mechanisms. Only free and nearly free ones call for new tables."""
         costs = np.concatenate([costs, self.columns.costs[len(costs) :]])
-        if len(free_mechanisms(costs)):
+        if len(_nearly_free(costs)):
             return Solver(self.columns._replace(costs=costs), self.count).solve(events, steering, bench)
         set_costs(self._adjustable, costs, 0.0, False)
         return _search(self._adjustable, events, steering, bench)
 
 
-def _search(graph: Graph, events: np.ndarray, steering: Steering, bench: Bench) -> Batch:
-    shots, work = len(events), bench.workspace(graph, steering)
-    errors = np.zeros((shots, graph.size // 64 + 1), np.uint64)
-    batch, row, done = Batch(events, errors, np.empty(shots, np.float32), np.empty(shots, np.bool_)), 0, False
+def _search(graph: Graph, events: np.ndarray, steering: Steering, bench: Bench, first: Batch | None = None) -> Batch:
+    shots, work, row, done = len(events), bench.workspace(graph, steering), 0, False
+    batch = Batch(
+        events,
+        np.zeros((shots, graph.size // 64 + 1), np.uint64),
+        np.empty(shots, np.float32),
+        np.zeros(shots, np.bool_),
+    )
+    if first:
+        batch.errors[first.settled], batch.settled[:] = first.errors[first.settled], first.settled
     while not done:
         row, done = settle(graph, work, steering.plan, steering.rungs, batch, row)
     return batch

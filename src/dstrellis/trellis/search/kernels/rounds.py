@@ -11,7 +11,7 @@ from dstrellis.jit.compiling import spliced
 from dstrellis.jit.lanes import LANES, count_bits, lowest_bit
 from dstrellis.jit.short_loops import borrowing, inlined, kernel
 from dstrellis.jit.views import unchecked
-from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, kept_row, trace
+from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, append, kept_row, trace
 from dstrellis.trellis.search.kernels.beam import BRANCHINGS, Beam
 from dstrellis.trellis.search.kernels.building import scrambled
 from dstrellis.trellis.search.kernels.classes import absorb, gap_of
@@ -43,7 +43,7 @@ class Workspace(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """With a row for each shot. All but the events are written, and the errors must start as zeros."""
+    """With a row for each shot. On the way in, a settled shot's error is a first answer, and the others' are zeros."""
 
     events: np.ndarray  # uint64
     errors: np.ndarray  # uint64: a bit for each real mechanism
@@ -71,6 +71,12 @@ def _occupy(graph: Graph, work: Workspace, batch: Batch, row: int, lane: int) ->
         record.seed = scrambled(record.seed ^ np.int64(batch.events[row, word]))
     for detector in range(len(graph.detectors)):
         shots.disputes[lane, detector], shots.levels[lane, detector] = 0, 1
+    if batch.settled[row]:
+        work.sets.sizes[answer_row(lane)], record.sweeps = 0, 1
+        for word in range(len(batch.errors)):
+            while batch.errors[row, word]:
+                append(work.sets, answer_row(lane), 64 * word + lowest_bit(batch.errors[row, word]))
+                batch.errors[row, word] &= batch.errors[row, word] - np.uint64(1)
 
 
 @spliced
@@ -80,7 +86,7 @@ def _begin(graph: Graph, work: Workspace, plan: Plan, batch: Batch, row: int, la
     for word in range(words):
         guide.events[0, word] = batch.events[row, word]
         count += count_bits(batch.events[row, word])
-    if count <= plan.quick_events:
+    if count <= plan.quick_events and not batch.settled[row]:
         spread, lead = plan.quick_spread, np.float32(0)
         set_quick_prices(graph, guide, words, False)
         for widening in range(plan.quick_sweeps):
