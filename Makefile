@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: figures test lint circuits install
+.PHONY: figures test lint circuits api install
 
 figures: $(VENV)/.installed
 	$(BIN)/dstrellis reproduce --out out
@@ -16,6 +16,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 install: $(VENV)/.installed
+
+api: $(VENV)/.installed
+	$(BIN)/python docs/write_api.py > docs/api.md
 
 circuits: $(VENV)/.installed
 	rm -f circuits/*.stim

@@ -127,10 +127,10 @@ def shuffled(circuit):
 if __name__ == "__main__":
     folder = pathlib.Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
-    middle_out(12, 18, 10, 1e-3).to_file(folder / "midout-216.stim")
-    transversal(7, 7, 3e-3).to_file(folder / "transversal-d7.stim")
+    middle_out(12, 18, 10, 2.5e-3).to_file(folder / "midout-216.stim")
+    transversal(7, 7, 4e-3).to_file(folder / "transversal-d7.stim")
     noise = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
-    stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(noise, 2e-3)).to_file(
+    stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(noise, 5e-3)).to_file(
         folder / "xyz-color-d9.stim"
     )
     for path in map(pathlib.Path, sys.argv[2:]):

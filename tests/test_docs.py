@@ -12,7 +12,7 @@ import pytest
 import dstrellis
 
 ROOT = pathlib.Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "benchmarks/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -51,3 +51,8 @@ def test_docstring_examples():
         for module in {inspect.getmodule(getattr(dstrellis, name)) for name in dstrellis.__all__}
     ]
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
+
+
+def test_the_api_reference_is_current_and_every_name_has_an_example(shell):
+    assert shell(f'python "{ROOT}/docs/write_api.py"') == (ROOT / "docs/api.md").read_text(), "Run `make api`."
+    assert all(">>>" in getattr(dstrellis, name).__doc__ for name in dstrellis.__all__)

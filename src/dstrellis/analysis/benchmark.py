@@ -12,11 +12,16 @@ import numpy as np
 import sinter
 import stim
 
+from dstrellis.analysis.lost_shots import audit
 from dstrellis.analysis.peers import FAMILIES, PEERS
 from dstrellis.circuits.files import sinter_error_model
 from dstrellis.plugin.adapters import compile_decoder
 from dstrellis.progress import Progress
+from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact.ordering import forget_orders
+from dstrellis.trellis.merging import Merging
+from dstrellis.trellis.problem import problem_from_dem
+from dstrellis.trellis.search.engine import Search
 
 BATCH = 1024
 DEFAULT_DECODERS = ("trellis", *(name for names in FAMILIES.values() for name in names))
@@ -158,3 +163,14 @@ def compare(
                         _decode(run, compiled[run.decoder], events[part], flips[part])
                         sizes[run.decoder] = _batch_size(run.shots, sum(run.seconds))
     return [*runs, sampling]
+
+
+def check_search(circuit: stim.Circuit, effort: float, *, shots: int, seconds: float, seed: int) -> str:
+    """In words, how often `trellis` loses a shot of this circuit."""
+    dem = sinter_error_model(circuit)
+    merging = Merging(problem_from_dem(dem))
+    method, search = choose_method(merging.problem, effort)
+    if not isinstance(search, Search):
+        return f"trellis is exact here ({method}), so it loses no shot, and --effort is not needed."
+    found = audit(dem, merging, search, shots=shots, seconds=seconds, seed=seed)
+    return f"trellis, on fresh shots: {found}. {found.advice(effort)}"

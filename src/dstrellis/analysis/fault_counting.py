@@ -172,7 +172,18 @@ def expand_failure_rate(
     triples: int = 200_000,
     seed: int = 0,
 ) -> Expansion:
-    """Runs every single fault and every pair through the decoder. Past `max_pairs`, pairs are sampled."""
+    """Runs every single fault and every pair through the decoder. Past `max_pairs`, pairs are sampled.
+
+    The result's `coefficients` are c1, c2 and c3 of the rate c1 s + c2 s^2 + c3 s^3, where s scales the odds of
+    every fault. It also has their `deviations`, the s that the first two orders hold up to (`holds_up_to`), their
+    value `at(s)`, and a `rate` and an `upper_bound` for the circuit as given.
+
+    >>> import dstrellis
+    >>> circuit = dstrellis.Experiment(code="five-qubit", p=1e-4).circuit()
+    >>> result = dstrellis.expand_failure_rate(circuit, triples=100)
+    >>> result.coefficients[0], result.rate < 1e-6
+    (0.0, True)
+    """
     if min(max_pairs, triples) < 1:
         raise ValueError("The numbers of pairs and of triples must be 1 or more.")
     counter = FaultCounter(

@@ -2,10 +2,12 @@
 
 import collections
 import pathlib
+from collections.abc import Iterator
 
 import numpy as np
 import stim
 
+from dstrellis.analysis.lost_shots import audit
 from dstrellis.circuits.circuit_distance import circuit_distance
 from dstrellis.circuits.description import Description
 from dstrellis.codes import f4
@@ -74,7 +76,8 @@ def _size(count: int) -> str:
 class ModelInspection:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         self._dem = dem
-        self._problem = Merging(problem_from_dem(dem)).problem
+        self._merging = Merging(problem_from_dem(dem))
+        self._problem = self._merging.problem
         self._exact = Exact(self._problem)
         self._form = MinimalSpan(self._exact.problem.checks)
 
@@ -94,7 +97,7 @@ class ModelInspection:
                 facts[name] = f"refused. {str(error).split('. ')[0]}."
         return facts
 
-    def _choice_facts(self, effort: float) -> Facts:
+    def _choice_facts(self, effort: float, shots: int, seconds: float) -> Facts:
         method, search = choose_method(self._problem, effort)
         if not isinstance(search, Search):
             return {"trellis": f"{method}, which is exact"}
@@ -110,21 +113,27 @@ class ModelInspection:
             "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
             "search bound": f"{sliding.most_branchings:,} branchings a shot",
             "search memory": f"{_size(sliding.table_bytes)} of tables, at most {work} of work",
+            "lost shots": (found := audit(self._dem, self._merging, search, shots=shots, seconds=seconds, seed=1)),
+            "advice": found.advice(effort),
         }
 
-    def facts(self, effort: float) -> Facts:
+    def facts(self, effort: float, shots: int, seconds: float) -> Iterator[Facts]:
+        """In parts, since the last takes a while."""
         problem = self._problem
         small = problem.num_mechanisms <= _MOST_MECHANISMS_FOR_DISTANCE and problem.num_detectors <= 20_000
         sizes: Facts = {
             "detectors": problem.num_detectors,
             "observables": problem.num_observables,
             "mechanisms": problem.num_mechanisms,
-            "faults a shot": f"{expected_faults(problem):.3g}",
+            "faults a shot": f"{expected_faults(problem.select(np.flatnonzero(problem.priors != 0.5))):.3g}",
             "circuit distance": circuit_distance(self._dem)
             if small
             else "not searched, at this size; try fewer rounds",
         }
-        return sizes | self._exact_facts() | self._choice_facts(effort)
+        if free := int((problem.priors == 0.5).sum()):
+            sizes["free mechanisms"] = f"{free} at p = 0.5, as from gauge detectors or other random results"
+        yield sizes | self._exact_facts()
+        yield self._choice_facts(effort, shots, seconds)
 
     def _trellis_edges(self) -> list[list[tuple[tuple[int, int], tuple[int, int]]]]:
         """The edges of the first sections, for a shot with no events: without the mechanism, and with it."""

@@ -11,13 +11,23 @@ def _errors(dem: stim.DetectorErrorModel) -> list[stim.DemInstruction]:
 
 
 def circuit_distance(dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_steps: int = MAX_STEPS) -> Distance:
-    syndromes, logicals = [], []
-    for error in _errors(dem):
+    errors, syndromes, logicals = _errors(dem), [], []
+    for error in errors:
         masks = {"D": 0, "L": 0, "^": 0}
         for word in map(str, error.targets_copy()):
             masks[word[0]] ^= 1 << int(word[1:] or 0)
         syndromes.append(masks["D"])
         logicals.append(masks["L"])
+    if free := [index for index, error in enumerate(errors) if error.args_copy()[0] == 0.5]:
+        # These are gauge freedom and no faults, so each fault counts only modulo them.
+        width = max(logicals).bit_length()
+        vectors = [syndrome << width | logical for syndrome, logical in zip(syndromes, logicals, strict=True)]
+        for index in free:
+            if (pivot := vectors[index]) and not pivot >> width:
+                return Distance(0, witness=(index,))
+            top = 1 << pivot.bit_length() >> 1
+            vectors = [vector ^ pivot if vector & top else vector for vector in vectors]
+        syndromes, logicals = [v >> width for v in vectors], [v & (1 << width) - 1 for v in vectors]
     return fewest_faults(syndromes, logicals, max_weight=max_weight, max_steps=max_steps)
 
 

@@ -138,6 +138,7 @@ class Experiment:
         return self._schedule.flagged if self._schedule else []
 
     def circuit(self) -> stim.Circuit:
+        """The noisy circuit, with its detectors, observables and tags."""
         return memory_circuit(self.ds_code, self._cycle, self._flagged, model=self._noise.model, rounds=self.rounds)
 
     def _settings(self) -> dict[str, Any]:

@@ -49,13 +49,16 @@ def _length_and_depth(circuit: stim.Circuit, depth: int = 0) -> tuple[int, int]:
     return length, deepest
 
 
-def error_model(circuit: stim.Circuit, *, decompose: bool = False) -> stim.DetectorErrorModel:
+def error_model(circuit: stim.Circuit, *, decompose: bool = False, gauge: bool = False) -> stim.DetectorErrorModel:
     length, depth = _length_and_depth(circuit)
     if length > MAX_OPERATIONS:
         raise ValueError(f"The circuit unrolls to {length:,} instructions, and the limit is {MAX_OPERATIONS:,}.")
     try:
         return circuit.detector_error_model(
-            approximate_disjoint_errors=True, decompose_errors=decompose, flatten_loops=depth > _DEEPEST_TO_FOLD
+            approximate_disjoint_errors=True,
+            decompose_errors=decompose,
+            allow_gauge_detectors=gauge,
+            flatten_loops=depth > _DEEPEST_TO_FOLD,
         )
     except (ValueError, IndexError) as error:
         raise ValueError(f"stim cannot analyse the circuit. {str(error).splitlines()[0]}") from None

@@ -9,7 +9,7 @@ from dstrellis.analysis import benchmark, benchmark_report
 from dstrellis.analysis.peers import PEERS
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
-from dstrellis.plugin.registry import require_known
+from dstrellis.plugin.registry import require_known, trellis_decoder
 from dstrellis.text import write_text
 
 
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=20,
         help="a decoder's time on one circuit, after which it stops (default: 20)",
     )
+    parser.add_argument("--effort", type=float, default=1, help="of the decoder trellis (default: 1)")
     parser.add_argument("--seed", type=count, default=1, help="default: 1")
     parser.add_argument("--out", type=pathlib.Path, metavar="DIR", help="write benchmark.md and benchmark.png here")
     add_custom_decoders_flag(parser)
@@ -37,18 +38,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
     require_known(names, [*decoders, *PEERS, *sinter.BUILT_IN_DECODERS])
+    if args.effort != 1:
+        decoders["trellis"] = trellis_decoder(effort=args.effort)
     stems = [path.stem for path in args.circuits]
     circuits = {path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits}
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
-    results = {}
+    results, checks, limits = {}, "", {"shots": args.shots, "seconds": args.seconds}
     try:
         for name, circuit in circuits.items():
-            results[name] = benchmark.compare(
-                circuit, names, decoders, shots=args.shots, seconds=args.seconds, seed=args.seed, title=name
-            )
+            results[name] = benchmark.compare(circuit, names, decoders, **limits, seed=args.seed, title=name)
+            if any(run.decoder == "trellis" and not run.note for run in results[name]):
+                checks += f"- {name}: {benchmark.check_search(circuit, args.effort, **limits, seed=args.seed + 2)}\n"
     finally:  # Ctrl-C keeps the circuits that are done.
-        report = "\n".join(filter(None, [benchmark_report.table(results), benchmark_report.summary(results)]))
+        report = "\n".join(filter(None, [benchmark_report.table(results), benchmark_report.summary(results), checks]))
         if results:
             print(report, end="")
         if results and args.out:

@@ -6,7 +6,7 @@ import pathlib
 from dstrellis.analysis.inspection import Facts, ModelInspection, circuit_facts, code_facts, ds_trellis_facts
 from dstrellis.circuits.description import described_code, is_described, read_description
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model
-from dstrellis.cli.options import add_experiment_flags, experiment_from, given_settings
+from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
 from dstrellis.trellis.decoder import require_settings
 from dstrellis.trellis.problem import refuse_oversized
 
@@ -24,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw the stripe matrix and the trellis (default: trellis.png)",
     )
     parser.add_argument("--effort", type=float, default=1, help="of the decoder trellis (default: 1)")
+    parser.add_argument("--shots", type=count, default=10_000, help="on which lost shots are counted (default: 10000)")
+    parser.add_argument("--seconds", type=positive, default=20, help="after which that count stops (default: 20)")
     add_experiment_flags(parser, need_p=False)
     parser.epilog = "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
 
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
             )
         title = pathlib.Path(args.file).name
         circuit = read_circuit(pathlib.Path(args.file)) if suffix == ".stim" else None
-        dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit)
+        dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit, gauge=True)
     else:
         args.code = args.code or args.file
         experiment = experiment_from(args, model="C", p=1e-3)
@@ -61,7 +63,8 @@ def run(args: argparse.Namespace) -> None:
     if circuit is not None:
         _show(circuit_facts(circuit, cycles))
     inspection = ModelInspection(dem)
-    _show(inspection.facts(args.effort))
+    for facts in inspection.facts(args.effort, args.shots, args.seconds):
+        _show(facts)
     if args.plot:
         inspection.draw(title, args.plot)
         _show({"plot": args.plot})

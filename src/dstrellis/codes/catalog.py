@@ -56,7 +56,7 @@ def _named_code(text: str) -> StabilizerCode | None:
 
 
 def stabilizer_code(code: Any) -> StabilizerCode:
-    """A code from a name as `--code` takes it, a path, Pauli strings, or a binary matrix (X part | Z part).
+    """A code from a name as `--code` takes it, a path, Pauli strings, or a binary matrix (X | Z).
 
     >>> import dstrellis
     >>> dstrellis.stabilizer_code("qcc:6")

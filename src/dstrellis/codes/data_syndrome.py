@@ -15,7 +15,13 @@ from dstrellis.codes.stabilizer import StabilizerCode
 class DataSyndromeCode:
     """What is measured in a cycle. Make one with `dstrellis.data_syndrome_code`.
 
-    In G_DS, G'_DS and H_DS, the first n columns are over F4 and the rest are binary.
+    In G_DS, G'_DS and H_DS, the first n columns are over F4 and the rest are binary. `code` is the
+    `StabilizerCode`, and `products` has, for each redundant check, the generators that it multiplies.
+
+    >>> import dstrellis
+    >>> ds = dstrellis.data_syndrome_code("five-qubit", "rows:0+1")
+    >>> ds.products, ds.g_ds.shape
+    (((0, 1),), (5, 10))
     """
 
     code: StabilizerCode
@@ -39,6 +45,7 @@ class DataSyndromeCode:
 
     @property
     def g_ds(self) -> np.ndarray:
+        """The paper's G_DS: the checks, beside an identity for their measurement errors."""
         return np.hstack([self.checks, np.eye(len(self.checks), dtype=np.uint8)])
 
     @property

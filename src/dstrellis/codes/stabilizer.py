@@ -38,6 +38,8 @@ def binary_array(matrix: Any, name: str) -> np.ndarray:
 class StabilizerCode:
     """A stabilizer code. Rows are uint8 over F4: 0, 1, 2, 3 stand for I, X, Z, Y.
 
+    `generators` has the independent rows, in shape (n - k, n). `name` goes into file names and metadata.
+
     >>> import dstrellis
     >>> code = dstrellis.StabilizerCode.from_pauli_strings(["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"])
     >>> code.n, code.k, code.distance().value
@@ -57,10 +59,12 @@ class StabilizerCode:
 
     @property
     def n(self) -> int:
+        """The physical qubits."""
         return self.generators.shape[1]
 
     @property
     def k(self) -> int:
+        """The logical qubits."""
         return self.n - len(self.generators)
 
     @functools.cached_property

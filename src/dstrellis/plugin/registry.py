@@ -14,7 +14,12 @@ from dstrellis.plugin.baselines import LdpcSinterDecoder
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
-    """For `sinter collect --custom_decoders_module_function dstrellis:sinter_decoders`."""
+    """For `sinter collect --custom_decoders_module_function dstrellis:sinter_decoders`.
+
+    >>> import dstrellis
+    >>> list(dstrellis.sinter_decoders())[:3]
+    ['trellis', 'trellis-viterbi', 'trellis-ml']
+    """
     decoders: dict[str, sinter.Decoder | sinter.Sampler] = {"trellis": TrellisSinterDecoder("auto")}
     for method in ("viterbi", "ml", "degenerate", "marginal"):
         decoders[f"trellis-{method}"] = TrellisSinterDecoder(method)
@@ -25,7 +30,16 @@ def sinter_decoders() -> dict[str, sinter.Decoder | sinter.Sampler]:
 
 
 def trellis_decoder(*, method: str = "auto", effort: float = 1, min_gap: float | None = None) -> sinter.Decoder:
-    """A sinter decoder over `TrellisDecoder`. It discards shots whose complementary gap is under `min_gap`."""
+    """A sinter decoder over `TrellisDecoder`. It discards shots whose complementary gap is under `min_gap`.
+
+    `sinter.predict_observables` has no way to discard, and gets a prediction for every shot.
+
+    >>> import dstrellis, numpy, sinter, stim
+    >>> dem, shots = stim.DetectorErrorModel("error(0.1) D0 L0"), numpy.array([[True]])
+    >>> decoders = {"x4": dstrellis.trellis_decoder(effort=4)}
+    >>> sinter.predict_observables(dem=dem, dets=shots, decoder="x4", custom_decoders=decoders)
+    array([[ True]])
+    """
     from dstrellis.trellis.decoder import require_settings
 
     require_settings(method, effort)
@@ -53,12 +67,22 @@ def ds_decoder(
 
     `p` and `q` replace the circuit's priors for a cycle. `second_q` is the second step's prior that a
     bit of the tentative syndrome is wrong; BCJR finds that for each shot.
+
+    >>> import dstrellis, sinter
+    >>> isinstance(dstrellis.ds_decoder("two-step-list", list_size=32), sinter.Decoder)
+    True
     """
     return DsSinterDecoder(_checked(variant=variant, list_size=list_size, p=p, q=q, second_q=second_q))
 
 
 def lifetime_sampler(decoder: sinter.Decoder | None = None) -> sinter.Sampler:
-    """The lifetime experiment, with a decoder from `ds_decoder`. Shots are cycles, and errors are failures."""
+    """The lifetime experiment, with a decoder from `ds_decoder`. Shots are cycles, and errors are failures.
+
+    >>> import dstrellis, sinter
+    >>> task = sinter.Task(circuit=dstrellis.Experiment(model="B", p=0.01).circuit(), decoder="life")
+    >>> dstrellis.lifetime_sampler().compiled_sampler_for_task(task).sample(100).shots
+    100
+    """
     decoder = decoder or ds_decoder()
     if not isinstance(decoder, DsSinterDecoder):
         raise ValueError("The lifetime experiment corrects after every cycle, so it needs a ds-* decoder.")

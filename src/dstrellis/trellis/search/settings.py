@@ -35,13 +35,13 @@ class Rung(NamedTuple):
 class Settings:
     ladder: tuple[Rung, ...] = (
         Rung(48, FORWARD, 6, ALWAYS, 0, 0.18, 1.7),
-        Rung(64, EAGER, 6, 0, 6, 0.18, 9),
-        Rung(96, BACKWARD, 7.5, 4, 7, 0.4, 2),
-        Rung(192, GROWING, 9, 7, 8, 0.6, 2),
-        Rung(384, EAGER, 10, 10, 8, 0.3, 3),
-        Rung(512, FORWARD, 10, 13, 10, 0.5, 1.7),
-        Rung(768, BACKWARD, 11, 16, 12, 0.3, 2),
-        Rung(1024, GROWING, 11, 20, 12, 0.6, 1.4),
+        Rung(64, EAGER, 6, 0, 8, 0.18, 9),
+        Rung(96, BACKWARD, 7.5, 4, 12, 0.4, 2),
+        Rung(192, GROWING, 9, 7, 14, 0.6, 2),
+        Rung(384, EAGER, 10, 10, 16, 0.3, 3),
+        Rung(512, FORWARD, 10, 13, 20, 0.5, 1.7),
+        Rung(768, BACKWARD, 11, 16, 20, 0.3, 2),
+        Rung(1024, GROWING, 11, 20, 20, 0.6, 1.4),
     )
     unsettled_doubt: float = 20  # A shot is not settled if a cluster still has this much after the last rung.
 
@@ -59,8 +59,8 @@ class Settings:
     early: float = 0.3  # of a mechanism's reach: how long before its turn a flipped detector must be cleared
 
     # Two sweeps that differ by a long cycle show a hard region. A short one is only degeneracy.
-    dispute: float = 2
-    dispute_size: int = 6
+    dispute: float = 6
+    dispute_size: int = 10
     # A close rival class is what decides a failure, so it gets wide sweeps, which sum more of each class.
     rival_doubt: float = 10
     rival_slope: float = 1  # less doubt for each unit that the rival is heavier
