@@ -47,11 +47,12 @@ class Settings:
 
     # A shot with few events first gets a narrow sweep, which needs no fit, and settles most of them.
     quick_events: int = 40
-    quick_states: float = 16
-    quick_spread: float = 0.85  # of the typical cost, and at least 3 beyond the lead
+    quick_states: float = 24
+    quick_spread: float = 0.8  # of the typical cost,
+    quick_least: float = 5  # and no less than this, or it sums too little of each class
     quick_sweeps: int = 3  # each with four times the states,
     quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
-    quick_patience: int = 150  # while the last took fewer branchings than this
+    quick_patience: int = 6000  # while the last one's branchings times the events are under this
     # A sweep of all events settles a shot if every state that it dropped was far enough behind the answer.
     fitted_lead: float = 1  # beyond the quick sweep's, because a sharper guide is wrong by more
 
@@ -69,7 +70,6 @@ class Settings:
     setback: int = 1  # from so many rungs lower.
 
     branchings: float = 200  # for each detector of a window, after which no further sweep starts
-    tail_share: float = 0.4  # of the typical cost: the price of an event that is left to the next window
     # A window's stride and look-ahead, in lengths of the longest mechanism.
     stride: int = 6
     look_ahead: int = 4
@@ -102,8 +102,7 @@ def _wanted_lead(typical: float) -> float:
     return max(typical - 3.5, min(2.5 * (3.8 - typical), 2))
 
 
-@dataclasses.dataclass(frozen=True)
-class Steering:
+class Steering(NamedTuple):
     """The settings, as the kernels take them for one model."""
 
     plan: Plan
@@ -119,7 +118,7 @@ def steering(settings: Settings, effort: float, typical: float, reach: int, leng
     boost, scale = math.log2(effort), max(1, typical / 7)
     most = max(2, MAX_BEAM_BYTES // (length + reach + 1024))
     lead = min(_wanted_lead(typical), 3 * scale) + boost
-    quick_spread = max(settings.quick_spread * typical + boost, lead + 3, 2)
+    quick_spread = max(settings.quick_spread * typical + boost, settings.quick_least + boost, lead + 2)
     rungs = np.array([(*rung, lead + settings.fitted_lead) for rung in (*settings.ladder, settings.ladder[-1])], RUNG)
     rungs["spread"] = (rungs["spread"] + boost) * scale
     rungs["doubt"][:-1] -= 2 * boost

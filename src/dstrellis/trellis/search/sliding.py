@@ -58,7 +58,7 @@ class Sliding:
         columns = np.append(self._columns, -1)
         self.windows = [
             dataclasses.replace(window, columns=columns[window.columns], final=columns[window.final])
-            for window in cut(checks, class_labels(kept.observables), self._costs, shape, settings.tail_share * typical)
+            for window in cut(checks, class_labels(kept.observables), self._costs, shape)
         ]
         self._steering = functools.partial(steering, settings, effort, typical, shape.reach, shape.length)
         self.steering = self._steering()
@@ -101,7 +101,8 @@ class Sliding:
         else:
             events = np.zeros((len(placed), (window.solver.count + 63) // 64), np.uint64)
             take_events(placed, window.begin, window.solver.count, events)
-            steering = dataclasses.replace(steering, plan=steering.plan._replace(watched=window.watched))
+        if not window.is_last:  # Doubt in the look-ahead is left to the next window.
+            steering = steering._replace(plan=steering.plan._replace(watched=self.shape.stride + self.shape.reach))
         if priors is None or not len(events):
             return window.solver.solve(events, steering, self.bench)
         shots = (
@@ -118,24 +119,26 @@ class Sliding:
         if self.is_reordered:
             place_events(self.places, events, placed)
         out = np.zeros((shots, (effects.shape[0] + 7) // 8), np.uint8)
-        checks, outputs = as_int64(self._checks), (*as_int64(effects), out)
+        outputs = (*as_int64(effects), out)
 
         def apply(errors: np.ndarray, columns: np.ndarray) -> None:
-            apply_errors(errors, columns, *checks, placed.view(np.uint8))
+            apply_errors(errors, columns, *as_int64(self._checks), placed.view(np.uint8))
             apply_errors(errors, columns, *outputs)
 
         given, unseen = self._usual if priors is None else self._given(priors)
         if given is not None:
             apply(np.broadcast_to(given, (shots, given.shape[1])).copy(), np.arange(self._problem.num_mechanisms))
-        gaps, settled = unseen + np.zeros(shots), np.ones(shots, np.bool_)
+        gaps, settled = unseen, None
         steering = self._steering(up_to) if up_to else self.steering
         for window in self.windows:
             found = self._solve(window, placed, priors, steering)
-            gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
-            if window is self.windows[-1] and settled.all():  # No event can be left.
+            gaps, settled = np.minimum(gaps, found.gaps), found.settled if settled is None else settled & found.settled
+            if window.is_last and settled.all():  # No event can be left.
                 apply_errors(found.errors, window.final, *outputs)
                 return Answers(out, gaps, settled)
             apply(found.errors, window.final)
+        if settled is None:  # There are no detectors.
+            gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
         if placed.any():
             errors = np.zeros((shots, len(self._columns) // 64 + 1), np.uint64)
             for shot in np.flatnonzero(placed.any(axis=1)).tolist():

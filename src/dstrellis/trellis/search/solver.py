@@ -8,7 +8,7 @@ import numpy as np
 from dstrellis.trellis.search.kernels.building import build_graph, set_costs
 from dstrellis.trellis.search.kernels.elimination import Basis, Columns, eliminate, reduce_events, restore
 from dstrellis.trellis.search.kernels.graph import Graph
-from dstrellis.trellis.search.kernels.rounds import Batch, settle
+from dstrellis.trellis.search.kernels.rounds import Batch
 from dstrellis.trellis.search.settings import CHEAP, FREE, NEARLY_FREE_SHARE, Steering, overshoot, typical_cost
 from dstrellis.trellis.search.workspace import Bench
 
@@ -78,7 +78,7 @@ class Solver:
 
 
 def _search(graph: Graph, events: np.ndarray, steering: Steering, bench: Bench, first: Batch | None = None) -> Batch:
-    shots, work, row, done = len(events), bench.workspace(graph, steering), 0, False
+    shots = len(events)
     batch = Batch(
         events,
         np.zeros((shots, graph.size // 64 + 1), np.uint64),
@@ -87,6 +87,5 @@ def _search(graph: Graph, events: np.ndarray, steering: Steering, bench: Bench, 
     )
     if first:
         batch.errors[first.settled], batch.settled[:] = first.errors[first.settled], first.settled
-    while not done:
-        row, done = settle(graph, work, steering.plan, steering.rungs, batch, row)
+    bench.run(graph, steering, batch)
     return batch

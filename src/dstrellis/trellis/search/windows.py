@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.layouts import detector_layouts, extents
-from dstrellis.trellis.problem import as_int64, random_keys
+from dstrellis.trellis.merging import Merging
+from dstrellis.trellis.problem import Problem, as_int64, random_keys
 from dstrellis.trellis.search.kernels.elimination import Columns
 from dstrellis.trellis.search.kernels.graph import CLASS_BITS
 from dstrellis.trellis.search.settings import Settings
@@ -41,16 +42,21 @@ class Shape:
 @dataclasses.dataclass(frozen=True)
 class Window:
     begin: int
-    watched: int  # Doubt past so many detectors is left to the next window.
+    is_last: bool
     columns: np.ndarray  # of the whole problem, for each of its mechanisms but those of the tail
     final: np.ndarray  # for all of its mechanisms: that column, or -1 if a later window decides
     solver: Solver  # Equal windows share one.
 
 
-def cut(
-    checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, tail_cost: float
-) -> Iterator[Window]:
-    """A window has the mechanisms that start in it, and one of its own for each later detector that they reach."""
+def _tail(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[scipy.sparse.csc_array, np.ndarray]:
+    """Merges the mechanisms that became equal when a window's end cut them short."""
+    none = scipy.sparse.csc_array((0, len(costs)), dtype=np.uint8)
+    merged = Merging(Problem(checks, none, 1 / (1 + np.exp(costs)))).problem
+    return merged.checks, np.log1p(-merged.priors) - np.log(merged.priors)
+
+
+def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape) -> Iterator[Window]:
+    """A window has the mechanisms that lie in it, and a *tail* of those that start in it and end later."""
     count, solvers = checks.shape[0], dict[bytes, Solver]()
     first, last = extents(checks, np.arange(count))
     by_first = np.argsort(first, kind="stable")
@@ -58,20 +64,18 @@ def cut(
     for begin in range(0, count - shape.length + shape.stride if count else 0, shape.stride):
         stop = min(begin + shape.length, count)
         chosen = by_first[slice(*np.searchsorted(sorted_first, [begin, stop]))]
+        crossing, chosen = chosen[last[chosen] >= stop], chosen[last[chosen] < stop]
         # Runs of one degree keep the fit's loops predictable, and near detectors keep it in the cache.
         chosen = chosen[np.lexsort((degrees[chosen], (first[chosen] - begin) // 32))]
-        end = max(stop, int(last[chosen].max(initial=0)) + 1)
-        starts, rows = as_int64(checks[:, chosen])
-        tail = np.arange(stop - begin, end - begin)
+        tail, tail_costs = _tail(checks[:, crossing][begin:stop], costs[crossing])
         columns = Columns(
-            np.concatenate([starts, starts[-1] + 1 + np.arange(len(tail))]),
-            np.concatenate([rows - begin, tail]),
-            np.concatenate([labels[chosen] & CLASS_BITS, random_keys(len(tail), 8) & ~CLASS_BITS]),
-            np.concatenate([costs[chosen], np.full(len(tail), tail_cost)]),
+            *as_int64(scipy.sparse.hstack([checks[:, chosen][begin:stop], tail], format="csc")),
+            np.concatenate([labels[chosen] & CLASS_BITS, random_keys(len(tail_costs), 8) & ~CLASS_BITS]),
+            np.concatenate([costs[chosen], tail_costs]),
         )
-        content = hashlib.sha256(b"".join([b"%d " % (end - begin), *(part.tobytes() for part in columns)])).digest()
+        content = hashlib.sha256(b"".join([b"%d " % (stop - begin), *(part.tobytes() for part in columns)])).digest()
         if content not in solvers:
-            solvers[content] = Solver(columns, end - begin)
+            solvers[content] = Solver(columns, stop - begin)
         stride = shape.length if stop == count else shape.stride
-        final = np.concatenate([np.where(first[chosen] < begin + stride, chosen, -1), np.full(len(tail), -1)])
-        yield Window(begin, stride + shape.reach, chosen, final, solvers[content])
+        final = np.concatenate([np.where(first[chosen] < begin + stride, chosen, -1), np.full(len(tail_costs), -1)])
+        yield Window(begin, stop == count, chosen, final, solvers[content])

@@ -1,7 +1,9 @@
 """The memory in which the search's kernels work. Much of it is touched only by the hardest shots."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from dstrellis.jit.lanes import LANES
@@ -11,7 +13,7 @@ from dstrellis.trellis.search.kernels.doubt import SHOT, Shots
 from dstrellis.trellis.search.kernels.graph import NONE, Graph
 from dstrellis.trellis.search.kernels.guide import Fit, Guide
 from dstrellis.trellis.search.kernels.orders import Order
-from dstrellis.trellis.search.kernels.rounds import Workspace
+from dstrellis.trellis.search.kernels.rounds import Batch, Workspace, settle
 from dstrellis.trellis.search.kernels.sweep import BRANCHINGS_PER_STATE, EXTRA_BRANCHINGS
 from dstrellis.trellis.search.settings import Steering
 
@@ -46,7 +48,7 @@ def _beam(needs: Needs, words: int) -> Beam:
     size, row = (4 * needs.states // LANES + 6) * LANES, -(-2 * words // 8) * 8
     states = np.zeros(size, STATE)
     states["pivot"] = -1
-    members, counts = np.zeros((3, size), np.int32), np.zeros(5, np.int64)
+    members, counts = np.zeros((3, size), np.int32), np.zeros(6, np.int64)
     members[FREE], counts[FREE] = np.arange(size)[::-1], size
     residuals, scores = _aligned(size * row, np.uint64).reshape(size, row), _aligned(2 * size, np.float32)
     scores[:] = NONE
@@ -77,6 +79,7 @@ def new_workspace(needs: Needs) -> Workspace:
         Guide(
             events=np.zeros((1, words), np.uint64),
             prices=by_detector(np.int16),
+            listed=by_detector(np.int32),
             reliefs=by_detector(np.int16),
             rises=_aligned(needs.options + LANES, np.int16),
             filled=by_detector(np.int64),
@@ -125,11 +128,13 @@ def workspace_bytes(needs: Needs) -> int:
 
 
 class Bench:
-    """Keeps one workspace for all windows, and replaces it when a graph needs a larger one."""
+    """Runs the kernel for all windows in one workspace, which it replaces when a graph needs a larger one."""
 
     def __init__(self) -> None:
         self._needs = Needs(0, 0, 0, 0, 0)
         self._workspace: Workspace | None = None
+        self._last: tuple[Graph | None, Steering | None] = None, None
+        self._settle: Callable[..., tuple[int, bool]] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Bench, ()
@@ -139,10 +144,19 @@ class Bench:
         """So far."""
         return int(self._workspace.beam.counts[BRANCHINGS]) if self._workspace else 0
 
-    def workspace(self, graph: Graph, steering: Steering) -> Workspace:
+    def _make_room(self, graph: Graph, steering: Steering) -> None:
         needs = Needs(*map(max, self._needs, Needs.of(graph, steering)))
         if self._workspace is None or needs != self._needs:
             larger = new_workspace(needs)
             larger.beam.counts[BRANCHINGS] = self.branchings
             self._needs, self._workspace = needs, larger
-        return self._workspace
+        self._last = graph, steering
+
+    def run(self, graph: Graph, steering: Steering, batch: Batch) -> None:
+        if graph is not self._last[0] or steering is not self._last[1]:
+            self._make_room(graph, steering)
+        arguments, row, done = (graph, self._workspace, *steering, batch), 0, False
+        if self._settle is None:  # The types never change, and finding them takes longer than a small batch does.
+            self._settle = settle.compile(numba.typeof((*arguments, row)).types)  # type: ignore[attr-defined]
+        while not done:
+            row, done = self._settle(*arguments, row)

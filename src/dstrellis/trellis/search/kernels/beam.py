@@ -38,7 +38,7 @@ PATH = np.dtype(list(zip(Path._fields, (np.int64, np.float32, np.int32, np.int32
 
 # The two queues: states whose pivot lies ahead of the sweep, and the others. They also index Beam.counts.
 # numba would compile a function anew for each plain int that it is called with.
-WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS = np.arange(5)
+WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS, SLOT_MASK = np.arange(6)
 _FEW = 4  # So few scores are quicker to read one by one, since a vector must wait for recent writes to land.
 
 
@@ -76,7 +76,7 @@ def score_of(beam: Beam, index: int) -> float:
 @inlined
 def slot_of(beam: Beam, key: int) -> int:
     """Slot 0 is kept for the explained state, whose merges decide the answer."""
-    return max(key & (len(beam.slots) - 1), np.int64(key != 0))
+    return max(key & beam.counts[SLOT_MASK], np.int64(key != 0))
 
 
 @inlined
@@ -148,7 +148,7 @@ def _sum_of_costs(a: float, b: float) -> float:
 def add_paths(beam: Beam, index: int, new: Path) -> None:
     """The same error can arrive twice, with its mechanisms in another order, and must count once."""
     difference = new.label ^ beam.paths[2 * index].label
-    if difference & ~CLASS_BITS:  # It leaves other events to the next window, so it is no rival: one of them goes.
+    if difference & ~CLASS_BITS:  # They differ past the window's end, so they are no rivals: one of them goes.
         if new.cost < beam.paths[2 * index].cost:
             set_path(beam, 2 * index, new)
             beam.paths[2 * index + 1].cost = NONE

@@ -15,7 +15,7 @@ NONE = np.float32(1e30)
 # Prices and rises are int16, in which a block of lanes is one register. Costs stay floats.
 UNITS = 32
 NO_RISE = 28_000
-# Of a label, these bits hash the observables. The rest hash the events that a window leaves to the next.
+# Of a label, these bits hash the observables. The rest hash the mechanisms that run past a window's end.
 CLASS_BITS = (1 << 40) - 1
 
 MECHANISM = np.dtype(
@@ -68,7 +68,7 @@ def bit_of(index: int) -> int:
 
 @inlined
 def is_rival(label: int) -> bool:
-    """Whether a difference flips observables, and leaves the same events to the next window."""
+    """Whether a difference flips observables, and stays inside the window."""
     return (label != 0) & (label & ~CLASS_BITS == 0)
 
 

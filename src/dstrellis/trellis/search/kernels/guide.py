@@ -51,6 +51,7 @@ class Guide(NamedTuple):
     """For the sweep in hand."""
 
     events: np.ndarray  # uint64 (1, words)
+    listed: np.ndarray  # int32: the same events, for the quick guide
     prices: np.ndarray  # int16
     reliefs: np.ndarray  # int16: what a rise loses if an event is cleared, and so is also not made
     rises: np.ndarray  # int16: as Graph.rises, at fitted prices, and filled in for a detector only when needed
@@ -87,15 +88,12 @@ def use_usual_prices(graph: Graph, guide: Guide) -> None:
 
 
 @inlined
-def set_quick_prices(graph: Graph, guide: Guide, words: int, undo: bool) -> None:
-    """Changes only the events' prices, which must have been the usual ones, or changes them back."""
-    for word in range(words):
-        events = guide.events[0, word]
-        while events:
-            detector = 64 * word + lowest_bit(events)
-            price = graph.prices[detector] if undo else np.int16(_quick_price(graph, guide, detector))
-            guide.prices[detector], guide.reliefs[detector] = price, graph.prices[detector] + price
-            events &= events - np.uint64(1)
+def set_quick_prices(graph: Graph, guide: Guide, count: int, undo: bool) -> None:
+    """Changes only the listed events' prices, which must have been the usual ones, or changes them back."""
+    for index in range(count):
+        detector = np.int64(guide.listed[index])
+        price = graph.prices[detector] if undo else np.int16(_quick_price(graph, guide, detector))
+        guide.prices[detector], guide.reliefs[detector] = price, graph.prices[detector] + price
 
 
 @inlined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.jit.compiling import spliced
-from dstrellis.jit.lanes import LANES, count_bits, lowest_bit
+from dstrellis.jit.lanes import LANES, lowest_bit
 from dstrellis.jit.short_loops import borrowing, inlined, kernel
 from dstrellis.jit.views import unchecked
 from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, append, kept_row, trace
@@ -84,19 +84,21 @@ def _begin(graph: Graph, work: Workspace, plan: Plan, batch: Batch, row: int, la
     """Finishes a shot with the quick sweep, or else gives it the lane."""
     beam, guide, words, count, state = work.beam, work.guide, len(batch.events), 0, -1
     for word in range(words):
-        guide.events[0, word] = batch.events[row, word]
-        count += count_bits(batch.events[row, word])
+        events = guide.events[0, word] = batch.events[row, word]
+        while events:
+            guide.listed[count] = 64 * word + lowest_bit(events)
+            events, count = events & events - np.uint64(1), count + 1
     if count <= plan.quick_events and not batch.settled[row]:
         spread, lead = plan.quick_spread, np.float32(0)
-        set_quick_prices(graph, guide, words, False)
+        set_quick_prices(graph, guide, count, False)
         for widening in range(plan.quick_sweeps):
             before = beam.counts[BRANCHINGS]
             how = Sweep(QUICK, words, plan.quick_states << 2 * widening, spread, plan.branchings)
             state, lead = sweep(graph, beam, guide, work.fit, work.order, how)
-            if lead >= plan.quick_lead or beam.counts[BRANCHINGS] - before > plan.quick_patience:
+            if lead >= plan.quick_lead or (beam.counts[BRANCHINGS] - before) * count > plan.quick_patience:
                 break
             spread += min(plan.quick_lead - lead, plan.quick_spread) + plan.quick_step
-        set_quick_prices(graph, guide, words, True)
+        set_quick_prices(graph, guide, count, True)
         if lead >= plan.quick_lead:
             trace(beam, work.sets, WINNER, 2 * state)
             _write(

@@ -15,6 +15,7 @@ from dstrellis.jit.short_loops import borrowing, inlined
 from dstrellis.trellis.search.kernels.beam import (
     ACTIVE,
     BRANCHINGS,
+    SLOT_MASK,
     TRAIL,
     WAITING,
     Beam,
@@ -62,13 +63,6 @@ def _first_event(beam: Beam, index: int, words: int) -> int:
 
 
 @inlined
-def _flip(beam: Beam, order: Order, index: int, words: int, detector: int) -> None:
-    rank = order.ranks[detector]
-    beam.residuals[index, detector >> 6] ^= bit_of(detector)
-    beam.residuals[index, words + (rank >> 6)] ^= bit_of(rank)
-
-
-@inlined
 def _extended(graph: Graph, path: Path, option: int, trail: int) -> Path:
     mechanism = graph.mechanisms[option]
     return Path(
@@ -111,7 +105,9 @@ def _add_child(
     for chunk in range(0, 8 * words, LANES):
         store(beam.chunks, index * length + chunk, load(beam.chunks, parent * length + chunk))
     for entry in range(mechanism.begin, mechanism.end):
-        _flip(beam, order, index, words, graph.members[entry])
+        detector, rank = graph.members[entry], order.ranks[graph.members[entry]]
+        beam.residuals[index, detector >> 6] ^= bit_of(detector)
+        beam.residuals[index, words + (rank >> 6)] ^= bit_of(rank)
     new = beam.states[index]
     new.key, new.outlook = key, beam.states[parent].outlook + change
     new.pivot = _first_event(beam, index, words)
@@ -212,26 +208,31 @@ def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
 
 
 @inlined
-def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int) -> None:
+def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, how: Sweep) -> None:
+    words, slots = how.words, 64
+    while slots < min(16 * how.states, len(beam.slots)):  # A narrow sweep's stay in the nearest cache.
+        slots *= 2
+    beam.counts[SLOT_MASK] = slots - 1
     for place in range(beam.counts[WAITING] - 1, -1, -1):
         release(beam, dequeue(beam, WAITING, place))
     beam.counts[TRAIL] = 0
     guide.sweeps[0] += 1
     root = allocate(beam)
     state = beam.states[root]
-    state.key, state.outlook = 0, 0
     set_path(beam, 2 * root, Path(0, np.float32(0), -1, 0, 0))
     set_path(beam, 2 * root + 1, Path(0, NONE, -1, 0, 0))
-    for word in range(2 * words):
-        beam.residuals[root, word] = 0
+    key, outlook, reordered = 0, 0, how.lane != QUICK
+    for word in range(words):
+        beam.residuals[root, word] = guide.events[0, word]
+        beam.residuals[root, words + word] = np.uint64(0) if reordered else guide.events[0, word]
     for word in range(words):
         events = guide.events[0, word]
         while events:
-            detector = 64 * word + lowest_bit(events)
-            state.key ^= graph.detectors[detector].key
-            state.outlook += np.float32(guide.prices[detector]) / np.float32(UNITS)
-            _flip(beam, order, root, words, detector)
-            events &= events - np.uint64(1)
+            detector, events = 64 * word + lowest_bit(events), events & events - np.uint64(1)
+            key, outlook = key ^ graph.detectors[detector].key, outlook + guide.prices[detector]
+            if reordered:
+                beam.residuals[root, words + (order.ranks[detector] >> 6)] ^= bit_of(order.ranks[detector])
+    state.key, state.outlook = key, outlook / UNITS
     state.pivot = _first_event(beam, root, words)
     enqueue(beam, WAITING, root)
 
@@ -239,7 +240,7 @@ def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int) -> 
 @borrowing
 def sweep(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: Sweep) -> tuple[int, float]:
     """Explains the guide's events. Returns the last state, and its lead over every state that was dropped."""
-    _start(graph, beam, guide, order, how.words)
+    _start(graph, beam, guide, order, how)
     lowest, limit = NONE, beam.counts[BRANCHINGS] + how.branchings
     while True:
         here, first = CLEAR, 0
