@@ -29,6 +29,9 @@ def test_the_benchmarks(shell, root):
     recipes, benchmarks = f'"{root}"/sinter_tasks', f'"{root}"/benchmarks'
     assert shell(f"{recipes}/benchmark.sh", SHOTS="8").count("| ldpc-bplsd | 8 |") == 3
     assert shell(f"python {benchmarks}/two_step.py 100").count("ds-two-step") == 6
+    shell(f"python {benchmarks}/layouts.py made")
+    assert "| midout-216 | 1,296 | 16 |" in shell(f"python {benchmarks}/large.py --shots 16 made/midout*")
+    assert "Predicted failures" in shell(f"python {benchmarks}/gaps.py made/xyz* 20 3")
     assert "BCJR takes" in shell(f"python {benchmarks}/scaling.py semirings sampling")
 
 

@@ -20,6 +20,7 @@ LOST_BY = 10  # An answer this much heavier than the error that occurred is 22,0
 _MOST_LOST = 1e-3  # of the shots
 _MOST_LOST_FAILURES = 0.1  # of the failures
 _BATCH_BITS = 1 << 27
+_BATCH_BRANCHINGS = 10_000_000
 
 
 @dataclasses.dataclass
@@ -66,6 +67,7 @@ def audits(dem: stim.DetectorErrorModel, merging: Merging, search: Search, *, sh
     priors = np.where((problem.priors > 0) & (problem.priors < 1), problem.priors, 0.5)
     costs, size = np.log1p(-priors) - np.log(priors), 16
     search.predict(np.zeros((1, (problem.num_detectors + 63) // 64), np.uint64))  # Compiling is not timed.
+    before = search.sliding.bench.branchings
     while total.shots < shots:
         events, flips, occurred = sampler.sample(min(size, shots - total.shots), bit_packed=True, return_errors=True)
         start = time.perf_counter()
@@ -82,7 +84,9 @@ def audits(dem: stim.DetectorErrorModel, merging: Merging, search: Search, *, sh
         total.failures += int(failed.sum())
         total.lost_failures += int((lost & failed).sum())
         yield total
-        size = max(1, min(4 * size, 1024, _BATCH_BITS // max(count, 1), int(2 * total.shots / total.seconds)))
+        # By work and not by time, since stim's shots depend on the sizes of its batches.
+        affordable = _BATCH_BRANCHINGS * total.shots // (search.sliding.bench.branchings - before + 1)
+        size = max(1, min(4 * size, 1024, _BATCH_BITS // max(count, 1), affordable))
 
 
 def audit(

@@ -68,7 +68,7 @@ def _pieces(text: str) -> Iterator[tuple[str, str]]:
             if not bare(piece := piece[name.end() :]):
                 continue
         if not nested or found[0] == "]" or bare(piece):
-            yield f"line {number}", bare(piece)
+            yield f"line {number}", bare(piece) if piece.strip("|,; \t") else ""
 
 
 def text_matrix(text: str) -> Matrix:

@@ -55,6 +55,9 @@ class Settings:
     quick_patience: int = 6000  # while the last one's branchings times the events are under this
     # A sweep of all events settles a shot if every state that it dropped was far enough behind the answer.
     fitted_lead: float = 1  # beyond the quick sweep's, because a sharper guide is wrong by more
+    close_slope: float = 4  # more, at a tie between two classes, for each unit of the winner's entropy,
+    close_lead: float = 6  # up to this,
+    close_gap: float = 2  # and nothing more from this gap on
 
     passes: int = 7  # of the fit. It gains little after six.
     early: float = 0.3  # of a mechanism's reach: how long before its turn a flipped detector must be cleared
@@ -62,10 +65,15 @@ class Settings:
     # Two sweeps that differ by a long cycle show a hard region. A short one is only degeneracy.
     dispute: float = 6
     dispute_size: int = 10
+    dispute_weight: float = 5  # Nor does one of about equal weight show a miss.
     # A close rival class is what decides a failure, so it gets wide sweeps, which sum more of each class.
-    rival_doubt: float = 10
+    rival_doubt: float = 7
     rival_slope: float = 1  # less doubt for each unit that the rival is heavier
     trust: float = 2  # A sweep's sums count if its best path in our class is at most this much worse than ours.
+    # Sums over a part of a shot miss paths through the rest. So a close class ends with a forward sweep of it all.
+    ballot: Rung = Rung(384, FORWARD, 9, ALWAYS, 0, 0.4, 1.7)  # noqa: RUF009
+    ballot_gap: float = 4
+    ballot_trust: float = 0.5  # of its entropy, added to the trust: among many paths, it can miss the very best
     gain: float = 1  # An answer that improves by this much is doubted again,
     setback: int = 1  # from so many rungs lower.
 
@@ -106,7 +114,7 @@ class Steering(NamedTuple):
     """The settings, as the kernels take them for one model."""
 
     plan: Plan
-    rungs: np.ndarray  # RUNG. The last is never swept.
+    rungs: np.ndarray  # RUNG. The ladder, then an entry for shots that outlast it, then the ballot.
 
     @property
     def most_states(self) -> int:
@@ -119,12 +127,14 @@ def steering(settings: Settings, effort: float, typical: float, reach: int, leng
     most = max(2, MAX_BEAM_BYTES // (length + reach + 1024))
     lead = min(_wanted_lead(typical), 3 * scale) + boost
     quick_spread = max(settings.quick_spread * typical + boost, settings.quick_least + boost, lead + 2)
-    rungs = np.array([(*rung, lead + settings.fitted_lead) for rung in (*settings.ladder, settings.ladder[-1])], RUNG)
+    rungs = np.array(
+        [(*rung, lead + settings.fitted_lead) for rung in (*settings.ladder, settings.ballot, settings.ballot)], RUNG
+    )
     rungs["spread"] = (rungs["spread"] + boost) * scale
-    rungs["doubt"][:-1] -= 2 * boost
-    rungs["doubt"][-1] = settings.unsettled_doubt
+    rungs["doubt"][:-2] -= 2 * boost
+    rungs["doubt"][-2] = settings.unsettled_doubt
     if up_to:
-        first = rungs[: settings.gap_rungs]
+        first = rungs[: min(settings.gap_rungs, len(settings.ladder))]
         first["doubt"], first["states"] = ALWAYS, np.maximum(first["states"], settings.gap_states)
         rungs["spread"], rungs["lead"] = np.maximum(rungs["spread"], up_to + 2), up_to
     rungs["states"] = np.clip(np.round(rungs["states"] * effort), 2, most)
@@ -137,6 +147,9 @@ def steering(settings: Settings, effort: float, typical: float, reach: int, leng
         quick_step=np.float32(settings.quick_step * scale),
         quick_patience=round(settings.quick_patience * effort),
         quick_lead=np.float32(lead),
+        close_lead=np.float32(settings.close_lead),
+        close_slope=np.float32(settings.close_slope),
+        close_gap=np.float32(settings.close_gap),
         passes=settings.passes,
         early=round(settings.early * reach),
         dispute=np.float32(settings.dispute),
@@ -145,6 +158,9 @@ def steering(settings: Settings, effort: float, typical: float, reach: int, leng
         rival_slope=np.float32(settings.rival_slope),
         gain=np.float32(settings.gain),
         setback=settings.setback,
+        dispute_weight=float(settings.dispute_weight),
+        ballot_gap=float(settings.ballot_gap),
+        ballot_trust=float(settings.ballot_trust),
         trust=float(settings.trust),
         branchings=round(min(branchings, _MOST_BRANCHINGS)),
         watched=length,

@@ -44,7 +44,9 @@ def _compare(graph: Graph, sets: Sets, shots: Shots, plan: Plan, lane: int, othe
     split_difference(graph, sets, answer_row(lane), other)
     for index in range(sets.sizes[DIFFERENCE]):
         part, mechanism = sets.parts[sets.parts[index].root], graph.mechanisms[sets.lists[DIFFERENCE, index]]
-        doubt = dispute * min(part.size, plan.dispute_size) / plan.dispute_size
+        doubt = (
+            dispute * min(part.size / plan.dispute_size, 1) * min((abs(part.weight) + 0.01) / plan.dispute_weight, 1)
+        )
         if is_rival(part.label):
             doubt = max(doubt, plan.rival_doubt - plan.rival_slope * max(part.weight, 0))
             if part.weight < record.rival_weight:
@@ -61,7 +63,10 @@ def _compare(graph: Graph, sets: Sets, shots: Shots, plan: Plan, lane: int, othe
 
 
 @borrowing
-def absorb(graph: Graph, beam: Beam, sets: Sets, shots: Shots, plan: Plan, lane: int, state: int) -> None:
+def absorb(
+    graph: Graph, beam: Beam, sets: Sets, shots: Shots, plan: Plan, lane: int, state: int, credit: float
+) -> None:
+    """`credit` is the share of a sweep's entropy by which its best paths may fall short of the answer."""
     record, answer = shots.records[lane], answer_row(lane)
     margin = beam.paths[2 * state + 1].cost - beam.paths[2 * state].cost
     contested = margin < NONE / 2
@@ -78,8 +83,9 @@ def absorb(graph: Graph, beam: Beam, sets: Sets, shots: Shots, plan: Plan, lane:
         lost, loser = weight_and_label(graph, sets, RUNNER_UP)
         weight, label = weight_and_label(graph, sets, answer)
         # Where the sweep saw both classes about as well as we know them, its sums outrank our weights.
-        if min(won, lost) < weight + plan.trust:
-            if label == loser and lost < weight + plan.trust:
+        bar = weight + plan.trust + credit * (won - beam.paths[2 * state].cost)
+        if min(won, lost) < bar:
+            if label == loser and lost < bar:
                 _splice(graph, sets, answer, WINNER, np.bool_(False), np.inf)
                 label = winner
             if label == winner:

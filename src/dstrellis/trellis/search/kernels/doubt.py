@@ -37,6 +37,7 @@ SHOT = np.dtype(
         ("entropy_label", np.int64),
         ("rival_weight", np.float32),  # likewise
         ("entropy", np.float32),  # what summing over two classes adds to the difference of their weights
+        ("settled", np.bool_),
     ],
     align=True,
 )
@@ -112,7 +113,7 @@ def choose_region(
     Only clusters that touch the first `watched` detectors count.
     """
     _rate_clusters(graph, sets, shots, lane, answer, watched)
-    size, top, level, wanted = sets.sizes[answer], len(rungs) - 1, 1 << 20, np.float32(0)
+    size, top, level, wanted = sets.sizes[answer], len(rungs) - 2, 1 << 20, np.float32(0)
     for index in range(size):
         part = sets.parts[index]
         if part.root == index and part.doubt > rungs[min(part.level, top)].doubt:

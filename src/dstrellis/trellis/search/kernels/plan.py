@@ -13,6 +13,9 @@ class Plan(NamedTuple):
     quick_step: np.float32
     quick_patience: int
     quick_lead: np.float32
+    close_lead: np.float32
+    close_slope: np.float32
+    close_gap: np.float32
     passes: int
     early: int
     dispute: np.float32
@@ -21,6 +24,9 @@ class Plan(NamedTuple):
     rival_slope: np.float32
     gain: np.float32
     setback: int
+    dispute_weight: float
+    ballot_gap: float
+    ballot_trust: float
     trust: float
     branchings: int
     watched: int

@@ -11,7 +11,7 @@ from dstrellis.jit.compiling import spliced
 from dstrellis.jit.lanes import LANES, lowest_bit
 from dstrellis.jit.short_loops import borrowing, inlined, kernel
 from dstrellis.jit.views import unchecked
-from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, append, kept_row, trace
+from dstrellis.trellis.search.kernels.answers import WINNER, Sets, answer_row, append, kept_row, trace, weight_and_label
 from dstrellis.trellis.search.kernels.beam import BRANCHINGS, Beam
 from dstrellis.trellis.search.kernels.building import scrambled
 from dstrellis.trellis.search.kernels.classes import absorb, gap_of
@@ -62,6 +62,18 @@ def _write(graph: Graph, sets: Sets, answer: int, batch: Batch, row: int, gap: f
 
 
 @inlined
+def _lead_that_counts(graph: Graph, work: Workspace, plan: Plan, state: int, lead: float) -> float:
+    """Between two close classes that each sum many paths, those that were dropped could tip the sums."""
+    cost = work.beam.paths[2 * state].cost
+    closeness = 1 - (work.beam.paths[2 * state + 1].cost - cost) / plan.close_gap
+    if closeness <= 0:
+        return lead
+    trace(work.beam, work.sets, WINNER, 2 * state)
+    entropy = weight_and_label(graph, work.sets, WINNER)[0] - cost
+    return np.float32(lead - closeness * min(entropy * plan.close_slope, plan.close_lead))
+
+
+@inlined
 def _occupy(graph: Graph, work: Workspace, batch: Batch, row: int, lane: int) -> None:
     shots, record = work.shots, work.shots.records[lane]
     record.row, record.seed, record.branchings, record.rung, record.sweeps = row, 0, 0, 0, 0
@@ -95,6 +107,7 @@ def _begin(graph: Graph, work: Workspace, plan: Plan, batch: Batch, row: int, la
             before = beam.counts[BRANCHINGS]
             how = Sweep(QUICK, words, plan.quick_states << 2 * widening, spread, plan.branchings)
             state, lead = sweep(graph, beam, guide, work.fit, work.order, how)
+            lead = _lead_that_counts(graph, work, plan, state, lead)
             if lead >= plan.quick_lead or (beam.counts[BRANCHINGS] - before) * count > plan.quick_patience:
                 break
             spread += min(plan.quick_lead - lead, plan.quick_spread) + plan.quick_step
@@ -108,7 +121,7 @@ def _begin(graph: Graph, work: Workspace, plan: Plan, batch: Batch, row: int, la
     work.sets.sizes[kept_row(lane)] = 0
     _occupy(graph, work, batch, row, lane)
     if state >= 0:
-        absorb(graph, beam, work.sets, work.shots, plan, lane, state)
+        absorb(graph, beam, work.sets, work.shots, plan, lane, state, 0.0)
 
 
 @borrowing
@@ -132,6 +145,7 @@ def _fit_lanes(graph: Graph, work: Workspace, plan: Plan, rungs: np.ndarray, wor
 def _advance(graph: Graph, work: Workspace, plan: Plan, rungs: np.ndarray, batch: Batch, lane: int) -> None:
     """One more sweep for a shot in progress."""
     beam, guide, shots, record = work.beam, work.guide, work.shots, work.shots.records[lane]
+    ballot = len(rungs) - 1
     rung, words, before = rungs[record.rung], len(batch.events), beam.counts[BRANCHINGS]
     for word in range(words):
         guide.events[0, word] = shots.freed[lane, word]
@@ -144,15 +158,22 @@ def _advance(graph: Graph, work: Workspace, plan: Plan, rungs: np.ndarray, batch
     choose_order(graph, work.order, guide.events, rung.order, plan.early, record.seed)
     how = Sweep(lane, words, rung.states, rung.spread, plan.branchings)
     state, lead = sweep(graph, beam, guide, work.fit, work.order, how)
-    absorb(graph, beam, work.sets, shots, plan, lane, state)
+    absorb(graph, beam, work.sets, shots, plan, lane, state, plan.ballot_trust if record.rung == ballot else 0.0)
     record.branchings += beam.counts[BRANCHINGS] - before + _fixed_work(graph)
-    if lead >= rung.lead and not work.sets.sizes[kept_row(lane)]:
-        record.rung = SETTLED
-    else:
-        record.rung = choose_region(graph, work.sets, shots, rungs, lane, answer_row(lane), plan.watched)
-    if record.rung in (SETTLED, len(rungs) - 1) or record.branchings > plan.branchings:
-        _write(graph, work.sets, answer_row(lane), batch, record.row, gap_of(shots, lane), record.rung == SETTLED)
-        record.row = -1
+    if record.rung != ballot:
+        clear = _lead_that_counts(graph, work, plan, state, lead) >= rung.lead and not work.sets.sizes[kept_row(lane)]
+        answer = answer_row(lane)
+        record.rung = SETTLED if clear else choose_region(graph, work.sets, shots, rungs, lane, answer, plan.watched)
+        record.settled = record.rung == SETTLED
+        if record.rung not in (SETTLED, ballot - 1) and record.branchings < plan.branchings:
+            return
+        if not clear and gap_of(shots, lane) < plan.ballot_gap and record.branchings < plan.branchings:
+            record.rung, work.sets.sizes[kept_row(lane)] = ballot, 0
+            for word in range(words):
+                shots.freed[lane, word] = shots.events[lane, word]
+            return
+    _write(graph, work.sets, answer_row(lane), batch, record.row, gap_of(shots, lane), record.settled)
+    record.row = -1
 
 
 @inlined
@@ -187,5 +208,5 @@ def settle(
         for lane in range(LANES):
             if work.shots.records[lane].row >= 0:
                 _advance(graph, work, plan, rungs, batch, lane)
-        if work.beam.counts[BRANCHINGS] > limit:
-            return row, False
+                if work.beam.counts[BRANCHINGS] > limit:
+                    return row, False

@@ -1,0 +1,85 @@
+"""The search on a circuit that is far too wide for the exact decoders, and what it says of its own doubt."""
+
+import re
+
+import numpy as np
+import pytest
+import stim
+from oracles import matrices_of, surface_circuit
+
+from dstrellis import TrellisDecoder
+from dstrellis.analysis.lost_shots import Audit, audit
+from dstrellis.trellis.merging import Merging
+from dstrellis.trellis.problem import problem_from_dem
+from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.settings import Settings
+
+NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
+COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
+ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0)
+
+
+def counted(dem, settings, shots):
+    merging = Merging(problem_from_dem(dem))
+    return audit(dem, merging, Search(merging.problem, 1, settings), shots=shots, seconds=np.inf, seed=1)
+
+
+def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering():
+    dem = COLOUR.detector_error_model().flattened()
+    order = np.random.default_rng(1).permutation(dem.num_detectors)
+    shuffled = stim.DetectorErrorModel(re.sub(r"D(\d+)", lambda found: f"D{order[int(found[1])]}", str(dem)))
+    weak = counted(dem, ONE_SWEEP, 2000)
+    assert weak.lost > 40 and "Raise --effort, to 4" in weak.advice(1)
+    for model in (dem, shuffled):
+        full = counted(model, Settings(), 2000)
+        assert full.lost <= 2 and full.failures < weak.failures / 2
+
+
+def test_lost_shots_are_counted_as_by_hand():
+    dem = surface_circuit(7, 0.012).detector_error_model()
+    (_, observables, priors), merging = matrices_of(dem), Merging(problem_from_dem(dem))
+    decoder = TrellisDecoder.from_detector_error_model(dem)
+    decoder._search = Search(
+        merging.problem, 1, Settings(ladder=(ONE_SWEEP.ladder[0]._replace(states=2),), quick_events=0)
+    )
+    events, flips, occurred = dem.compile_sampler(seed=1).sample(16, return_errors=True)
+    errors = decoder.decode_batch_to_errors(events)
+    lost = (errors - occurred.astype(int)) @ np.log((1 - priors) / priors) > 10
+    found = audit(dem, merging, decoder._search, shots=16, seconds=np.inf, seed=1)
+    assert (found.lost, found.failures) == (lost.sum(), (errors @ observables.T & 1 != flips).sum()) and found.lost
+
+
+def test_the_advice_needs_enough_shots():
+    assert "No need" in Audit(shots=10_000, lost=2, failures=50).advice(1)
+    assert "Too few shots" in Audit(shots=500).advice(1)
+    assert "Raise --effort, to 16" in Audit(shots=10**6, lost=30, failures=40, lost_failures=9).advice(8)
+    assert "even at the greatest" in Audit(shots=1000, lost=30).advice(16)
+
+
+def test_gaps_predict_the_failures_and_are_small_on_them():
+    circuit = surface_circuit(5, 0.009)
+    decoder = TrellisDecoder.from_detector_error_model(circuit.detector_error_model())
+    shots, flips = circuit.compile_detector_sampler(seed=1).sample(2500, separate_observables=True)
+    failed, gaps = (decoder.decode_batch(shots) != flips)[:, 0], decoder.complementary_gaps(shots)
+    assert failed.sum() == pytest.approx((1 / (1 + np.exp(gaps))).sum(), abs=3 * failed.sum() ** 0.5)
+    assert failed.sum() > 40 and (gaps[failed] > 8).mean() < 0.05 < (gaps > 8).mean()
+
+
+def test_a_shot_that_the_search_gives_up_on_is_not_settled_and_has_no_gap():
+    circuit = surface_circuit(5, 0.001)
+    decoder = TrellisDecoder.from_detector_error_model(circuit.detector_error_model(), effort=0.25)
+    usual = circuit.compile_detector_sampler(seed=1).sample(50)
+    checks = (np.random.default_rng(2).random((40, 44)) < 0.3).astype(np.uint8)
+    dense = TrellisDecoder.from_check_matrix(checks, priors=0.01, method="search", effort=0.25)
+    hopeless = (np.random.default_rng(3).random((5, 44)) < 0.5).astype(np.uint8) @ checks.T & 1
+    assert decoder.settled(usual).all() and not dense.settled(hopeless).any()
+    assert not dense.complementary_gaps(hopeless).any()
+
+
+def test_a_long_experiments_gap_does_not_shrink_at_the_ends_of_windows():
+    circuit = surface_circuit(3, 0.002, rounds=80)
+    decoder = TrellisDecoder.from_detector_error_model(circuit.detector_error_model(), method="search")
+    shots, windows = circuit.compile_detector_sampler(seed=1).sample(60), len(decoder._search.sliding.windows)
+    ours = decoder.complementary_gaps(shots, up_to=8)
+    decoder._search = Search(decoder._search.problem, 1, Settings(stride=10**6))
+    assert windows > 3 and np.median(np.abs(ours - decoder.complementary_gaps(shots, up_to=8))) < 0.3
