@@ -1,8 +1,10 @@
 """benchmark."""
 
+import importlib.util
 import re
 
 import numpy as np
+import pytest
 import sinter
 from oracles import failures, is_png, sample, surface_circuit
 
@@ -54,3 +56,15 @@ def test_the_headline_is_the_quickest_peer_that_is_as_accurate():
     assert "| Tesseract | tesseract-long-beam: 90 × the time, 9 failures to 10 | tesseract-beam20: 5 ×" in text
     assert "| PyMatching | not run | none |" in text
     assert "as accurate as trellis is tesseract-beam20: 5 ×" in text
+
+
+@pytest.mark.parametrize("name", ["tesseract-beam20-sparse2", "relay-bp", "chromobius"])
+def test_a_peer_decodes_or_says_why_not(name):
+    circuit = surface_circuit(3, 0.008)
+    ours, peer, _ = compare(circuit, ["trellis", name], sinter_decoders(), shots=1024, seconds=60, seed=1)
+    if not importlib.util.find_spec({"t": "tesseract_decoder", "r": "relay_bp", "c": "chromobius"}[name[0]]):
+        assert 'extra "peers"' in peer.note
+    elif name == "chromobius":
+        assert "needs a colour" in peer.note
+    else:
+        assert ours.failures > 10 and abs(peer.against(ours)[2]) < 3

@@ -13,10 +13,10 @@ from dstrellis.trellis.search.kernels.placing import apply_errors, place_events,
 from dstrellis.trellis.search.kernels.rounds import Batch
 from dstrellis.trellis.search.rescue import Rescue
 from dstrellis.trellis.search.settings import Settings, Steering, steering, typical_cost
+from dstrellis.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
 from dstrellis.trellis.search.windows import Shape, Window, cut, detector_places
 from dstrellis.trellis.search.workspace import Bench, Needs, most_in_a_sweep
 
-MAX_NEIGHBOUR_PAIRS = 300_000_000
 _MOST_COST = 100.0
 
 
@@ -35,8 +35,8 @@ def _costs(priors: np.ndarray) -> np.ndarray:
 
 class Sliding:
     def __init__(self, problem: Problem, effort: float, settings: Settings) -> None:
-        sizes = np.diff(problem.checks.indptr).astype(np.int64)
-        if (pairs := int(sizes @ sizes)) > MAX_NEIGHBOUR_PAIRS:
+        sizes = np.diff(problem.checks.indptr)
+        if (pairs := neighbour_pairs(problem.checks.indptr)) > MAX_NEIGHBOUR_PAIRS:
             raise ValueError(
                 f"The mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
             )

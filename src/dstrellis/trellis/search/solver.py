@@ -13,6 +13,13 @@ from dstrellis.trellis.search.settings import CHEAP, FREE, NEARLY_FREE_SHARE, St
 from dstrellis.trellis.search.workspace import Bench
 
 MAX_BASIS_BYTES = 1 << 30
+MAX_NEIGHBOUR_PAIRS = 300_000_000
+
+
+def neighbour_pairs(starts: np.ndarray) -> int:
+    """Of a CSC matrix. Building its tables takes time in proportion."""
+    sizes = np.diff(starts).astype(np.int64)
+    return int(sizes @ sizes)
 
 
 def _cheapest_first(costs: np.ndarray, limit: float) -> np.ndarray:
@@ -48,8 +55,9 @@ class Solver:
                 raise ValueError(
                     f"The {len(free):,} free mechanisms need {size:,} bytes, and the limit is {MAX_BASIS_BYTES:,}."
                 )
-            columns, *rest = eliminate(columns, free, count)
-            self._reduction = _Reduction(*rest)
+            reduced, *rest = eliminate(columns, free, count)
+            if neighbour_pairs(reduced.starts) <= MAX_NEIGHBOUR_PAIRS:  # Else the fill-in costs more than it saves.
+                columns, self._reduction = reduced, _Reduction(*rest)
         if rounded is None and len(nearly := _nearly_free(columns.costs)):
             self._rough = Solver(columns, count, nearly)
         self.graph = _graph_of(columns, count)
