@@ -34,8 +34,8 @@ class Rung(NamedTuple):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     ladder: tuple[Rung, ...] = (
-        Rung(48, FORWARD, 6, ALWAYS, 0, 0.18, 1.7),
-        Rung(64, EAGER, 6, 0, 8, 0.18, 9),
+        Rung(80, FORWARD, 7, ALWAYS, 0, 0.18, 1.7),
+        Rung(128, EAGER, 8, 1.5, 12, 0.18, 9),
         Rung(96, BACKWARD, 7.5, 4, 12, 0.4, 2),
         Rung(192, GROWING, 9, 7, 14, 0.6, 2),
         Rung(384, EAGER, 10, 10, 16, 0.3, 3),
@@ -67,12 +67,12 @@ class Settings:
     dispute_size: int = 10
     dispute_weight: float = 5  # Nor does one of about equal weight show a miss.
     # A close rival class is what decides a failure, so it gets wide sweeps, which sum more of each class.
-    rival_doubt: float = 7
+    rival_doubt: float = 8
     rival_slope: float = 1  # less doubt for each unit that the rival is heavier
     trust: float = 2  # A sweep's sums count if its best path in our class is at most this much worse than ours.
     # Sums over a part of a shot miss paths through the rest. So a close class ends with a forward sweep of it all.
     ballot: Rung = Rung(384, FORWARD, 9, ALWAYS, 0, 0.4, 1.7)  # noqa: RUF009
-    ballot_gap: float = 4
+    ballot_gap: float = 9
     ballot_trust: float = 0.5  # of its entropy, added to the trust: among many paths, it can miss the very best
     gain: float = 1  # An answer that improves by this much is doubted again,
     setback: int = 1  # from so many rungs lower.
