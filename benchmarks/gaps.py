@@ -1,7 +1,7 @@
-"""Whether complementary gaps tell the truth. Usage: gaps.py CIRCUIT SHOTS GAP_SHOTS [SEED]
+"""Whether complementary gaps tell the truth. Usage: gaps.py CIRCUIT SHOTS SAMPLE [SEED]
 
-All shots are decoded. Gaps are slow, so they are found for every failure, and for the first GAP_SHOTS
-shots. A shot's predicted chance of failing is 1 / (1 + exp(gap)).
+A shot's predicted chance of failing is 1 / (1 + exp(gap)). Gaps are slow, and a few shots hold nearly all
+of that chance. So they are found for every failure and every shot that looks doubtful, and for a SAMPLE of the rest.
 """
 
 import sys
@@ -11,21 +11,27 @@ import numpy as np
 import stim
 
 from dstrellis import TrellisDecoder
+from dstrellis.trellis.bits import to_words
 
-circuit, shots, gap_shots = stim.Circuit.from_file(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-decoder = TrellisDecoder.from_detector_error_model(circuit.detector_error_model(approximate_disjoint_errors=True))
+circuit, shots, sample = stim.Circuit.from_file(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+decoder, hasty = (TrellisDecoder.from_detector_error_model(dem, method="search", effort=e) for e in (1, 0.25))
 sampler = circuit.compile_detector_sampler(seed=int(sys.argv[4]) if sys.argv[4:] else 1)
-events, flips = sampler.sample(shots, separate_observables=True)
-failed = (decoder.decode_batch(events) != flips).any(axis=1)
-gaps = decoder.complementary_gaps(events[failed])
-print(f"{failed.sum()} failures in {shots:,} shots, of which {(gaps > 8).sum()} have a gap over 8", flush=True)
+events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
+words = to_words(events, dem.num_detectors)
+found = decoder._search.answers(words, None)
+failed = (found.effects != flips).any(axis=1)
+doubtful = failed | ~found.settled | (found.gaps < 8) | (hasty._search.predict(words) != found.effects).any(axis=1)
+gaps = decoder.complementary_gaps(events[doubtful], bit_packed_shots=True)
+print(f"{failed.sum()} failures in {shots:,} shots, of which {(gaps[failed[doubtful]] > 8).sum()} have a gap over 8")
+print(f"{(~found.settled).sum()} shots did not settle, and {(failed & ~found.settled).sum()} of those failed")
+for low, high in ((0, 1e-9), (1e-9, 2), (2, 4), (4, 8)):
+    chosen = (low <= gaps) & (gaps < high)
+    predicted, observed = (1 / (1 + np.exp(gaps[chosen]))).sum(), failed[doubtful][chosen].sum()
+    print(f"  gap {low:.0f} to {high:.0f}: {chosen.sum()} doubtful shots, {predicted:.1f} predicted, {observed} failed")
 
-# The failures' gaps are all known, so only the other shots' share is estimated from a sample.
-start = time.perf_counter()
-others = 1 / (1 + np.exp(decoder.complementary_gaps(events[~failed][:gap_shots])))
-predicted = (1 / (1 + np.exp(gaps))).sum() + others.mean() * (~failed).sum()
-deviation = others.std() / len(others) ** 0.5 * (~failed).sum()
-print(
-    f"Predicted failures: {predicted:.1f} ± {deviation:.1f}. {(others > 1 / (1 + np.exp(8))).mean():.1%} of the others"
-)
-print(f"have a gap under 8. A gap takes {1e3 * (time.perf_counter() - start) / len(others):.3g} ms.")
+start, rest = time.perf_counter(), (~doubtful).sum()
+others = 1 / (1 + np.exp(decoder.complementary_gaps(events[~doubtful][:sample], bit_packed_shots=True)))
+predicted = (1 / (1 + np.exp(gaps))).sum() + others.mean() * rest
+print(f"Predicted failures: {predicted:.1f} ± {others.std() / len(others) ** 0.5 * rest:.1f}")
+print(f"A gap takes {1e3 * (time.perf_counter() - start) / len(others):.3g} ms on a plain shot")
