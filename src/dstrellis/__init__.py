@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dstrellis.analysis.fault_counting import expand_failure_rate
-    from dstrellis.circuits.experiment import Experiment
     from dstrellis.codes.catalog import stabilizer_code
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
+    from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
 
@@ -29,7 +29,7 @@ __all__ = [
 
 # Names load on first use, because every sinter worker pays for this import.
 _HOMES = {
-    "circuits.experiment": ["Experiment"],
+    "experiment": ["Experiment"],
     "codes.catalog": ["stabilizer_code"],
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],

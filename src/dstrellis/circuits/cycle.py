@@ -13,9 +13,10 @@ from dstrellis.circuits.noise import Channel, Noise, compose, either
 from dstrellis.circuits.scheduling.schedule import FLAG, Schedule
 from dstrellis.codes import f4
 
-GATE_SETS = ("pauli", "cnot", "cz")
+GATE_SETS = ("pauli", "cnot", "cz", "css")
 # For each Pauli, a self-inverse gate that exchanges it with the two-qubit gate's own.
 _FRAMES = {"cnot": {1: "I", 2: "H", 3: "H_XY"}, "cz": {1: "H", 2: "I", 3: "H_YZ"}}
+_Z = 2
 
 Layer = dict[str, list[int]]  # gate name: targets
 
@@ -63,16 +64,23 @@ def _frame_change(old: str, new: str) -> str:
     return next(gate.name for gate in gates if gate.tableau == wanted)
 
 
-def _layers(schedule: Schedule, n: int, gate_set: str) -> list[Layer]:
+def gate_frames(gate_set: str, pauli: int, *, all_z: bool) -> tuple[str, str]:
+    """What the ancilla and its partner are seen through during a gate. `all_z` is true of a Z check."""
+    if gate_set == "css" and all_z:
+        return "H", "I"  # which makes a CZ a CNOT onto the ancilla
+    return "I", _FRAMES["cz" if gate_set == "cz" else "cnot"][pauli]
+
+
+def _layers(schedule: Schedule, n: int, gate_set: str, data_frames: tuple[str, str]) -> list[Layer]:
     """The unitary layers. A qubit keeps its basis until a gate needs another."""
     flags = {check: n + len(schedule.gates) + index for index, check in enumerate(schedule.flagged)}
-    steps: list[list[tuple[int, int, int]]] = [[] for _ in range(schedule.depth)]
+    steps: list[list[tuple[int, int, int, bool]]] = [[] for _ in range(schedule.depth)]
     for check, gates in enumerate(schedule.gates):
+        all_z = all(gate.pauli == _Z for gate in gates)
         for gate in gates:
-            steps[gate.layer].append((n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli))
+            steps[gate.layer].append((n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli, all_z))
     # An ancilla or flag in |0> is one in |+> seen through H.
-    resting = ["I"] * n + ["H"] * (len(schedule.gates) + len(flags))
-    frames = list(resting)
+    frames, resting = ([frame] * n + ["H"] * (len(schedule.gates) + len(flags)) for frame in data_frames)
     layers: list[Layer] = []
 
     def change_frames(wanted: Iterable[tuple[int, str]]) -> None:
@@ -84,30 +92,47 @@ def _layers(schedule: Schedule, n: int, gate_set: str) -> list[Layer]:
 
     for step in steps:
         if gate_set != "pauli":
-            change_frames(change for a, b, pauli in step for change in ((a, "I"), (b, _FRAMES[gate_set][pauli])))
+            change_frames(
+                change
+                for a, b, pauli, all_z in step
+                for change in zip((a, b), gate_frames(gate_set, pauli, all_z=all_z), strict=True)
+            )
         layers.append(collections.defaultdict(list))
-        for ancilla, qubit, pauli in step:
-            name = {"pauli": "C" + f4.PAULIS[pauli], "cnot": "CX", "cz": "CZ"}[gate_set]
-            layers[-1][name] += [ancilla, qubit]
+        for ancilla, qubit, pauli, all_z in step:
+            name = {"pauli": "C" + f4.PAULIS[pauli], "cz": "CZ"}.get(gate_set, "CX")
+            layers[-1][name] += [qubit, ancilla] if gate_set == "css" and all_z else [ancilla, qubit]
     change_frames(enumerate(resting))
     return [layer for layer in layers if layer]
 
 
-def ancilla_cycle(schedule: Schedule, n: int, noise: Noise, gate_set: str) -> Cycle:
+def ancilla_cycle(
+    schedule: Schedule, n: int, noise: Noise, gate_set: str, *, prepare: str = "", read: str = ""
+) -> Cycle:
+    """With `prepare` or `read`, X or Z, the data is reset or measured in that basis together with the ancillas."""
     data, ancillas = range(n), range(n, n + len(schedule.gates) + len(schedule.flagged))
-    basis, flip = ("X", "Z_ERROR") if gate_set == "pauli" else ("", "X_ERROR")
     idle, waiting = noise.on_data(noise.single), noise.on_data(noise.waiting)
+
+    def native(basis: str) -> str:
+        """The suffix of R and M. Only the controlled Paulis come with those in the X basis."""
+        return "X" if basis == "X" and gate_set == "pauli" else ""
+
+    def frame(basis: str) -> str:
+        return "H" if basis == "X" and gate_set != "pauli" else "I"
+
+    def flips(basis: str, qubits: range) -> list[str]:
+        return _noise("Z_ERROR" if native(basis) else "X_ERROR", qubits, noise.reset)
 
     def single_qubit_noise(qubits: Sequence[int]) -> list[str]:
         on_ancillas = _noise("DEPOLARIZE1", (qubit for qubit in qubits if qubit >= n), noise.single)
         return _channel(idle, (qubit for qubit in qubits if qubit < n)) + on_ancillas
 
-    lines = line("R" + basis, ancillas)
+    lines = line("R" + native(prepare), data if prepare else ()) + line("R" + native("X"), ancillas)
     if noise.model == "C":
         lines += single_qubit_noise([*data, *ancillas])
     else:
-        lines += _noise(flip, ancillas, noise.reset) + _channel(idle, data) + _channel(waiting, data)
-    layers = _layers(schedule, n, gate_set)
+        lines += flips("X", ancillas)
+        lines += flips(prepare, data) if prepare else _channel(idle, data) + _channel(waiting, data)
+    layers = _layers(schedule, n, gate_set, (frame(prepare), frame(read)))
     for layer in layers:
         lines.append("TICK")
         paired: list[int] = []
@@ -118,8 +143,11 @@ def ancilla_cycle(schedule: Schedule, n: int, noise: Noise, gate_set: str) -> Cy
         lines += single_qubit_noise(sorted({*data, *ancillas}.difference(paired)))
     # In model C, a measurement and the next reset share one interval.
     wait = noise.measure_time - (noise.model == "C")
-    lines += ["TICK", *line("M" + basis, ancillas, noise.q)]
-    lines += _channel(compose((idle, wait)), data) + _channel(compose((waiting, wait)), data)
+    lines += ["TICK", *line("M" + native("X"), ancillas, noise.q)]
+    if read:
+        lines += line("M" + native(read), data, noise.q)
+    else:
+        lines += _channel(compose((idle, wait)), data) + _channel(compose((waiting, wait)), data)
 
     duration = 1 + len(layers) + wait
     extra = noise.pair * 0.8 - noise.single if noise.pair else 0  # from a two-qubit gate, over an idle step

@@ -1,17 +1,15 @@
 """Wraps cycles into a memory experiment, with its detectors and observables."""
 
-import collections
-
-import numpy as np
 import stim
 
 from dstrellis.circuits.cycle import Cycle, line
 from dstrellis.circuits.description import CYCLES_TAG, Description
+from dstrellis.circuits.places import places_of
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 
 
-def _records(indices: list[int]) -> str:
+def records(indices: list[int]) -> str:
     return " ".join(f"rec[{index}]" for index in indices)
 
 
@@ -32,13 +30,7 @@ def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, mo
         logicals=tuple(map(f4.product_text, ds.code.logicals)),
     )
     r, measured = len(ds.code.generators), len(ds.checks) + len(flagged)
-    centres = [round(float(np.flatnonzero(row).mean()), 2) for row in ds.checks]
-    centres += [centres[check] for check in flagged]
-    stacked: collections.Counter[int] = collections.Counter()
-    places = []
-    for centre in centres:
-        stacked[round(centre)] += 1
-        places.append(f"{round(centre)}, {stacked[round(centre)]}")
+    places = places_of(ds, flagged)
 
     def noisy_cycle(previous: int, tags: list[str]) -> list[str]:
         """`previous` is the number of measurements in the round before."""
@@ -46,16 +38,16 @@ def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, mo
         lines = list(cycle.lines)
         for check, others in enumerate(partners):
             tag = f"[{tags[check]}]" if check < len(tags) else ""
-            lines.append(f"DETECTOR{tag}({places[check]}, 0) {_records([i - measured for i in (check, *others)])}")
+            lines.append(
+                f"DETECTOR{tag}({places.ancillas[check]}, 0) {records([i - measured for i in (check, *others)])}"
+            )
         return [*lines, "SHIFT_COORDS(0, 0, 1)", "TICK"]
 
     def observables(tags: list[str]) -> list[str]:
         pairs = enumerate(zip(tags, description.logicals, strict=True))
         return [f"OBSERVABLE_INCLUDE{tag}({index}) {text.replace('*', ' ')}" for index, (tag, text) in pairs]
 
-    lines = [f"QUBIT_COORDS({qubit}, 0) {qubit}" for qubit in range(ds.code.n)]
-    if model not in ("A", "B"):
-        lines += [f"QUBIT_COORDS({place}) {ds.code.n + index}" for index, place in enumerate(places)]
+    lines = places.lines(with_ancillas=model not in ("A", "B"))
     perfect_round = line("MPP", description.generators)
     lines += [*perfect_round, *observables([f"[{tag}]" for tag in description.observable_tags()]), "TICK"]
     lines += noisy_cycle(r, description.detector_tags())
@@ -66,9 +58,9 @@ def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, mo
         if model == "A":
             # The decoder must infer the true syndrome, so it is an observable and not a detector.
             index = len(description.logicals) + check
-            lines.append(f"OBSERVABLE_INCLUDE({index}) {_records([check - r, check - 2 * r - measured])}")
+            lines.append(f"OBSERVABLE_INCLUDE({index}) {records([check - r, check - 2 * r - measured])}")
         else:
-            lines.append(f"DETECTOR({places[check]}, 0) {_records([check - r, check - r - measured])}")
+            lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records([check - r, check - r - measured])}")
     return stim.Circuit("\n".join(lines + observables([""] * len(description.logicals))))
 
 

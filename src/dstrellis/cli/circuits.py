@@ -5,8 +5,8 @@ import itertools
 import math
 import pathlib
 
-from dstrellis.circuits.experiment import Experiment, tidy
 from dstrellis.cli.options import add_experiment_flags, given_settings
+from dstrellis.experiment import Experiment, tidy
 from dstrellis.progress import Progress
 from dstrellis.text import write_text
 

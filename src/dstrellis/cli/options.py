@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from dstrellis.circuits.cycle import GATE_SETS
-from dstrellis.circuits.experiment import EXTRACTIONS, Experiment
 from dstrellis.circuits.noise import MODELS
 from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.redundancy import STRATEGY_FORMS
+from dstrellis.experiment import EXTRACTIONS, Experiment
 
 if TYPE_CHECKING:
     from dstrellis.sampling.collecting import Workers

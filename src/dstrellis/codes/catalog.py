@@ -11,11 +11,11 @@ import scipy.sparse
 
 from dstrellis.codes.convolutional import paper_code, parse_generator, tail_biting_code, terminated_code
 from dstrellis.codes.formats.files import read_code, read_prefixed
-from dstrellis.codes.limits import refuse_oversized_code
-from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
+from dstrellis.codes.lattices import bicycle_code, colour_code, surface_code
+from dstrellis.codes.stabilizer import StabilizerCode
 
 CODE_FORMS = (
-    "qcc:K, five-qubit, steane, surface:D, 9-3-3, 15-5-4, 24-8-5, "
+    "qcc:K, five-qubit, steane, surface:D, color:D, bb:L:M:A:B, 9-3-3, 15-5-4, 24-8-5, "
     "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, a file, "
     "css:HX:HZ, or a matrix file as xz:FILE, interleaved:FILE or css:FILE"
 )
@@ -23,27 +23,16 @@ _TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5":
 _SMALL = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ"}
 
 
-def surface_code(d: int) -> StabilizerCode:
-    """The rotated surface code, with the X checks first."""
-    if d < 2:
-        raise ValueError(f"surface:D needs D of 2 or more, not {d}.")
-    refuse_oversized_code(d * d)
-    rows = []
-    for pauli in (1, 2):
-        for y in range(-1, d):
-            for x in range(-1, d):
-                inside = 0 <= (x if pauli == 1 else y) < d - 1
-                if inside and (x + y) % 2 == pauli - 1:
-                    face = np.zeros((d, d), np.uint8)
-                    face[max(y, 0) : y + 2, max(x, 0) : x + 2] = pauli
-                    rows.append(face.ravel())
-    return code_from_rows(rows, name=f"surface{d}")
-
-
 def _named_code(text: str) -> StabilizerCode | None:
     name = re.sub(r"[\[\]\s]", "", text.lower()).replace(",", "-").replace("_", "-")
     if match := re.fullmatch(r"(qcc|surface):?(-?\d+)", name):
         return (paper_code if match[1] == "qcc" else surface_code)(int(match[2]))
+    if match := re.fullmatch(r"colou?r:(-?\d+)", name):
+        return colour_code(int(match[1]))
+    if name.startswith("bb:") and not os.path.exists(text):
+        if not (match := re.fullmatch(r"bb:(\d+):(\d+):([^:]+):([^:]+)", name)):
+            raise ValueError(f"A bicycle code is bb:L:M:A:B, such as bb:6:6:x3+y+y2:y3+x+x2, and not {text!r}.")
+        return bicycle_code(int(match[1]), int(match[2]), match[3], match[4])
     if match := re.fullmatch(r"(tail-?biting|terminated)[:-](.+?)(?::|-x)(\d+)", name):
         build = terminated_code if match[1] == "terminated" else tail_biting_code
         return build(parse_generator(match[2], "0123"), int(match[3]))

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,6 +16,14 @@ from dstrellis.codes.distance import Distance, fewest_faults, set_bits
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, logical_operators
 from dstrellis.codes.paulis import dense_row, is_sparse, refuse_phases
+
+Place = tuple[float, float]
+
+
+class Layout(NamedTuple):
+    qubits: tuple[Place, ...]
+    rows: tuple[Place, ...]  # of each check's ancilla, in the order that the rows were given
+    in_all_circuits: bool  # or only in those with a basis
 
 
 def content_name(prefix: str, content: object) -> str:
@@ -53,6 +61,8 @@ class StabilizerCode:
     # For a convolutional code: the qubits in a block, and the same code with another number of blocks.
     _block: int = 0
     _with_blocks: Callable[[int], "StabilizerCode"] | None = None
+    _row_order: tuple[int, ...] = ()
+    _layout: Layout | None = None
 
     def __repr__(self) -> str:
         return f"<StabilizerCode {self.name} [[{self.n},{self.k}]]>"
@@ -66,6 +76,11 @@ class StabilizerCode:
     def k(self) -> int:
         """The logical qubits."""
         return self.n - len(self.generators)
+
+    @property
+    def _given_rows(self) -> Sequence[int]:
+        """For each row as it was given, its index among the generators and then the dependent rows."""
+        return self._row_order or range(len(self.generators) + len(self.dependent_rows))
 
     @functools.cached_property
     def logicals(self) -> np.ndarray:
@@ -141,4 +156,5 @@ def code_from_rows(rows: Sequence[np.ndarray], *, name: str = "", labels: Sequen
         else:
             dependent.append(tuple(set_bits(product)))
     name = name or content_name("code", (matrix.shape, matrix.tobytes()))
-    return StabilizerCode(name, matrix[independent], tuple(dependent))
+    order = np.argsort([*independent, *sorted(set(range(len(matrix))).difference(independent))])
+    return StabilizerCode(name, matrix[independent], tuple(dependent), _row_order=tuple(order.tolist()))

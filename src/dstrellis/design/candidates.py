@@ -5,10 +5,10 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from dstrellis.circuits.experiment import Experiment
 from dstrellis.codes import f4
 from dstrellis.codes.redundancy import light_products
 from dstrellis.codes.stabilizer import StabilizerCode
+from dstrellis.experiment import Experiment
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,8 +4,8 @@ import csv
 import io
 import pathlib
 
-from dstrellis.circuits.experiment import Experiment
 from dstrellis.design.selection import Design
+from dstrellis.experiment import Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
 from dstrellis.text import write_text
 

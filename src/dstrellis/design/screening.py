@@ -15,10 +15,10 @@ import time
 from collections.abc import Iterator, Sequence
 
 from dstrellis.analysis.fault_counting import FaultCounter
-from dstrellis.circuits.experiment import Experiment
 from dstrellis.circuits.files import error_model
 from dstrellis.circuits.scheduling.schedule import SearchFellShort
 from dstrellis.design.candidates import Cost
+from dstrellis.experiment import Experiment
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
 from dstrellis.sampling.collecting import Workers

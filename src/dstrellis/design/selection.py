@@ -5,9 +5,9 @@ import math
 import pathlib
 import time
 
-from dstrellis.circuits.experiment import Experiment
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.screening import DECODER, Screened, Screener, executor_for
+from dstrellis.experiment import Experiment
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
 from dstrellis.sampling.rates import Rate, clearly_below
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sinter
 
-from dstrellis.circuits.experiment import Experiment, tidy
+from dstrellis.experiment import Experiment, tidy
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
 from dstrellis.sampling.plotting import draw_curve, finish_axes, new_figure, save, style
 from dstrellis.sampling.rates import Curve, Rate

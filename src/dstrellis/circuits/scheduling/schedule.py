@@ -11,10 +11,15 @@ import numpy as np
 from dstrellis.codes import f4
 
 FLAG = -1
+FLAG_PAULI = 2
 
 
 class SearchFellShort(ValueError):
     """No schedule of the wanted distance was found."""
+
+
+class ScheduleWarning(UserWarning):
+    """The circuit is valid, but likely worse than it need be."""
 
 
 class Gate(NamedTuple):
@@ -36,6 +41,21 @@ class Schedule:
     @property
     def flagged(self) -> list[int]:
         return [index for index, check in enumerate(self.gates) if any(gate.qubit == FLAG for gate in check)]
+
+
+def wrong_crossings(schedule: Schedule) -> list[tuple[int, int]]:
+    """The pairs of checks that disturb each other: each is first on an odd number of the qubits where they differ."""
+    on_qubit = collections.defaultdict(list)
+    for check, gates in enumerate(schedule.gates):
+        for gate in gates:
+            if gate.qubit != FLAG:
+                on_qubit[gate.qubit].append((check, gate))
+    odd: set[tuple[int, int]] = set()
+    for entries in on_qubit.values():
+        for (a, first), (b, second) in itertools.combinations(entries, 2):
+            if first.pauli != second.pauli and first.layer < second.layer:
+                odd ^= {(a, b)}
+    return sorted(odd)
 
 
 def occurrences(checks: np.ndarray) -> list[int]:

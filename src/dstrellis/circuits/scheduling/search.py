@@ -6,6 +6,7 @@ the checks in it are shuffled, and the annealer runs again. All budgets count st
 a seed gives the same schedule on every machine.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from dstrellis.circuits.cycle import ancilla_cycle
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
 from dstrellis.circuits.scheduling.kernels.annealing import anneal
-from dstrellis.circuits.scheduling.schedule import Schedule, SearchFellShort, bare_schedule
+from dstrellis.circuits.scheduling.schedule import Schedule, ScheduleWarning, SearchFellShort, bare_schedule
 from dstrellis.circuits.scheduling.space import ScheduleSpace, count_violations, scratch_for
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.distance import Distance
@@ -28,6 +29,7 @@ _ATTEMPTS = 10
 _SLICE = 1_000_000  # steps in one kernel call: about a tenth of a second
 _SLICES_TO_FIND, _SLICES_TO_SHORTEN, _SHUFFLES = 16, 12, 60
 _REMEMBERED = 64
+_ADVICE = "--extraction optimized always gives a circuit, and aims at the fewest failures."
 _found: dict[object, Schedule] = {}  # A sweep over p asks for the same schedule again and again.
 
 
@@ -112,7 +114,7 @@ def _spaces(ds: DataSyndromeCode, strategy: Any, flags: bool) -> list[tuple[Sche
         if whole.num_gates > MAX_SEARCHED_GATES:
             raise ValueError(
                 f"A cycle has {whole.num_gates:,} gates and no repeating structure; "
-                f"the search's limit is {MAX_SEARCHED_GATES:,}."
+                f"the search's limit is {MAX_SEARCHED_GATES:,}. {_ADVICE}"
             )
         spaces.append((whole, whole))
     return spaces
@@ -163,7 +165,7 @@ def _shortfall(ds: DataSyndromeCode, schedule: Schedule, goal: Goal, wanted: int
     if distance.value is None or distance.value >= wanted:
         return None
     flags = "" if goal.flags else ", or --extraction flag"
-    advice = f"Try another --seed{flags}, or accept it with --distance {distance.value}."
+    advice = f"{_ADVICE} Or try another --seed{flags}, or accept it with --distance {distance.value}."
     if not faults:
         return SearchFellShort(
             f"The search could confirm only distance {distance.value}, not {wanted}, within its limit. {advice}"
@@ -181,7 +183,7 @@ def _search(ds: DataSyndromeCode, strategy: Any, goal: Goal, progress: Progress)
     own = spaces[0][0].ds.code.distance()
     wanted = goal.distance or own.value or 1
     if own.exact and wanted > (own.value or 0):
-        raise ValueError(f"No circuit has distance {wanted}: the code's own is {own.value}.")
+        raise ValueError(f"No circuit has distance {wanted}: the code's own is {own.value}. {_ADVICE}")
     best = bare_schedule(ds.checks)
     deepest, fewest = 2 * best.depth + 2 if goal.flags else 3 * best.depth // 2, np.inf
     annealers = [(_Annealer(short, goal, wanted), whole) for short, whole in spaces]
@@ -212,7 +214,7 @@ def _search(ds: DataSyndromeCode, strategy: Any, goal: Goal, progress: Progress)
     if (fewest or wanted > 3) and (shortfall := _shortfall(ds, best, goal, wanted)):
         raise shortfall
     if goal.flags and fewest == np.inf:
-        raise SearchFellShort("The search found no schedule with flags. Try another --seed.")
+        raise SearchFellShort(f"The search found no schedule with flags. {_ADVICE} Or try another --seed.")
     return best
 
 
@@ -223,4 +225,11 @@ def searched_schedule(ds: DataSyndromeCode, strategy: Any, goal: Goal) -> Schedu
             _found.clear()
         with Progress("Searching for a schedule") as progress:
             _found[key] = _search(ds, strategy, goal, progress)
+    if (depth := _found[key].depth) > (bare := bare_schedule(ds.checks).depth):
+        warnings.warn(
+            f"This schedule has {depth} layers, and the bare one has {bare}. The further idle noise can cost more "
+            "than its distance gains. --extraction optimized weighs the two.",
+            ScheduleWarning,
+            stacklevel=2,
+        )
     return _found[key]

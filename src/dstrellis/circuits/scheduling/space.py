@@ -10,7 +10,7 @@ import numpy as np
 
 from dstrellis.circuits.scheduling.kernels.annealing import Rules
 from dstrellis.circuits.scheduling.kernels.faults import Circuit, Scratch
-from dstrellis.circuits.scheduling.schedule import FLAG, Gate, Schedule, occurrences
+from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, Gate, Schedule, occurrences
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.distance import fewest_faults
@@ -58,7 +58,7 @@ class ScheduleSpace:
             shape = tuple(((qubit - start) % n, pauli) for qubit, pauli in terms)
             kind = (start % span, shape, occurrence) if span else index
             if flags and len(terms) >= LIGHTEST_FLAGGED:
-                terms += [(FLAG, _Z)] * 2
+                terms += [(FLAG, FLAG_PAULI)] * 2
             if kind not in self.kinds:
                 self.kinds[kind] = range(size, size + len(terms))
                 size += len(terms)

@@ -5,18 +5,28 @@ import functools
 import numbers
 import os
 import shlex
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import stim
 
+from dstrellis.circuits.basis_memory import basis_memory_circuit
 from dstrellis.circuits.cycle import GATE_SETS, Cycle, ancilla_cycle, phenomenological_cycle
 from dstrellis.circuits.memory import memory_circuit
-from dstrellis.circuits.noise import Noise
+from dstrellis.circuits.noise import Noise, require_between
+from dstrellis.circuits.scheduling.files import read_schedule, schedule_text
 from dstrellis.circuits.scheduling.schedule import Schedule, bare_schedule
+from dstrellis.codes import f4
+from dstrellis.codes.css import is_pure
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
+from dstrellis.codes.stabilizer import content_name
+from dstrellis.text import write_text
 
-EXTRACTIONS = ("bare", "ordered", "flag")
+if TYPE_CHECKING:
+    from dstrellis.optimizing.store import Optimized
+
+EXTRACTIONS = ("bare", "ordered", "flag", "optimized")
+MIN_EFFORT, MAX_EFFORT = 0.001, 1000
 MAX_ROUNDS = 1_000_000
 
 
@@ -55,7 +65,11 @@ class Experiment:
     measure_time: float = 1
     q_growth: float = 0
     distance: int | None = None  # that a searched schedule must keep; by default the code's
-    seed: int = 0  # of that search
+    seed: int = 0  # of that search, or of "optimized"
+    effort: float = 1  # scales the steps that "optimized" takes
+    schedule: str | os.PathLike[str] | None = None  # a file to read it from, in place of an extraction
+    write_schedule: str | os.PathLike[str] | None = None  # a file in which `circuit()` saves it
+    basis: str | None = None  # "X" or "Z", for a memory of a CSS code that a device can run
 
     def __post_init__(self) -> None:
         model = self._noise.model
@@ -75,10 +89,33 @@ class Experiment:
             raise ValueError(f"The seed must be a whole number from 0 to 2**32 - 1, not {self.seed!r}.")
         if self.distance is not None and (not isinstance(self.distance, numbers.Integral) or self.distance < 1):
             raise ValueError(f"The distance must be a whole number, 1 or more, not {self.distance!r}.")
-        if self.distance is not None and self.extraction == "bare":
+        if self.distance is not None and self.extraction not in ("ordered", "flag"):
             raise ValueError("A distance is the goal of a search: use it with extraction 'ordered' or 'flag'.")
         if self.ds_code.code.k == 0:
             raise ValueError("The code encodes no qubit, so there is nothing to protect.")
+        require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
+        if self.effort != 1 and self.extraction != "optimized":
+            raise ValueError("The effort is that of a search: use it with extraction 'optimized'.")
+        for name in ("schedule", "write_schedule", "basis"):
+            if getattr(self, name) is not None and not self._noise.has_ancillas:
+                flag = name.replace("_", "-")
+                raise ValueError(f"Model {model} has no gates, so --{flag} means nothing in it. Use C, SD6 or SI1000.")
+        if self.basis is not None:
+            self._require_css()
+        if self.schedule is not None:
+            if self.extraction != "bare":
+                raise ValueError(f"Give a schedule file or the extraction {self.extraction!r}, not both.")
+            _ = self._schedule
+
+    def _require_css(self) -> None:
+        if str(self.basis).upper() not in ("X", "Z"):
+            raise ValueError(f"The basis must be X or Z, not {self.basis!r}.")
+        rows = self.ds_code.checks[list(self.ds_code.code._given_rows)]
+        if not (pure := is_pure(rows)).all():
+            raise ValueError(
+                f"--basis needs a CSS code, whose rows are each all X or all Z, but row {pure.argmin()} has "
+                "a Y or both. Without --basis, perfect rounds start and end the experiment on any code."
+            )
 
     @functools.cached_property
     def _noise(self) -> Noise:
@@ -93,10 +130,24 @@ class Experiment:
         """The code and its redundant checks."""
         return data_syndrome_code(self.code, self.strategy)
 
+    @property
+    def _gates(self) -> str:
+        return self.gates or self._noise.native_gates
+
+    @functools.cached_property
+    def _optimized(self) -> "Optimized":
+        from dstrellis.optimizing.optimize import optimized_schedule  # Its libraries are slow to load.
+
+        return optimized_schedule(self.ds_code, self.strategy, self._noise, self._gates, int(self.seed), self.effort)
+
     @functools.cached_property
     def _schedule(self) -> Schedule | None:
         if not self._noise.has_ancillas:
             return None
+        if self.schedule is not None:
+            return read_schedule(self.schedule, self.ds_code)
+        if self.extraction == "optimized":
+            return self._optimized.schedule
         if self.extraction == "bare":
             return bare_schedule(self.ds_code.checks)
         from dstrellis.circuits.scheduling.search import (  # It needs numba, which is slow to load.
@@ -111,7 +162,7 @@ class Experiment:
     def _cycle(self) -> Cycle:
         if self._schedule is None:
             return phenomenological_cycle(self.ds_code.checks, self._noise)
-        return ancilla_cycle(self._schedule, self.ds_code.code.n, self._noise, self.gates or self._noise.native_gates)
+        return ancilla_cycle(self._schedule, self.ds_code.code.n, self._noise, self._gates)
 
     @property
     def has_ancillas(self) -> bool:
@@ -122,6 +173,14 @@ class Experiment:
     def depth(self) -> int:
         """Two-qubit layers in a cycle."""
         return self._schedule.depth if self._schedule else 0
+
+    @property
+    def least_depth(self) -> int:
+        """A lower bound on the depth of every schedule of these checks. "optimized" often proves a higher one."""
+        if self.extraction == "optimized":
+            return self._optimized.least_depth
+        checks = self.ds_code.checks
+        return int(max(f4.weights(checks).max(), f4.weights(checks.T).max())) * self.has_ancillas
 
     @property
     def duration(self) -> float:
@@ -137,17 +196,39 @@ class Experiment:
     def _flagged(self) -> list[int]:
         return self._schedule.flagged if self._schedule else []
 
+    @property
+    def _schedule_text(self) -> str:
+        assert self._schedule is not None
+        return schedule_text(self._schedule, self.ds_code)
+
+    def _circuit(self, rounds: int) -> stim.Circuit:
+        ds, schedule, basis = self.ds_code, self._schedule, (self.basis or "").upper()
+        if schedule is None or not basis:
+            return memory_circuit(ds, self._cycle, self._flagged, model=self._noise.model, rounds=rounds)
+
+        def cycle(first: bool, last: bool) -> Cycle:
+            return ancilla_cycle(
+                schedule, ds.code.n, self._noise, self._gates, prepare=basis * first, read=basis * last
+            )
+
+        return basis_memory_circuit(ds, cycle, self._flagged, basis=basis, rounds=rounds)
+
     def circuit(self) -> stim.Circuit:
         """The noisy circuit, with its detectors, observables and tags."""
-        return memory_circuit(self.ds_code, self._cycle, self._flagged, model=self._noise.model, rounds=self.rounds)
+        if self.write_schedule is not None:
+            write_text(os.fspath(self.write_schedule), self._schedule_text)
+        return self._circuit(self.rounds)
 
     def _settings(self) -> dict[str, Any]:
         """The main settings, and the others where they are not the defaults."""
         noise = self._noise
         settings = {"model": noise.model, "p": tidy(noise.p), "q": tidy(noise.q), "rounds": int(self.rounds)}
         if noise.has_ancillas:
-            settings |= {"extraction": self.extraction, "gates": self.gates or noise.native_gates}
-        for name in ("bias", "measure_time", "q_growth"):
+            source = (
+                {"extraction": self.extraction} if self.schedule is None else {"schedule": os.fspath(self.schedule)}
+            )
+            settings |= source | {"gates": self._gates} | ({"basis": self.basis.upper()} if self.basis else {})
+        for name in ("bias", "measure_time", "q_growth", "effort"):
             if getattr(self, name) != getattr(Experiment, name):
                 settings[name] = tidy(getattr(self, name))
         if self.distance is not None:
@@ -158,6 +239,8 @@ class Experiment:
         """What sinter's `--metadata_func auto` reads from the file name, in which a whole number is an int."""
         names = {"code": self.ds_code.code.name, "strategy": self.ds_code.strategy}
         values = names | self._settings() | ({"duration": tidy(self.duration)} if self._noise.has_ancillas else {})
+        if self.schedule is not None:
+            values["schedule"] = content_name("file", self._schedule_text)
         return {key: _as_sinter_reads(value) for key, value in values.items()}
 
     def file_name(self) -> str:

@@ -1,0 +1,1 @@
+"""The search for the schedule that fails least: `--extraction optimized`."""

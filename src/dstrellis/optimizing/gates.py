@@ -1,0 +1,112 @@
+"""The gates of a cycle, before they have layers, and the ways to tie their layers together."""
+
+import collections
+import dataclasses
+import functools
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.csgraph
+
+from dstrellis.circuits.scheduling.schedule import Gate, Schedule
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+
+
+def components(size: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Each node's component under the edges a-b, numbered in order of their first nodes."""
+    graph = scipy.sparse.coo_array((np.ones(len(a), np.int32), (a, b)), shape=(size, size))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def groups(labels: np.ndarray) -> list[list[int]]:
+    """For each label that occurs, the places that have it."""
+    places = collections.defaultdict(list)
+    for place, label in enumerate(labels.tolist()):
+        places[label].append(place)
+    return [places[label] for label in sorted(places)]
+
+
+class Gates:
+    """They are numbered by check, and then by qubit."""
+
+    def __init__(self, ds: DataSyndromeCode) -> None:
+        self.ds, self.n, self.num_checks = ds, ds.code.n, len(ds.checks)
+        self.checks, self.qubits = np.nonzero(ds.checks)
+        self.paulis = ds.checks[self.checks, self.qubits].astype(np.int64)
+        self.of_check, self.on_qubit = groups(self.checks), groups(self.qubits)
+
+    def __len__(self) -> int:
+        return len(self.checks)
+
+    @property
+    def busiest(self) -> int:
+        """The most gates on one qubit or ancilla, and so a lower bound on the depth."""
+        return max(map(len, self.of_check + self.on_qubit))
+
+    @functools.cached_property
+    def x_like(self) -> np.ndarray | None:
+        """For a CSS code, also in a local disguise such as XZZX: whether each check is of the first kind."""
+        count, same, different = self.num_checks, [], []
+        for gates in self.on_qubit:
+            firsts: dict[int, int] = {}
+            for gate in gates:
+                same.append((firsts.setdefault(self.paulis[gate], self.checks[gate]), self.checks[gate]))
+            if len(firsts) == 3:
+                return None
+            different += [tuple(firsts.values())] * (len(firsts) == 2)
+        # Node c says that check c is of the first kind, and node c + count that it is not.
+        edges = np.array([*same, *((a, b + count) for a, b in different)])
+        labels = components(2 * count, *np.vstack([edges, (edges + count) % (2 * count)]).T)
+        return None if (labels[:count] == labels[count:]).any() else labels[:count] < labels[count:]
+
+    def schedule(self, layers: np.ndarray) -> Schedule:
+        """Layers that nothing uses are dropped."""
+        packed = np.unique(layers, return_inverse=True)[1]
+        gates = [Gate(*fields) for fields in np.stack([packed, self.qubits, self.paulis], 1).tolist()]
+        return Schedule(tuple(tuple(sorted(gates[gate] for gate in own)) for own in self.of_check))
+
+    def layers(self, schedule: Schedule) -> np.ndarray:
+        return np.array([gate.layer for own in schedule.gates for gate in sorted(own, key=lambda gate: gate.qubit)])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Tying:
+    """Gates with the same variable share a layer."""
+
+    gates: Gates
+    variables: np.ndarray  # by gate
+
+    @property
+    def size(self) -> int:
+        return int(self.variables.max()) + 1
+
+    @property
+    def is_possible(self) -> bool:
+        """False if two tied gates share a qubit."""
+        ends = (self.gates.checks, self.gates.qubits)
+        return all(len(np.unique(end * self.size + self.variables)) == len(end) for end in ends)
+
+    @functools.cached_property
+    def copies(self) -> np.ndarray:
+        """For each data qubit and then each ancilla: how many alike it stands for, or zero."""
+        gates = self.gates
+        copies = np.zeros(gates.n + gates.num_checks)
+        for wire_of, lists in ((gates.qubits, gates.on_qubit), (gates.n + gates.checks, gates.of_check)):
+            alike = collections.defaultdict(list)
+            for own in lists:
+                alike[frozenset(self.variables[own].tolist())].append(wire_of[own[0]])
+            for wires in alike.values():
+                copies[wires[len(wires) // 2]] = len(wires)
+        copies[np.setdiff1d(np.arange(gates.n), gates.qubits)] = 1
+        return copies
+
+    @functools.cached_property
+    def checks(self) -> list[int]:
+        """One of each kind."""
+        return np.flatnonzero(self.copies[self.gates.n :]).tolist()
+
+    def values(self, layers: np.ndarray) -> np.ndarray | None:
+        """Each variable's layer, or None if the layers break the ties."""
+        values = np.zeros(self.size, np.int64)
+        values[self.variables] = layers
+        return values if (values[self.variables] == layers).all() else None

@@ -1,0 +1,1 @@
+"""Compiled loops that score a schedule."""

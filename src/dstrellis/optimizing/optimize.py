@@ -1,0 +1,69 @@
+"""From checks and noise to the schedule that fails least."""
+
+import itertools
+import random
+import warnings
+from typing import Any
+
+import numpy as np
+
+from dstrellis.circuits.noise import Noise
+from dstrellis.circuits.scheduling.schedule import ScheduleWarning, bare_schedule, wrong_crossings
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.optimizing.gates import Gates
+from dstrellis.optimizing.race import race
+from dstrellis.optimizing.search import Search
+from dstrellis.optimizing.settings import Settings, settings_for
+from dstrellis.optimizing.shortening import shift_tyings, shortened
+from dstrellis.optimizing.store import Entry, Optimized
+from dstrellis.optimizing.symmetry import Symmetry
+from dstrellis.optimizing.wiring import noise_at, wiring_of
+from dstrellis.progress import Progress
+
+MAX_GATES = 20_000  # The tables of faults grow with the gates times the checks.
+
+
+def _is_valid(gates: Gates, layers: np.ndarray) -> bool:
+    ends = (gates.checks, gates.qubits)
+    apart = all(len(np.unique(end * (layers.max() + 1) + layers)) == len(gates) for end in ends)
+    return apart and not wrong_crossings(gates.schedule(layers))
+
+
+def _search(
+    ds: DataSyndromeCode, strategy: Any, noise: Noise, gate_set: str, seed: int, effort: float
+) -> Optimized | None:
+    whole, short, chance = Gates(ds), shortened(ds, strategy), random.Random(seed)
+    gates = short.gates if short else whole
+    if len(gates) > MAX_GATES:
+        return None
+    settings, tyings = settings_for(len(gates), effort), shift_tyings(gates)
+    with Progress("Optimizing the schedule") as progress:
+        search = Search(gates, wiring_of(gates, noise, gate_set, settings.mixed), settings, chance, progress)
+        # A symmetry may rename Paulis only where that changes neither the noise nor the single-qubit gates.
+        symmetry = Symmetry(gates, keep_paulis=noise.bias != 0.5 or gate_set != "pauli")
+        candidates = search.candidates(
+            itertools.chain(tyings, () if short else symmetry.tyings(chance)), untie=not short
+        )
+        for candidate in race(gates, candidates, noise, gate_set, settings, seed, progress):
+            # Nothing is taken on trust from the short code.
+            if _is_valid(whole, layers := candidate.layers[short.sources] if short else candidate.layers):
+                return Optimized(whole.schedule(layers), whole.busiest if short else search.depths.lower_bound)
+    return None
+
+
+def optimized_schedule(
+    ds: DataSyndromeCode, strategy: Any, noise: Noise, gate_set: str, seed: int, effort: float
+) -> Optimized:
+    """It depends on the kind of noise, but not on p."""
+    noise = noise_at(noise, Settings.p)
+    entry = Entry(ds, (noise, gate_set, seed, float(effort)))
+    if found := entry.load():
+        return found
+    if found := _search(ds, strategy, noise, gate_set, seed, effort):
+        entry.save(found)
+        return found
+    message = (
+        f"The search could not schedule these {np.count_nonzero(ds.checks):,} gates, so the circuit is the bare one."
+    )
+    warnings.warn(message, ScheduleWarning, stacklevel=2)
+    return Optimized(bare_schedule(ds.checks), Gates(ds).busiest)

@@ -1,0 +1,120 @@
+"""Shares a budget of steps among tyings and depths, giving more to those that do well."""
+
+import math
+import random
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.circuits.scheduling.schedule import bare_schedule
+from dstrellis.optimizing.beam_score import BeamScorer
+from dstrellis.optimizing.depth import Depths
+from dstrellis.optimizing.faults import Lister, Scorer
+from dstrellis.optimizing.gates import Gates, Tying
+from dstrellis.optimizing.hooks import Hooks
+from dstrellis.optimizing.kernels.faults import Wiring
+from dstrellis.optimizing.pattern_score import PatternScorer
+from dstrellis.optimizing.settings import Settings
+from dstrellis.optimizing.solver import Solver, solver_at
+from dstrellis.optimizing.walk import Walk
+from dstrellis.progress import Progress
+
+
+class Candidate(NamedTuple):
+    score: float
+    layers: np.ndarray  # by gate
+
+
+class Search:
+    def __init__(self, gates: Gates, wiring: Wiring, settings: Settings, chance: random.Random, progress: Progress):
+        self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
+        self._hooks, self._lister = Hooks(gates, wiring, settings), Lister(wiring)
+        self._bare = gates.layers(bare_schedule(gates.ds.checks))
+        self.depths = Depths(gates, self._bare, settings, progress)
+        self._rescored: dict[bytes, float] = {}
+        self._leaders: dict[Walk, Candidate] = {}
+        self._spent = 0.0
+
+    def _walk(self, tying: Tying, solver: Solver) -> Walk:
+        return Walk(tying, solver, self._hooks.of(tying), self._settings, self._chance.getrandbits(32))
+
+    def _first_walks(self, solved: list[tuple[Tying, Solver]]) -> list[Walk]:
+        """Far larger spaces are left for the end, when they can begin at a good schedule."""
+        solved = sorted(solved, key=lambda pair: (pair[1].depth, pair[0].size))
+        least, most = solved[0][1].depth, self._settings.looser * solved[0][0].size
+        chosen = [(tying, solver) for tying, solver in solved if tying.size <= most and solver.depth <= least + 1]
+        chosen += [
+            (tying, solver_at(tying, solver.values, least + 1))
+            for tying, solver in chosen[: self._settings.deeper]
+            if solver.depth == least
+        ]
+        return [self._walk(tying, solver) for tying, solver in chosen]
+
+    def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:
+        """And its width. It is the beam, unless the widest that is affordable misses too much."""
+        settings, largest = self._settings, self._hooks.code_distance + self._hooks.code_distance % 2
+        beam, affordable = (
+            BeamScorer(self._gates, self._lister, settings, largest),
+            settings.steps / settings.least_scores,
+        )
+        width = settings.least_width
+        score = beam.score(tying, layers, width)
+        while 3 * width < affordable:
+            before, wider = beam.steps, beam.score(tying, layers, 3 * width)
+            if score > settings.enough * wider:
+                return beam, width
+            if beam.steps - before > affordable:
+                break
+            width, score = 3 * width, wider
+        patterns = PatternScorer(self._gates, self._lister, settings, max(largest, 8))
+        if score > settings.enough * patterns.score(tying, layers, settings.pattern_width):
+            return beam, width
+        return patterns, settings.pattern_width
+
+    def _rescore(self, tying: Tying, layers: np.ndarray, fallback: float) -> Candidate:
+        layers = np.unique(layers, return_inverse=True)[1]
+        if layers.tobytes() not in self._rescored:
+            score = self._scorer.score(tying, layers, self._settings.wider * self._width)
+            self._rescored[layers.tobytes()] = score or fallback
+        return Candidate(self._rescored[layers.tobytes()], layers)
+
+    def _run(self, walks: list[Walk], steps: float, *, explore: bool) -> list[Walk]:
+        """Returns them with the best first."""
+
+        def report(taken: float) -> None:
+            self._progress.show(f"{min((self._spent + taken) / self._settings.steps, 1):.0%}")
+
+        for walk in walks:
+            walk.run(self._scorer, self._width, steps / len(walks), explore=explore, report=report)
+            self._spent += steps / len(walks)
+            found = [
+                self._rescore(walk.tying, point.values[walk.tying.variables], point.score) for point in walk.records
+            ]
+            found += [self._leaders[walk]] if walk in self._leaders else []
+            self._leaders[walk] = min(found, key=lambda candidate: candidate.score)
+        return sorted(walks, key=lambda walk: self._leaders[walk].score)
+
+    def candidates(self, tyings: Iterable[Tying], *, untie: bool) -> list[Candidate]:
+        """Each walk's best, and the bare schedule, by score. Unless `untie`, they keep to the tyings."""
+        settings = self._settings
+        if not (solved := self.depths.shallowest(tyings, untie=untie)):
+            return []
+        walks = self._first_walks(solved)
+        probe = walks[0].fresh_start(0, settings.exploring * settings.steps / len(walks))
+        self._scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
+        rounds = 1 + math.ceil(math.log(len(walks), 3) - 1e-9)
+        for _ in range(rounds):
+            walks = self._run(walks, (1 - settings.last_share) * settings.steps / rounds, explore=True)
+            walks = walks[: -(-len(walks) // 3)]
+        best = self._leaders[walks[0]].layers
+        looser = [
+            self._walk(tying, solver_at(tying, values, int(best.max()) + 1))
+            for tying, _ in solved
+            if tying.size > walks[0].tying.size and (values := tying.values(best)) is not None
+        ]
+        self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
+        found = list(self._leaders.values())
+        if untie and (bare := self._rescore(self.depths.untied, self._bare, 0)).score:
+            found.append(bare)
+        return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)
