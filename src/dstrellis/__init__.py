@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
+    from dstrellis.distance.bounds import distance_bounds
     from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
@@ -19,6 +20,7 @@ __all__ = [
     "StabilizerCode",
     "TrellisDecoder",
     "data_syndrome_code",
+    "distance_bounds",
     "ds_decoder",
     "expand_failure_rate",
     "lifetime_sampler",
@@ -30,6 +32,7 @@ __all__ = [
 # Names load on first use, because every sinter worker pays for this import.
 _HOMES = {
     "experiment": ["Experiment"],
+    "distance.bounds": ["distance_bounds"],
     "codes.catalog": ["stabilizer_code"],
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],

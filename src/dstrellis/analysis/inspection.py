@@ -8,10 +8,11 @@ import numpy as np
 import stim
 
 from dstrellis.analysis.lost_shots import audit
-from dstrellis.circuits.circuit_distance import circuit_distance
+from dstrellis.circuits.circuit_distance import describe_fault
 from dstrellis.circuits.description import Description
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.distance.bounds import distance_bounds
 from dstrellis.protocols.cycle_model import CycleModel
 from dstrellis.sampling.plotting import COLOURS, literal, new_figure, save
 from dstrellis.trellis.choice import choose_method, expected_faults
@@ -26,7 +27,7 @@ from dstrellis.trellis.search.engine import Search
 from dstrellis.trellis.search.workspace import workspace_bytes
 
 Facts = dict[str, object]
-_MOST_MECHANISMS_FOR_DISTANCE = 100_000
+_MOST_MECHANISMS_FOR_DISTANCE = 500_000
 _MOST_EDGES_DRAWN = 2400
 
 
@@ -74,12 +75,24 @@ def _size(count: int) -> str:
 
 
 class ModelInspection:
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        self._dem = dem
+    def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None = None) -> None:
+        self._dem, self._circuit = dem, circuit
         self._merging = Merging(problem_from_dem(dem))
         self._problem = self._merging.problem
         self._exact = Exact(self._problem)
         self._form = MinimalSpan(self._exact.problem.checks)
+
+    def _distance_facts(self) -> Facts:
+        if self._problem.num_mechanisms > _MOST_MECHANISMS_FOR_DISTANCE or self._problem.num_detectors > 20_000:
+            return {"circuit distance": "not searched, at this size; try fewer rounds"}
+        bounds = distance_bounds(self._dem)
+        faults = list(map(str, bounds.faults))
+        if self._circuit is not None and faults:
+            explain = self._circuit.explain_detector_error_model_errors
+            faults = list(
+                map(describe_fault, explain(dem_filter=bounds.faults, reduce_to_one_representative_error=True))
+            )
+        return {"circuit distance": bounds} | {f"  fault {index}": fault for index, fault in enumerate(faults, 1)}
 
     def _exact_facts(self) -> Facts:
         widths = self._form.widths
@@ -118,21 +131,19 @@ class ModelInspection:
         }
 
     def facts(self, effort: float, shots: int, seconds: float) -> Iterator[Facts]:
-        """In parts, since the last takes a while."""
+        """In parts, since some take a while."""
         problem = self._problem
-        small = problem.num_mechanisms <= _MOST_MECHANISMS_FOR_DISTANCE and problem.num_detectors <= 20_000
         sizes: Facts = {
             "detectors": problem.num_detectors,
             "observables": problem.num_observables,
             "mechanisms": problem.num_mechanisms,
             "faults a shot": f"{expected_faults(problem.select(np.flatnonzero(problem.priors != 0.5))):.3g}",
-            "circuit distance": circuit_distance(self._dem)
-            if small
-            else "not searched, at this size; try fewer rounds",
         }
         if free := int((problem.priors == 0.5).sum()):
             sizes["free mechanisms"] = f"{free} at p = 0.5, as from gauge detectors or other random results"
-        yield sizes | self._exact_facts()
+        yield sizes
+        yield self._distance_facts()
+        yield self._exact_facts()
         yield self._choice_facts(effort, shots, seconds)
 
     def _trellis_edges(self) -> list[list[tuple[tuple[int, int], tuple[int, int]]]]:

@@ -18,16 +18,6 @@ def circuit_distance(dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_
             masks[word[0]] ^= 1 << int(word[1:] or 0)
         syndromes.append(masks["D"])
         logicals.append(masks["L"])
-    if free := [index for index, error in enumerate(errors) if error.args_copy()[0] == 0.5]:
-        # These are gauge freedom and no faults, so each fault counts only modulo them.
-        width = max(logicals).bit_length()
-        vectors = [syndrome << width | logical for syndrome, logical in zip(syndromes, logicals, strict=True)]
-        for index in free:
-            if (pivot := vectors[index]) and not pivot >> width:
-                return Distance(0, witness=(index,))
-            top = 1 << pivot.bit_length() >> 1
-            vectors = [vector ^ pivot if vector & top else vector for vector in vectors]
-        syndromes, logicals = [v >> width for v in vectors], [v & (1 << width) - 1 for v in vectors]
     return fewest_faults(syndromes, logicals, max_weight=max_weight, max_steps=max_steps)
 
 
@@ -39,10 +29,12 @@ def locate_faults(circuit: stim.Circuit, dem: stim.DetectorErrorModel, distance:
 
 
 def describe_fault(fault: stim.ExplainedError) -> str:
+    flips = " ".join(str(term.dem_target) for term in fault.dem_error_terms)
+    if not fault.circuit_error_locations:
+        return f"a random result, which flips {flips}"
     location = fault.circuit_error_locations[0]
     paulis = "*".join(
         f"{term.gate_target.pauli_type}{term.gate_target.value}" for term in location.flipped_pauli_product
     )
     what = paulis or f"a wrong result of measurement {location.flipped_measurement.record_index}"  # type: ignore[union-attr]
-    flips = " ".join(str(term.dem_target) for term in fault.dem_error_terms)
     return f"{what} after TICK {location.tick_offset}, which flips {flips}"

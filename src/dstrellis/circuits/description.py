@@ -85,8 +85,8 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
     header = detectors.get(0, {})
     if _MAGIC not in header:
         raise ValueError(
-            "The ds-* decoders read only circuits made by dstrellis, and this one has no dstrellis tags. "
-            "The decoder 'trellis' takes any circuit."
+            "The ds-* decoders read only circuits made by dstrellis without --basis, and this one has no "
+            "dstrellis tags. The decoder 'trellis' needs none."
         )
     if header[_MAGIC] != str(FORMAT_VERSION):
         raise ValueError(f"The circuit's tags are in format {header[_MAGIC]}; this release reads {FORMAT_VERSION}.")

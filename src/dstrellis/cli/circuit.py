@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from dstrellis.cli.options import add_experiment_flags, experiment_from
+from dstrellis.cli.schedule_report import report_schedule
 from dstrellis.text import write_text
 
 
@@ -13,8 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    text = f"{experiment_from(args).circuit()}\n"
+    experiment = experiment_from(args)
+    text = f"{experiment.circuit()}\n"
     if args.out == "-":
         sys.stdout.write(text)
     else:
         write_text(args.out, text)
+    if experiment.extraction == "optimized":
+        report_schedule(experiment)

@@ -6,6 +6,7 @@ import math
 import pathlib
 
 from dstrellis.cli.options import add_experiment_flags, given_settings
+from dstrellis.cli.schedule_report import report_schedule
 from dstrellis.experiment import Experiment, tidy
 from dstrellis.progress import Progress
 from dstrellis.text import write_text
@@ -14,7 +15,8 @@ MAX_CIRCUITS = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_experiment_flags(parser, many=True)
+    add_experiment_flags(parser, many=True, without=("write_schedule",))
+    parser.add_argument("--write-schedule", dest="schedule_out", metavar="FILE", help="if all circuits have the same")
     parser.add_argument("--q-ratio", type=float, nargs="+", help="q / p, in place of --q")
     parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
 
@@ -33,11 +35,22 @@ def run(args: argparse.Namespace) -> None:
                 settings["q"] = tidy(settings.pop("q_ratio") * settings["p"])
             Experiment(**settings)
             progress.show(f"checked {index} of {total}")
-        written = set()
+        if args.schedule_out:
+            schedules = {
+                Experiment(**settings, write_schedule=args.schedule_out)._schedule_text for settings in combinations
+            }
+            if len(schedules) > 1:
+                raise ValueError(f"--write-schedule saves one schedule, but these circuits have {len(schedules)}.")
+            write_text(args.schedule_out, schedules.pop())
+        written, optimized = set(), {}
         for index, settings in enumerate(combinations):
             experiment = Experiment(**settings)
             if (path := args.out / experiment.file_name()) not in written:
                 write_text(path, f"{experiment.circuit()}\n")
                 written.add(path)
                 print(path)
+            if experiment.extraction == "optimized":
+                optimized[experiment.ds_code.code.name, experiment._schedule_text] = experiment
             progress.show(f"wrote {index} of {total}")
+    for experiment in optimized.values():
+        report_schedule(experiment)

@@ -3,7 +3,9 @@
 import argparse
 import math
 import pathlib
+import warnings
 
+from dstrellis.circuits.scheduling.schedule import ScheduleWarning
 from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count, experiment_from, positive, workers_from
 from dstrellis.design.candidates import Cost
 from dstrellis.design.report import summary, write_report
@@ -11,7 +13,9 @@ from dstrellis.design.selection import DesignOptions, design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_experiment_flags(parser, without=("strategy", "extraction", "distance", "seed"))
+    add_experiment_flags(
+        parser, without=("strategy", "extraction", "distance", "seed", "effort", "schedule", "write_schedule")
+    )
     parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
     limits = parser.add_argument_group("limits on a cycle")
     limits.add_argument("--max-weight", type=count, default=math.inf, metavar="N", help="qubits in a check")
@@ -39,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         search.add_argument(
             "--" + name.replace("_", "-"), type=count, default=default, metavar="N", help=f"{text} (default: {default})"
         )
+    search.add_argument(
+        "--effort", type=float, default=1, dest="search_effort", metavar="E", help="of 'optimized' (default: 1)"
+    )
     search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
     add_worker_flags(parser)
 
@@ -46,8 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     limits = Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration)
     names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds")
-    options = DesignOptions(limits=limits, **{name: getattr(args, name) for name in names})
-    result = design(experiment_from(args, strategy="GI1"), options, args.out, workers_from(args))
+    options = DesignOptions(limits=limits, effort=args.search_effort, **{name: getattr(args, name) for name in names})
+    with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
+        result = design(experiment_from(args, strategy="GI1"), options, args.out, workers_from(args))
     write_report(result, args.out)
-    print(summary(result))
-    print(f"In {args.out}: best.stim, best.flags, ranking.txt, ranking.csv, ranking.png, stats.csv, winner.csv")
+    print(summary(result, args.out))
+    schedule = "best.schedule, " * result.reference.experiment.has_ancillas
+    print(
+        f"In {args.out}: best.stim, best.flags, {schedule}ranking.txt, ranking.csv, ranking.png, stats.csv, winner.csv"
+    )

@@ -23,10 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PNG",
         help="draw the stripe matrix and the trellis (default: trellis.png)",
     )
-    parser.add_argument("--effort", type=float, default=1, help="of the decoder trellis (default: 1)")
+    parser.add_argument(
+        "--effort",
+        type=float,
+        default=1,
+        dest="decoder_effort",
+        metavar="EFFORT",
+        help="of the decoder trellis, and of --extraction optimized (default: 1)",
+    )
     parser.add_argument("--shots", type=count, default=10_000, help="on which lost shots are counted (default: 10000)")
     parser.add_argument("--seconds", type=positive, default=20, help="after which that count stops (default: 20)")
-    add_experiment_flags(parser, need_p=False)
+    add_experiment_flags(parser, need_p=False, without=("effort",))
     parser.epilog = "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
 
 
@@ -36,9 +43,10 @@ def _show(facts: Facts) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    require_settings("auto", args.effort)
+    require_settings("auto", args.decoder_effort)
     if args.file and args.code:
         raise ValueError("Give FILE or --code, not both.")
+    experiment = None
     suffix = pathlib.Path(args.file or "").suffix.lower()
     if suffix in (".stim", ".dem"):
         if settings := given_settings(args):
@@ -50,7 +58,8 @@ def run(args: argparse.Namespace) -> None:
         dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit, gauge=True)
     else:
         args.code = args.code or args.file
-        experiment = experiment_from(args, model="C", p=1e-3)
+        effort = args.decoder_effort if args.extraction == "optimized" else 1
+        experiment = experiment_from(args, model="C", p=1e-3, effort=effort)
         title, circuit = experiment.file_name().removesuffix(".stim"), experiment.circuit()
         dem = error_model(circuit)
         _show({"circuit": experiment.flags()})
@@ -60,10 +69,15 @@ def run(args: argparse.Namespace) -> None:
         description = read_description(dem)
         cycles = description.count_cycles(dem.num_detectors)
         _show(code_facts(described_code(description)) | {"flags": description.flags} | ds_trellis_facts(description))
+    elif experiment:  # A circuit in one basis has no tags.
+        cycles = experiment.rounds
+        _show(code_facts(experiment.ds_code))
     if circuit is not None:
         _show(circuit_facts(circuit, cycles))
-    inspection = ModelInspection(dem)
-    for facts in inspection.facts(args.effort, args.shots, args.seconds):
+    if experiment and experiment.has_ancillas:
+        _show({"least depth": f"no schedule has fewer than {experiment.least_depth} layers"})
+    inspection = ModelInspection(dem, circuit)
+    for facts in inspection.facts(args.decoder_effort, args.shots, args.seconds):
         _show(facts)
     if args.plot:
         inspection.draw(title, args.plot)

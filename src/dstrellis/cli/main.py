@@ -6,6 +6,7 @@ import importlib.metadata
 import itertools
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,11 +52,17 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"dstrellis: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         args = _parser(argv).parse_args(argv)
-        args.run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args.run(args)
         sys.stdout.flush()
         return 0
     except KeyboardInterrupt:

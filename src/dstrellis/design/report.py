@@ -1,6 +1,7 @@
 """What `design` writes: the winner's circuit, the ranking, and a plot."""
 
 import csv
+import dataclasses
 import io
 import pathlib
 
@@ -17,7 +18,14 @@ def label(experiment: Experiment) -> str:
     return ", ".join(parts + ([f"distance {experiment.distance}"] if experiment.distance else []))
 
 
-def summary(result: Design) -> str:
+def _lasting_flags(winner: Experiment, out: pathlib.Path) -> str:
+    """A later release may optimize to another schedule, so the flags name the file."""
+    if winner.extraction == "optimized":
+        winner = dataclasses.replace(winner, extraction="bare", effort=1, schedule=out / "best.schedule")
+    return winner.flags()
+
+
+def summary(result: Design, out: pathlib.Path) -> str:
     winner, unit = result.ranking[0], result.objective
     step = "gate time" if winner.experiment.has_ancillas else "measurement"
     width = max(len(label(finalist.experiment)) for finalist in result.ranking)
@@ -45,7 +53,7 @@ def summary(result: Design) -> str:
         lines.append("It failed too seldom to measure well. Raise --max-shots, or use `dstrellis expand`.")
     if result.skipped:
         lines.append(f"--max-seconds ran out with {result.skipped} screenings undone. Run again to go on.")
-    return "\n".join([*lines, f"To make it again: dstrellis circuit {winner.experiment.flags()}"]) + "\n"
+    return "\n".join([*lines, f"To make it again: dstrellis circuit {_lasting_flags(winner.experiment, out)}"]) + "\n"
 
 
 def _ranking_csv(result: Design) -> str:
@@ -109,7 +117,9 @@ def _draw(result: Design, path: pathlib.Path) -> None:
 def write_report(result: Design, out: pathlib.Path) -> None:
     winner = result.ranking[0].experiment
     write_text(out / "best.stim", f"{winner.circuit()}\n")
-    write_text(out / "best.flags", f"{winner.flags()}\n")
+    if winner.has_ancillas:
+        write_text(out / "best.schedule", winner._schedule_text)
+    write_text(out / "best.flags", f"{_lasting_flags(winner, out)}\n")
     write_text(out / "ranking.csv", _ranking_csv(result))
-    write_text(out / "ranking.txt", summary(result))
+    write_text(out / "ranking.txt", summary(result, out))
     _draw(result, out / "ranking.png")

@@ -5,13 +5,15 @@ import math
 import pathlib
 import time
 
+from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.screening import DECODER, Screened, Screener, executor_for
-from dstrellis.experiment import Experiment
+from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
 from dstrellis.sampling.rates import Rate, clearly_below
 
 _SEEDS = 6
+_OPTIMIZED, _OPTIMIZED_SEEDS = 4, 5  # sets of checks that get the costly search, and seeds for the best of them
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,10 @@ class DesignOptions:
     max_errors: int = 1000
     max_shots: int = 10_000_000
     max_seconds: float = math.inf  # for the screening
+    effort: float = 1  # of "optimized"
+
+    def __post_init__(self) -> None:
+        require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,6 +101,24 @@ def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptio
         options.sets,
         "Screening schedules",
     )
+    if bare[0].has_ancillas:
+        # The cheapest checks always get it, since it may meet limits that no other extraction does.
+        by_strategy = {experiment.strategy: experiment for experiment in bare}
+        promising = dict.fromkeys(
+            [bare[0].strategy, *(result.experiment.strategy for result in leaders(1)), *by_strategy]
+        )
+        chosen = [by_strategy[strategy] for strategy in list(promising)[:_OPTIMIZED]]
+        add(
+            [dataclasses.replace(e, extraction="optimized", effort=options.effort) for e in chosen],
+            options.sets,
+            "Optimizing schedules",
+        )
+        best = [result.experiment for result in leaders(1) if result.experiment.extraction == "optimized"][:1]
+        add(
+            [dataclasses.replace(e, seed=seed) for seed in range(1, _OPTIMIZED_SEEDS) for e in best],
+            options.sets,
+            "Optimizing the best again",
+        )
     add(
         [result.experiment for result in leaders(2)[: 4 * options.finalists]],
         8 * options.sets,

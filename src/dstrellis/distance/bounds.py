@@ -5,24 +5,25 @@ import dataclasses
 import numpy as np
 import stim
 
+from dstrellis.circuits.files import error_model
+from dstrellis.circuits.noise import require_between
 from dstrellis.distance.kernels.sets import FOUND, UNFINISHED, Stack, find_set
 from dstrellis.distance.model import Model, model_of
 from dstrellis.distance.upper import decoded_sets, shortest_cycle
 from dstrellis.progress import Progress
-from dstrellis.trellis.problem import problem_from_dem
+from dstrellis.trellis.problem import Problem, problem_from_dem
 
-STEPS = 400_000_000  # for each of the searches: a few seconds
+_STEPS = 400_000_000  # for each of the searches: a few seconds
 _LARGEST = 64
 
 
 @dataclasses.dataclass(frozen=True)
-class Bounds:
-    lower: int | None  # None: nothing can fail
-    witness: tuple[int, ...] = ()  # the lightest logical set that was found, as errors of the flattened model
+class DistanceBounds:
+    """On the fewest faults that flip an observable and no detector. Where they are equal, that is the distance."""
 
-    @property
-    def upper(self) -> int | None:
-        return 0 if self.lower == 0 else len(self.witness) or None
+    lower: int | None  # proved; None if no fault flips an observable
+    upper: int | None  # None if no such faults were found
+    faults: stim.DetectorErrorModel  # those behind `upper`, as `Circuit.explain_detector_error_model_errors` takes them
 
     def __str__(self) -> str:
         if self.lower is None:
@@ -89,20 +90,51 @@ def _sites(dem: stim.DetectorErrorModel) -> np.ndarray | None:
     return np.unique(places_in_turn * ~is_time, axis=0, return_inverse=True)[1].ravel() if is_time.any() else None
 
 
-def distance_bounds(dem: stim.DetectorErrorModel, *, steps: int = STEPS) -> Bounds:
-    model, free = model_of(problem_from_dem(dem))
+def _search(problem: Problem, sites: np.ndarray | None, steps: int) -> tuple[int | None, list[int]]:
+    """The lower bound, and the mechanisms of the lightest set that was found."""
+    model, free = model_of(problem)
     if free is not None:
-        return Bounds(0, (free,))
+        return 0, [free]
     if not model.starts:
-        return Bounds(None)
+        return None, []
     if found := _tiny_set(model):
-        return Bounds(len(found), tuple(model.names[found].tolist()))
-    lower, witness, sites, sectors = _LARGEST, tuple[int, ...](), _sites(dem), model.sectors()
+        return len(found), model.names[found].tolist()
+    lower, witness, sectors = _LARGEST, list[int](), model.sectors()
     with Progress("Bounding the distance") as progress:
         for sector in sectors:
             most = len(witness) or _LARGEST
             bound, found = _bounds(sector, sites, most, steps // len(sectors), progress)
             lower = min(lower, bound)
             if found and (not witness or len(found) < most):
-                witness = tuple(sector.names[found].tolist())
-    return Bounds(lower, witness)
+                witness = sector.names[found].tolist()
+    return lower, witness
+
+
+def distance_bounds(model: stim.Circuit | stim.DetectorErrorModel, *, effort: float = 1) -> DistanceBounds:
+    """Bounds on the distance of a noisy circuit, or of its error model. The time grows with `effort`.
+
+    Mechanisms at p = 1/2, as from gauge detectors, count as no faults.
+
+    >>> import dstrellis, stim
+    >>> circuit = stim.Circuit.generated(
+    ...     "color_code:memory_xyz", distance=5, rounds=3, after_clifford_depolarization=1e-3
+    ... )
+    >>> bounds = dstrellis.distance_bounds(circuit)
+    >>> bounds.lower, bounds.upper, len(bounds.faults)
+    (3, 3, 3)
+    """
+    require_between("The effort", effort, 0.001, 1000)
+    dem = error_model(model, gauge=True) if isinstance(model, stim.Circuit) else model
+    problem = problem_from_dem(dem)
+    lower, witness = _search(problem, _sites(dem), round(effort * _STEPS))
+    faults = stim.DetectorErrorModel()
+    for column in witness:
+        detectors, observables = (
+            sorted(m[:, [column]].indices.tolist()) for m in (problem.checks, problem.observables)
+        )
+        targets = [
+            *map(stim.target_relative_detector_id, detectors),
+            *map(stim.target_logical_observable_id, observables),
+        ]
+        faults.append("error", problem.priors[column], targets)
+    return DistanceBounds(lower, 0 if lower == 0 else len(witness) or None, faults)

@@ -1,6 +1,6 @@
 """Every tuned number of the search. Costs, spreads and doubts are natural logarithms of odds.
 
-One set serves all models. It is scaled only by the effort, and by the typical cost of a fault.
+One set serves all models. It is scaled only by the effort, the typical cost of a fault, and a window's size.
 """
 
 import dataclasses
@@ -77,6 +77,9 @@ class Settings:
     gain: float = 1  # An answer that improves by this much is doubted again,
     setback: int = 1  # from so many rungs lower.
 
+    # A larger code fails more seldom, but has more places for the search to go wrong.
+    large: int = 700  # detectors of a window, past which the effort grows in proportion,
+    most_growth: float = 1.5  # up to this factor
     branchings: float = 200  # for each detector of a window, after which no further sweep starts
     # A window's stride and look-ahead, in lengths of the longest mechanism.
     stride: int = 6
@@ -123,6 +126,7 @@ class Steering(NamedTuple):
 
 def steering(settings: Settings, effort: float, typical: float, reach: int, length: int, up_to: float = 0) -> Steering:
     """For windows of `length` detectors. With `up_to`, it also looks for rival classes that far behind."""
+    effort *= min(max(length / settings.large, 1), settings.most_growth)
     boost, scale = math.log2(effort), max(1, typical / 7)
     most = max(2, MAX_BEAM_BYTES // (length + reach + 1024))
     lead = min(_wanted_lead(typical), 3 * scale) + boost
