@@ -5,6 +5,7 @@ import inspect
 import json
 import operator
 import pathlib
+import re
 import shutil
 
 import pytest
@@ -60,7 +61,8 @@ def test_the_same_flags_give_the_same_circuit(cli, flags):
     "command",
     [
         "reproduce --quick",
-        "design --code steane --model C --p 3e-4 --q 3e-3 --max-ancillas 6 --sets 3000 --finalists 2 --max-errors 60",
+        "design --code steane --model C --p 3e-4 --q 3e-3 --max-ancillas 6 --sets 3000 --finalists 2 --max-errors 60"
+        " --effort 0.02",
     ],
 )
 def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, command):
@@ -68,4 +70,7 @@ def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, com
     shutil.copytree(stored, tmp_path / "out")
     cli(f"{command} --out out")
     for path in stored.iterdir():
-        assert (tmp_path / "out" / path.name).read_text() == path.read_text()
+        old, new = path.read_text(), (tmp_path / "out" / path.name).read_text()
+        # `design` has more candidates than it had, so it may add lines, but none for a task that was done.
+        assert new.startswith(old) and not any(key in old for key in re.findall(r"[0-9a-f]{24,}", new[len(old) :]))
+        assert new == old or command.startswith("design")

@@ -16,7 +16,7 @@ from dstrellis.circuits.noise import Noise, require_between
 from dstrellis.circuits.scheduling.files import read_schedule, schedule_text
 from dstrellis.circuits.scheduling.schedule import Schedule, bare_schedule
 from dstrellis.codes import f4
-from dstrellis.codes.css import is_pure
+from dstrellis.codes.css import face_colours, is_pure
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
 from dstrellis.codes.stabilizer import content_name
@@ -136,9 +136,12 @@ class Experiment:
 
     @functools.cached_property
     def _optimized(self) -> "Optimized":
-        from dstrellis.optimizing.optimize import optimized_schedule  # Its libraries are slow to load.
+        from dstrellis.optimizing.optimize import Request, optimized_schedule  # Its libraries are slow to load.
 
-        return optimized_schedule(self.ds_code, self.strategy, self._noise, self._gates, int(self.seed), self.effort)
+        ds = self.ds_code
+        is_coloured = self.basis is not None and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
+        request = Request(self._noise, self._gates, int(self.seed), float(self.effort), arcs_only=is_coloured)
+        return optimized_schedule(ds, self.strategy, request)
 
     @functools.cached_property
     def _schedule(self) -> Schedule | None:
@@ -204,7 +207,9 @@ class Experiment:
     def _circuit(self, rounds: int) -> stim.Circuit:
         ds, schedule, basis = self.ds_code, self._schedule, (self.basis or "").upper()
         if schedule is None or not basis:
-            return memory_circuit(ds, self._cycle, self._flagged, model=self._noise.model, rounds=rounds)
+            # The other extractions must go on giving the circuits that they always gave.
+            local = self.extraction == "optimized" or self.schedule is not None
+            return memory_circuit(ds, self._cycle, self._flagged, model=self._noise.model, rounds=rounds, local=local)
 
         def cycle(first: bool, last: bool) -> Cycle:
             return ancilla_cycle(

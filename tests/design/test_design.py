@@ -15,10 +15,10 @@ from dstrellis.sampling.rates import Rate
 
 def test_design_under_model_c(cli, tmp_path):
     command = "design --code steane --model C --p 3e-4 --q 3e-3 --max-ancillas 6 "
-    command += "--sets 3000 --finalists 2 --max-errors 60 --out d"
+    command += "--sets 3000 --finalists 2 --max-errors 60 --effort 0.05 --out d"
     output = cli(command)
     best, *others = csv.DictReader((tmp_path / "d/ranking.csv").read_text().splitlines())
-    assert (best["extraction"], best["measurements"], others[-1]["within_limits"]) == ("ordered", "6", "False")
+    assert (best["extraction"], best["measurements"], others[-1]["within_limits"]) == ("optimized", "6", "False")
     assert (
         float(best["per_cycle_low"])
         < float(best["per_cycle"])
@@ -30,6 +30,8 @@ def test_design_under_model_c(cli, tmp_path):
     assert cli("circuit " + best["flags"]) == (tmp_path / "d/best.stim").read_text() and is_png(
         tmp_path / "d/ranking.png"
     )
+    lasting = (tmp_path / "d/best.flags").read_text()
+    assert "--schedule d/best.schedule" in lasting and cli(f"circuit {lasting}") == cli("circuit " + best["flags"])
     (fresh,) = sinter.read_stats_from_csv_files(tmp_path / "d/winner.csv")
     contest = sinter.read_stats_from_csv_files(tmp_path / "d/stats.csv")
     assert (int(best["shots"]), int(best["failures"])) == (fresh.shots, fresh.errors)

@@ -90,13 +90,15 @@ def _layers(schedule: Schedule, n: int, gate_set: str, data_frames: tuple[str, s
                 layers[-1][_frame_change(frames[qubit], frame)].append(qubit)
                 frames[qubit] = frame
 
+    def frames_for(gates: Iterable[tuple[int, int, int, bool]]) -> dict[int, str]:
+        pairs = (zip((a, b), gate_frames(gate_set, pauli, all_z=all_z), strict=True) for a, b, pauli, all_z in gates)
+        return dict(itertools.chain.from_iterable(pairs))
+
     for step in steps:
         if gate_set != "pauli":
-            change_frames(
-                change
-                for a, b, pauli, all_z in step
-                for change in zip((a, b), gate_frames(gate_set, pauli, all_z=all_z), strict=True)
-            )
+            # Under "css", one layer takes every qubit to its first gate's frame, however late that gate comes.
+            is_first = gate_set == "css" and not layers
+            change_frames(frames_for(itertools.chain(*steps[::-1]) if is_first else step).items())
         layers.append(collections.defaultdict(list))
         for ancilla, qubit, pauli, all_z in step:
             name = {"pauli": "C" + f4.PAULIS[pauli], "cz": "CZ"}.get(gate_set, "CX")

@@ -14,7 +14,6 @@ from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.stabilizer import StabilizerCode
 
-FORMAT_VERSION = 1
 CYCLES_TAG = "cycles"
 _MAGIC = "dstrellis"
 
@@ -30,6 +29,7 @@ class Description:
     products: tuple[tuple[int, ...], ...]
     check_priors: tuple[float, ...]
     logicals: tuple[str, ...]
+    local: int = 0  # so many of the first redundant checks are compared with their own past, which needs format 2
 
     @property
     def num_checks(self) -> int:
@@ -40,8 +40,9 @@ class Description:
         names = [*self.generators, *("+".join(f"g{index}" for index in row) for row in self.products)]
         tags = [f"check={name} q={q:.12g}" for name, q in zip(names, self.check_priors, strict=True)]
         px, py, pz = self.data_prior
+        version = f"2 local={self.local}" if self.local else "1"
         tags[0] = (
-            f"{_MAGIC}={FORMAT_VERSION} model={self.model} decoding={self.decoding} qubits={self.qubits} "
+            f"{_MAGIC}={version} model={self.model} decoding={self.decoding} qubits={self.qubits} "
             f"checks={self.num_checks} flags={self.flags} px={px:.12g} py={py:.12g} pz={pz:.12g} {tags[0]}"
         )
         return tags
@@ -51,11 +52,22 @@ class Description:
 
     def count_cycles(self, num_detectors: int) -> int:
         """Raises ValueError unless the detectors are whole cycles, and the perfect round if there is one."""
-        in_cycles = num_detectors - (0 if self.model == "A" else len(self.generators))
+        in_cycles = num_detectors - (0 if self.model == "A" else len(self.generators)) - self.local
         cycles, left = divmod(in_cycles, self.num_checks + self.flags)
         if left or cycles < 1 or (self.model == "A" and cycles > 1):
             raise ValueError(f"The circuit's {num_detectors} detectors do not fit its dstrellis tags. Was it edited?")
         return cycles
+
+    def as_in_the_paper(self, events: np.ndarray) -> np.ndarray:
+        """Rows of detection events, with each redundant check compared with the generators of its own cycle."""
+        if not self.local:
+            return events
+        r, period, events = len(self.generators), self.num_checks + self.flags, events[:, : -self.local].copy()
+        for check, row in enumerate(self.products[: self.local], r):
+            starts = np.arange(0, events.shape[1] - r, period)
+            changes = np.bitwise_xor.reduce(events[:, starts[:, None] + [check, *row]], axis=2)
+            events[:, starts + check] = np.bitwise_xor.accumulate(changes, axis=1)
+        return events
 
 
 def _tags(dem: stim.DetectorErrorModel) -> tuple[dict[int, dict[str, str]], ...]:
@@ -88,8 +100,8 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
             "The ds-* decoders read only circuits made by dstrellis without --basis, and this one has no "
             "dstrellis tags. The decoder 'trellis' needs none."
         )
-    if header[_MAGIC] != str(FORMAT_VERSION):
-        raise ValueError(f"The circuit's tags are in format {header[_MAGIC]}; this release reads {FORMAT_VERSION}.")
+    if header[_MAGIC] not in ("1", "2"):
+        raise ValueError(f"The circuit's tags are in format {header[_MAGIC]}; this release reads 1 and 2.")
     try:
         checks = [detectors[index] for index in range(int(header["checks"]))]
         names = [check["check"] for check in checks]
@@ -104,6 +116,7 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
             products=tuple(tuple(int(term[1:]) for term in name.split("+")) for name in names[len(generators) :]),
             check_priors=tuple(float(check["q"]) for check in checks),
             logicals=tuple(observables[index]["logical"] for index in range(len(observables))),
+            local=int(header["local"]) if header[_MAGIC] == "2" else 0,
         )
     except (KeyError, ValueError) as error:
         raise ValueError(f"The circuit's dstrellis tags are damaged: {error} is missing or unreadable.") from None
@@ -119,6 +132,7 @@ def _validate(description: Description, dem: stim.DetectorErrorModel) -> None:
             int(qubit) >= description.qubits for text in operators for qubit in re.findall(r"\d+", text)
         ),
         "a check names a missing generator": any(not 0 <= g < r for row in description.products for g in row),
+        "more checks are local than are redundant": not 0 <= description.local <= len(description.products),
         "the decoding is unknown": description.decoding not in ("joint", "vote", "vote-perfect"),
         "a prior is no probability": not all(0 <= p <= 1 for p in (*description.data_prior, *description.check_priors)),
         "the code has another number of logical operators": len(description.logicals) != 2 * (description.qubits - r),

@@ -13,10 +13,13 @@ def records(indices: list[int]) -> str:
     return " ".join(f"rec[{index}]" for index in indices)
 
 
-def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, model: str, rounds: int) -> stim.Circuit:
+def memory_circuit(
+    ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, model: str, rounds: int, local: bool = False
+) -> stim.Circuit:
     """A perfect round fixes the syndrome, the cycles run, and a perfect round reads the syndrome again.
 
-    Both logical operators of every qubit are tracked at once, as Pauli targets.
+    Both logical operators of every qubit are tracked at once, as Pauli targets. With `local`, the code's dependent
+    rows are compared with their own past. That keeps their detectors light, and so quick to decode.
     """
     description = Description(
         model=model,
@@ -28,13 +31,16 @@ def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, mo
         products=ds.products,
         check_priors=tuple(cycle.check_priors),
         logicals=tuple(map(f4.product_text, ds.code.logicals)),
+        local=len(ds.code.dependent_rows) * local,
     )
     r, measured = len(ds.code.generators), len(ds.checks) + len(flagged)
-    places = places_of(ds, flagged)
+    places, local_rows = places_of(ds, flagged), ds.products[: description.local]
 
     def noisy_cycle(previous: int, tags: list[str]) -> list[str]:
         """`previous` is the number of measurements in the round before."""
         partners = [[check - previous] for check in range(r)] + [list(row) for row in ds.products] + [[]] * len(flagged)
+        for check, row in enumerate(local_rows, r):
+            partners[check] = [check - previous] if check < previous else [generator - r for generator in row]
         lines = list(cycle.lines)
         for check, others in enumerate(partners):
             tag = f"[{tags[check]}]" if check < len(tags) else ""
@@ -61,6 +67,9 @@ def memory_circuit(ds: DataSyndromeCode, cycle: Cycle, flagged: list[int], *, mo
             lines.append(f"OBSERVABLE_INCLUDE({index}) {records([check - r, check - 2 * r - measured])}")
         else:
             lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records([check - r, check - r - measured])}")
+    for check, row in enumerate(local_rows, r):
+        indices = [check - r - measured, *(generator - r for generator in row)]
+        lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records(indices)}")
     return stim.Circuit("\n".join(lines + observables([""] * len(description.logicals))))
 
 

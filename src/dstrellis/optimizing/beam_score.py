@@ -83,6 +83,7 @@ class BeamScorer:
         toll = self._settings.toll * chances.sum() / (chances @ self._counter.sizes + 1e-300)
         chosen = np.flatnonzero(counted)
         weights = counted[chosen] / np.sqrt(chances[chosen])
-        totals = self._counter.totals(rows[chosen], weights, width * self._starting_qubits(tying), toll, cutoff)
+        uncounted, width = chances.sum() ** self._settings.noise_power, width * self._starting_qubits(tying)
+        totals = self._counter.totals(rows[chosen], weights, width, toll, cutoff / uncounted)
         self.steps = self._counter.steps
-        return float(totals.sum())
+        return float(totals.sum() * uncounted)

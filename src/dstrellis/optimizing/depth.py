@@ -24,7 +24,7 @@ class Depths:
             solver.prefer(np.minimum(hint, depth - 1))
         solved = solver.solve([], self._settings.depth_conflicts)
         self._steps -= solver.steps
-        if solved is False and tying.size == self.untied.size:
+        if solved is False and tying.size == self.untied.size and not rules.barred:
             self.lower_bound = max(self.lower_bound, depth + 1)
         return solver if solved else None
 

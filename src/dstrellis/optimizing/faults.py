@@ -1,8 +1,9 @@
 """The distinct faults of a schedule, and what a set of them weighs.
 
 A decoder fails when about half of a set occurs that flips a logical operator and no detector. So a set weighs the
-product of the square roots of its faults' chances, times the number of ways to halve it. The sum of the weights is
-a schedule's score. It ranks schedules, and is no rate to publish.
+product of the square roots of its faults' chances, times the number of ways to halve it. A schedule's score is
+the sum of the weights, times a power of its total noise for the sets that are too large to count.
+It ranks schedules, and is no rate to publish.
 """
 
 import functools

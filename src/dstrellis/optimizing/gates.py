@@ -3,6 +3,8 @@
 import collections
 import dataclasses
 import functools
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
@@ -10,6 +12,8 @@ import scipy.sparse.csgraph
 
 from dstrellis.circuits.scheduling.schedule import Gate, Schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
+
+_LARGEST_FACE = 8
 
 
 def components(size: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -27,9 +31,10 @@ def groups(labels: np.ndarray) -> list[list[int]]:
 
 
 class Gates:
-    """They are numbered by check, and then by qubit."""
+    """They are numbered by check, and then by qubit. With `arcs_only`, each hook must be an arc of its face."""
 
-    def __init__(self, ds: DataSyndromeCode) -> None:
+    def __init__(self, ds: DataSyndromeCode, *, arcs_only: bool = False) -> None:
+        self.arcs_only = arcs_only
         self.ds, self.n, self.num_checks = ds, ds.code.n, len(ds.checks)
         self.checks, self.qubits = np.nonzero(ds.checks)
         self.paulis = ds.checks[self.checks, self.qubits].astype(np.int64)
@@ -58,6 +63,15 @@ class Gates:
         edges = np.array([*same, *((a, b + count) for a, b in different)])
         labels = components(2 * count, *np.vstack([edges, (edges + count) % (2 * count)]).T)
         return None if (labels[:count] == labels[count:]).any() else labels[:count] < labels[count:]
+
+    def barred_hooks(self, check: int) -> Iterator[tuple[int, ...]]:
+        """An arc fires only the faces at its two ends, and its own if it is odd."""
+        own = self.of_check[check]
+        for size in range(2, len(own) // 2 + 1) if self.arcs_only and len(own) <= _LARGEST_FACE else ():
+            for part in itertools.combinations(own, size):
+                on_part = self.ds.checks[: len(self.ds.code._given_rows), self.qubits[list(part)]] == 1
+                if (on_part.sum(axis=1) % 2).sum() > 2 + size % 2:
+                    yield part
 
     def schedule(self, layers: np.ndarray) -> Schedule:
         """Layers that nothing uses are dropped."""

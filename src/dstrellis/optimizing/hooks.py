@@ -14,7 +14,7 @@ from dstrellis.optimizing.beam_score import SetCounter
 from dstrellis.optimizing.gates import Gates, Tying
 from dstrellis.optimizing.kernels.faults import Wiring, later
 from dstrellis.optimizing.settings import Settings
-from dstrellis.optimizing.solver import Split
+from dstrellis.optimizing.solver import Split, split_of
 
 
 class Hooks:
@@ -51,11 +51,6 @@ class Hooks:
             if danger := self._counter.totals(start, np.ones(1), width, self._toll).sum():
                 dangers[split_of(tying.variables[list(part)].tolist(), tying.variables[rest].tolist())] = float(danger)
         return dangers
-
-
-def split_of(one: list[int], other: list[int]) -> Split:
-    a, b = tuple(sorted(one)), tuple(sorted(other))
-    return (a, b) if a < b else (b, a)
 
 
 def hooks_of(variables: list[int], values: np.ndarray) -> list[Split]:

@@ -3,7 +3,7 @@
 import itertools
 import random
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,17 @@ def _is_valid(gates: Gates, layers: np.ndarray) -> bool:
     return apart and not wrong_crossings(gates.schedule(layers))
 
 
-def _search(
-    ds: DataSyndromeCode, strategy: Any, noise: Noise, gate_set: str, seed: int, effort: float
-) -> Optimized | None:
-    whole, short, chance = Gates(ds), shortened(ds, strategy), random.Random(seed)
+class Request(NamedTuple):
+    noise: Noise
+    gate_set: str
+    seed: int
+    effort: float
+    arcs_only: bool  # for a colour code: keep to the hooks that Chromobius can take apart
+
+
+def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized | None:
+    noise, gate_set, seed, effort, arcs_only = request
+    whole, short, chance = Gates(ds, arcs_only=arcs_only), shortened(ds, strategy), random.Random(seed)
     gates = short.gates if short else whole
     if len(gates) > MAX_GATES:
         return None
@@ -51,15 +58,13 @@ def _search(
     return None
 
 
-def optimized_schedule(
-    ds: DataSyndromeCode, strategy: Any, noise: Noise, gate_set: str, seed: int, effort: float
-) -> Optimized:
+def optimized_schedule(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized:
     """It depends on the kind of noise, but not on p."""
-    noise = noise_at(noise, Settings.p)
-    entry = Entry(ds, (noise, gate_set, seed, float(effort)))
+    request = request._replace(noise=noise_at(request.noise, Settings.p))
+    entry = Entry(ds, request)
     if found := entry.load():
         return found
-    if found := _search(ds, strategy, noise, gate_set, seed, effort):
+    if found := _search(ds, strategy, request):
         entry.save(found)
         return found
     message = (

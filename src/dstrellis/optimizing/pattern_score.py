@@ -107,10 +107,11 @@ class PatternScorer:
             halvings(self._largest + 1, self._settings.odd),
         )
         total = factors[1] * weights[~fired & (keys != 0)].sum()
+        uncounted = chances.sum() ** self._settings.noise_power
         wrong_result = weights[keys == 0].sum() / self._checks
         for kind, mask in zip(self._kinds, self._masks, strict=True):
             own = np.flatnonzero((syndromes & mask).any(axis=1))
-            if total > cutoff or not len(own):
+            if total * uncounted > cutoff or not len(own):
                 continue
             own = own[np.argsort(keys[own], kind="stable")]
             errors, begins = np.unique(keys[own], return_index=True)
@@ -126,4 +127,4 @@ class PatternScorer:
             )
             self.steps += _STEPS_A_CALL + sum_timings(variants, self._scratch, *self._samples[name], sums)
             total += sums[:, 0] @ factors[:-1] + wrong_result * sums[:, 1] @ factors[1:]
-        return float(total)
+        return float(total * uncounted)

@@ -40,6 +40,14 @@ def _sample(circuit: stim.Circuit, steps: float, failures: int, seed: int, progr
     return failed, shots
 
 
+def _finalists(candidates: list[Candidate], settings: Settings) -> list[Candidate]:
+    """The best of each depth come first, since the score is least sure of what a layer costs."""
+    contending = [entry for entry in candidates if entry.score < settings.contending * candidates[0].score]
+    depths = [int(entry.layers.max()) for entry in contending]
+    order = sorted(range(len(depths)), key=lambda rank: depths[rank] in depths[:rank])
+    return [contending[rank] for rank in order[: settings.finalists]]
+
+
 def race(
     gates: Gates,
     candidates: list[Candidate],
@@ -50,14 +58,14 @@ def race(
     progress: Progress,
 ) -> list[Candidate]:
     """The same candidates, with the winner first. The score counts as evidence too."""
-    finalists = [c for c in candidates[: settings.finalists] if c.score < settings.contending * candidates[0].score]
+    finalists = _finalists(candidates, settings)
     steps = settings.race_share * settings.steps / max(len(finalists), 1)
     if len(finalists) < 2 or steps < _STEPS_A_MECHANISM * 15 * len(gates) * settings.race_cycles:
         return candidates
 
     def circuit(candidate: Candidate, p: float) -> stim.Circuit:
         cycle = ancilla_cycle(gates.schedule(candidate.layers), gates.n, noise_at(noise, p), gate_set)
-        return memory_circuit(gates.ds, cycle, [], model=noise.model, rounds=settings.race_cycles)
+        return memory_circuit(gates.ds, cycle, [], model=noise.model, rounds=settings.race_cycles, local=True)
 
     wanted = math.ceil(_PILOT_SHARE * settings.race_failures)
     for p in settings.race_noise:

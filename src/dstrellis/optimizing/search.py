@@ -53,7 +53,9 @@ class Search:
 
     def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:
         """And its width. It is the beam, unless the widest that is affordable misses too much."""
-        settings, largest = self._settings, self._hooks.code_distance + self._hooks.code_distance % 2
+        settings, distance = self._settings, self._hooks.code_distance
+        # At a small even distance, a search that sees only the smallest sets would trade them for many larger ones.
+        largest = distance + distance % 2 + 2 * (distance in (2, 4, 6))
         beam, affordable = (
             BeamScorer(self._gates, self._lister, settings, largest),
             settings.steps / settings.least_scores,
@@ -115,6 +117,6 @@ class Search:
         ]
         self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
         found = list(self._leaders.values())
-        if untie and (bare := self._rescore(self.depths.untied, self._bare, 0)).score:
+        if untie and not self._gates.arcs_only and (bare := self._rescore(self.depths.untied, self._bare, 0)).score:
             found.append(bare)
         return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)

@@ -6,12 +6,13 @@ import dataclasses
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
     steps: float  # for the whole search, before the race
-    race_share: float = 0.4  # of that, in addition
+    race_share: float = 0.6  # of that, in addition
 
     # The score. One p serves every sweep; a higher one lets large sets, which are overcounted, swamp the rest.
-    p: float = 5e-4
+    p: float = 1e-3
     mixed: float = 0.2  # A fault that both X and Z checks see counts as so much of one that only either sees.
-    odd: float = 0.06  # A set of odd size needs half a fault more than its square roots allow for.
+    odd: float = 0.15  # A set of odd size needs half a fault more than its square roots allow for.
+    noise_power: float = 2
     largest_set: int = 14
     toll: float = 3.5  # by which the detectors of an average fault make a set less promising to the beam
     least_width: int = 30  # of the beam
@@ -48,8 +49,8 @@ class Settings:
 
     # The race
     finalists: int = 4
-    contending: float = 1.6  # A schedule that scores this many times the best is out.
-    score_deviation: float = 0.15  # of the log of the rate, around the score's
+    contending: float = 2  # A schedule that scores this many times the best is out.
+    score_deviation: float = 0.2  # of the log of the rate, around the score's
     race_cycles: int = 3
     race_noise: tuple[float, ...] = (1e-3, 2e-3, 3e-3, 4.5e-3)  # It takes the lowest p that gives
     race_failures: int = 100  # so many failures of each finalist,

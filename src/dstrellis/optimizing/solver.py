@@ -13,6 +13,11 @@ from dstrellis.optimizing.gates import Tying
 Split = tuple[tuple[int, ...], tuple[int, ...]]  # a check's variables, in two parts
 
 
+def split_of(one: list[int], other: list[int]) -> Split:
+    a, b = tuple(sorted(one)), tuple(sorted(other))
+    return (a, b) if a < b else (b, a)
+
+
 class Rules:
     """What any depth demands of a tying's variables."""
 
@@ -27,6 +32,13 @@ class Rules:
                     meetings[checks[a], checks[b]].append((variables[a], variables[b]))
         # In each, the first variable must be the earlier in an even number of the pairs.
         self.crossings = sorted({tuple(sorted(pairs)) for pairs in meetings.values()})
+        self.barred = sorted(
+            {
+                split_of([variables[g] for g in part], [variables[g] for g in gates.of_check[check] if g not in part])
+                for check in tying.checks
+                for part in gates.barred_hooks(check)
+            }
+        )
 
     def literals(self, depth: int) -> int:
         """About how large the problem is."""
@@ -62,6 +74,8 @@ class Solver:
                     self._add(literals)
         for pairs in rules.crossings:
             self._require_even([self._before(*pair) for pair in pairs])
+        for split in rules.barred:
+            self._add([self.barring(split)])
 
     def at(self, variable: int, layer: int) -> int:
         return 1 + variable * self.depth + layer

@@ -89,6 +89,9 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float) -> Wiring
         for record, pauli, check in zip(records, gates.paulis.tolist(), gates.checks, strict=True):
             frames = gate_frames(gate_set, pauli, all_z=all_z[check])
             record["ancilla_frame"], record["qubit_frame"] = map(_FRAMES.index, frames)
+    if gate_set == "css":  # One layer before the gates, and one after, change all ancillas' frames.
+        resting[records["ancilla"]] = records["ancilla_frame"]
+        between[:n] += 2 * idle[:n]
     if gates.x_like is not None:
         for chances in (idle, between):
             chances[:, _X : _Z + 1] += mixed * chances[:, _Y:]

@@ -29,7 +29,8 @@ class Lifetime:
         batches = (
             self._sampler.sample(min(step, cycles - at), separate_observables=True) for at in range(0, cycles, step)
         )
-        return sum(int(self.advance(*batch).sum()) for batch in batches)
+        converted = self.decoder.model.description.as_in_the_paper
+        return sum(int(self.advance(converted(events), flips).sum()) for events, flips in batches)
 
     def _cycle(self, before: np.ndarray, detectors: np.ndarray, logicals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the residual before a cycle, and its faults: the residual after it, and whether the life ends."""

@@ -43,7 +43,7 @@ class SequentialDecoder:
         if self.perfect is None:
             return self.noisy(shots)
         logicals, r, checks = self.model.num_logicals, self.model.num_generators, self.model.num_checks
-        events = unpack(shots, self.num_detectors)
+        events = self.model.description.as_in_the_paper(unpack(shots, self.num_detectors))
         # The corrections' logical flips, then the last measured syndrome less the corrections' own.
         state = np.zeros((len(shots), logicals + r), np.bool_)
         for cycle in range(self.cycles):
