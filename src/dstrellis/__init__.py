@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
+    from dstrellis.trellis.stream import TrellisStream
 
 __all__ = [
     "DataSyndromeCode",
     "Experiment",
     "StabilizerCode",
     "TrellisDecoder",
+    "TrellisStream",
     "data_syndrome_code",
     "distance_bounds",
     "ds_decoder",
@@ -40,6 +42,7 @@ _HOMES = {
     "analysis.fault_counting": ["expand_failure_rate"],
     "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
     "trellis.decoder": ["TrellisDecoder"],
+    "trellis.stream": ["TrellisStream"],
 }
 
 

@@ -1,7 +1,9 @@
 import io
+import re
 
 import numpy as np
 import pytest
+import scipy.stats
 import sinter
 import stim
 from oracles import sample
@@ -110,3 +112,22 @@ def test_a_gap_decoder_predicts_one_row_a_shot_through_files():
     shots, decoders = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], bool), {"gap": trellis_decoder(min_gap=3)}
     predictions = sinter.predict_observables(dem=dem, dets=shots, decoder="gap", custom_decoders=decoders)
     assert predictions.tolist() == [[0], [1], [0], [0]]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_failures_are_counted_against_the_truth(cli, expected, tmp_path, name):
+    CIRCUIT.to_file(tmp_path / "circuit.txt")
+    truth = FLIPS ^ (np.random.default_rng(1).random(FLIPS.shape) < 0.005)
+    stim.write_shot_data_file(data=truth, path=tmp_path / "truth", format=name, num_observables=30)
+    report = cli(f"predict --circuit circuit.txt --in in.01 --obs_in truth --obs-in-format {name} --threads 2")
+    count, low, high = re.fullmatch(r"(\d+) failures in 640 shots: \S+ and (\S+) to (\S+) at 95%\n", report).groups()
+    assert int(count) == (expected != truth).any(axis=1).sum() > 0
+    reference = scipy.stats.binomtest(int(count), 640).proportion_ci(method="wilson")
+    assert (float(low), float(high)) == pytest.approx(tuple(reference), abs=0.003)
+
+
+@pytest.mark.parametrize(("rows", "message"), [(FLIPS[:-1], "only 639 shots"), (FLIPS[[0] * 641], "truth has more")])
+def test_a_truth_of_another_length_is_refused(cli, expected, tmp_path, rows, message):
+    stim.write_shot_data_file(data=rows, path=tmp_path / "truth", format="01", num_observables=30)
+    assert message in cli("predict --dem m.dem --in in.01 --obs_in truth --out out", fails=True)
+    assert not (tmp_path / "out").exists()

@@ -23,7 +23,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compiles on first call, and caches on disk if there is anywhere to write."""
     # numba checks only a function's own file for changes, but kernels inline their neighbours.
     function.__qualname__ += "_" + _folder_digest(pathlib.Path(function.__code__.co_filename).parent)
-    compiled = numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", nogil=True, **options)(function)
     with contextlib.suppress(RuntimeError):
         compiled._cache = KernelCache(function)
     return compiled

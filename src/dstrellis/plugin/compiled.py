@@ -12,6 +12,7 @@ class CompiledTrellis(sinter.CompiledDecoder):
     def __init__(self, decoder: TrellisDecoder, min_gap: float | None) -> None:
         self.decoder = decoder
         self.min_gap = min_gap
+        self.threads = 1  # sinter pins each worker to one core, so only `predict` raises it.
         self._doubtful = None if min_gap is None else SyndromeCache(self._under_gap, decoder.num_detectors, 1)
 
     def _under_gap(self, words: np.ndarray) -> np.ndarray:
@@ -21,7 +22,9 @@ class CompiledTrellis(sinter.CompiledDecoder):
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         shots = checked_packed(bit_packed_detection_event_data, self.decoder.num_detectors, bit_packed=True)
-        predictions = self.decoder.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
+        predictions = self.decoder.decode_batch(
+            shots, bit_packed_shots=True, bit_packed_predictions=True, threads=self.threads
+        )
         if self._doubtful is None:
             return predictions
         # sinter discards a shot whose extra byte is not zero.

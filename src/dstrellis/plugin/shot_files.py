@@ -12,7 +12,7 @@ import stim
 from dstrellis.text import sniff_encoding
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
-_READ_BYTES = 1 << 18
+_READ_BYTES, _MOST_READ_BYTES = 1 << 18, 1 << 25  # Long shots are read 64 at a time, to fill the SIMD lanes.
 _DECODED_BYTES = 1 << 22
 
 
@@ -22,12 +22,14 @@ class ShotReader:
     `source` is a buffered binary file. What a pipe has ready is passed on without waiting for more.
     """
 
+    _title = "The input"
+
     def __init__(self, source: Any, format: str, detectors: int, observables: int, scratch: pathlib.Path) -> None:
         self._source, self._format, self._scratch = source, format, scratch
         self._detectors, self._observables = detectors, observables
         self._bits = detectors + observables
         self._most = max(64, min(1 << 16, _DECODED_BYTES * 8 // max(self._bits, 1)) // 64 * 64)
-        self.shots = 0
+        self.shots, self._read_bytes = 0, min(max(_READ_BYTES, 8 * self._bits * (self._bits > 4096)), _MOST_READ_BYTES)
         if format in ("b8", "ptb64") and not self._bits:
             raise ValueError(f"The model has no detectors, so a {format} file cannot say how many shots it has.")
 
@@ -38,12 +40,13 @@ class ShotReader:
             "r8": f"runs that add up to {self._bits} bits a shot",
             "ptb64": f"{8 * self._bits} bytes for every 64 shots",
             "hits": f"lines of comma-separated numbers under {self._bits}",
-            "dets": f"lines such as 'shot D0', with detectors under {self._detectors}",
+            "dets": f"lines such as 'shot D0', with detectors under {self._detectors}"
+            if self._detectors
+            else "lines such as 'shot L0'",
         }[self._format]
-        extra = f" and {self._observables} observables" if self._observables else ""
-        return ValueError(
-            f"The input {what}. Expected format {self._format} for {self._detectors} detectors{extra}: {expected}."
-        )
+        counts = {"detectors": self._detectors, "observables": self._observables}
+        sizes = " and ".join(f"{count} {name}" for name, count in counts.items() if count) or "no detectors"
+        return ValueError(f"{self._title} {what}. Expected format {self._format} for {sizes}: {expected}.")
 
     def _parse(self, data: bytes) -> np.ndarray:
         self._scratch.write_bytes(data)
@@ -79,7 +82,7 @@ class ShotReader:
 
     def _binary(self) -> Iterator[np.ndarray]:
         data = b""
-        while more := self._source.read1(_READ_BYTES):
+        while more := self._source.read1(self._read_bytes):
             data += more
             while len(ends := self._binary_ends(data)):
                 yield self._parse(data[: ends[-1]])
@@ -103,7 +106,7 @@ class ShotReader:
                 raise self._mismatch(f"has a line far too long for shot {self.shots + len(lines)}")
             text += held
             yield from (lines[first : first + self._most] for first in range(0, len(lines), self._most))
-            data = self._source.read1(_READ_BYTES)
+            data = self._source.read1(self._read_bytes)
 
     def _text(self) -> Iterator[np.ndarray]:
         number = 0
@@ -131,13 +134,36 @@ class ShotReader:
         number, line = lines[0]
         return f"does not fit at line {number}, which has {len(line)} characters and starts {line[:30]!r}"
 
-    def __iter__(self) -> Iterator[np.ndarray]:
+    def _batches(self) -> Iterator[np.ndarray]:
         for batch in self._text() if self._format in ("01", "hits", "dets") else self._binary():
+            yield batch
+            self.shots += len(batch)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for batch in self._batches():
             events = batch[:, : (self._detectors + 7) // 8].copy()
             if self._detectors % 8:
                 events[:, -1] &= (1 << self._detectors % 8) - 1
             yield events
-            self.shots += len(batch)
+
+
+class FlipReader(ShotReader):
+    """Reads a file of the observables' true flips, in step with the predictions."""
+
+    _title = "The file of observables"
+
+    def __init__(self, source: Any, format: str, observables: int, scratch: pathlib.Path) -> None:
+        if not observables:
+            raise ValueError("The model has no observables, so there is nothing to compare with --obs_in.")
+        super().__init__(source, format, 0, observables, scratch)
+        self._batches_left, self._held = self._batches(), np.zeros((0, (observables + 7) // 8), np.uint8)
+
+    def take(self, count: int) -> np.ndarray:
+        """Fewer, if the file ends first."""
+        while len(self._held) < count and (batch := next(self._batches_left, None)) is not None:
+            self._held = np.concatenate([self._held, batch])
+        taken, self._held = self._held[:count], self._held[count:]
+        return taken
 
 
 class ShotWriter:

@@ -21,14 +21,18 @@ class Rate:
     high: float
 
     @classmethod
+    def of_counts(cls, failures: int, trials: int) -> "Rate":
+        fit = sinter.fit_binomial(num_shots=trials, num_hits=failures, max_likelihood_factor=_FACTOR_95)
+        return cls(failures, trials, fit.best, fit.low, fit.high)
+
+    @classmethod
     def of(cls, stats: sinter.TaskStats) -> "Rate":
         """Per kept shot. For a lifetime it is the paper's 1 / (mean lifetime - 1)."""
-        trials = stats.shots - stats.discards
-        fit = sinter.fit_binomial(num_shots=trials, num_hits=stats.errors, max_likelihood_factor=_FACTOR_95)
-        values = [fit.best, fit.low, fit.high]
+        rate = cls.of_counts(stats.errors, stats.shots - stats.discards)
         if stats.decoder.startswith("ds-lifetime"):
-            values = [value / (1 - value) if value < 1 else math.inf for value in values]
-        return cls(stats.errors, trials, *values)
+            odds = (value / (1 - value) if value < 1 else math.inf for value in (rate.best, rate.low, rate.high))
+            return cls(rate.failures, rate.trials, *odds)
+        return rate
 
     def per(self, pieces: float) -> "Rate":
         """The rate in each of so many independent pieces, where one failure fails the whole."""

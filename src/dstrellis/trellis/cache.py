@@ -6,6 +6,7 @@ import numpy as np
 
 from dstrellis.trellis.bits import ImpossibleShot
 from dstrellis.trellis.kernels.lookup import find_or_add
+from dstrellis.trellis.threads import in_threads
 
 MAX_ENTRIES = 1 << 17
 MAX_BYTES = 32 << 20
@@ -31,13 +32,15 @@ class SyndromeCache:
         self._table.fill(0)
         self._count = 0
 
-    def __call__(self, events: np.ndarray) -> np.ndarray:
+    def __call__(self, events: np.ndarray, threads: int = 1) -> np.ndarray:
         step = max(1, len(self._keys) // 4)
         if len(events) <= step:
-            return self._look_up(events, 0)
-        return np.concatenate([self._look_up(events[at : at + step], at) for at in range(0, len(events), step)])
+            return self._look_up(events, 0, threads)
+        return np.concatenate(
+            [self._look_up(events[at : at + step], at, threads) for at in range(0, len(events), step)]
+        )
 
-    def _look_up(self, events: np.ndarray, first_shot: int) -> np.ndarray:
+    def _look_up(self, events: np.ndarray, first_shot: int, threads: int) -> np.ndarray:
         if self._count + len(events) > len(self._keys):
             self.clear()
         entries = np.empty(len(events), np.int64)
@@ -45,7 +48,7 @@ class SyndromeCache:
         try:
             self._count = find_or_add(events, self._table, self._keys, known, entries)
             if self._count > known:
-                self._values[known : self._count] = self._decode(self._keys[known : self._count])
+                self._values[known : self._count] = in_threads(threads, self._decode, self._keys[known : self._count])
         except BaseException as error:
             self.clear()  # The new keys have no values.
             if isinstance(error, ImpossibleShot):

@@ -11,13 +11,18 @@ from dstrellis.trellis.bits import checked_packed, to_words, unpack
 from dstrellis.trellis.cache import SyndromeCache
 from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact.engine import Exact
+from dstrellis.trellis.folding import Folding
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
+from dstrellis.trellis.search.courses import Courses
 from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.stream import TrellisStream
+from dstrellis.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")
 MAX_LIST_BYTES = 1 << 31
 MIN_EFFORT, MAX_EFFORT = 0.25, 16
+_MOST_UNROLLED = 100_000  # mechanisms. A model with fewer compiles quickly, and may suit an exact method.
 
 
 def require_settings(method: str, effort: float) -> None:
@@ -32,7 +37,8 @@ class TrellisDecoder:
 
     Methods that take `shots` want an array of 0 and 1 of shape (shots, num_detectors), or, with
     `bit_packed_shots`, stim's uint8 array of shape (shots, ceil(num_detectors / 8)). Their `priors`,
-    of shape (shots, num_mechanisms), replace the model's own for each shot.
+    of shape (shots, num_mechanisms), replace the model's own for each shot. Their `threads` share the
+    shots, and do not change the answers.
 
     >>> import dstrellis, stim
     >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0 \\n error(0.1) D0 D1 \\n error(0.1) D1")
@@ -43,15 +49,17 @@ class TrellisDecoder:
     array([0, 1, 0], dtype=uint8)
     """
 
-    def __init__(self, problem: Problem, *, method: str, effort: float, merge: bool) -> None:
+    def __init__(self, problem: Problem | stim.DetectorErrorModel, *, method: str, effort: float, merge: bool) -> None:
         """Use one of the `from_*` constructors."""
         require_settings(method, effort)
-        self.num_detectors = problem.num_detectors
+        self._model, self._merge, self._effort, self.method = problem, merge, effort, method
+        self._folded = self._fold() if method in ("auto", "search") else None
         self.num_observables = problem.num_observables
-        self.num_mechanisms = problem.num_mechanisms
-        self._merging = Merging(problem, merge=merge)
-        self._effort = effort
-        self.method = method
+        self.num_mechanisms = self._folding.num_mechanisms if self._folded else len(self._merging.priors)
+        self.num_detectors = problem.num_detectors
+        if self._folded:
+            self.method = "search"
+            return
         if method == "auto":
             self.method, engine = choose_method(self._merging.problem, effort)
             setattr(self, "_exact" if isinstance(engine, Exact) else "_search", engine)
@@ -63,6 +71,12 @@ class TrellisDecoder:
             self._predict = getattr(self._exact, self.method)
             _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
         self._cache = SyndromeCache(self._predict, self.num_detectors, (self.num_observables + 7) // 8)
+
+    def _fold(self) -> Search | None:
+        if isinstance(self._model, Problem) or self._model.num_errors <= _MOST_UNROLLED or not self._folding.loops:
+            return None
+        search = self._courses.own
+        return search if search.repeats and not search.uses_heralds else None
 
     @property
     def is_exact(self) -> bool:
@@ -83,9 +97,12 @@ class TrellisDecoder:
             marginal: each observable's own most likely value.
             search: the pruned trellis, for any width. It estimates the most likely class.
 
-        `effort`, from 0.25 to 16, trades time for accuracy under "auto" and "search".
+        `effort`, from 0.25 to 16, trades time for accuracy under "auto" and "search". Under those, a long
+        `repeat` block stays folded, and is unrolled only for errors, weights and priors by shot.
         """
-        return cls(problem_from_dem(dem), method=method, effort=effort, merge=True)
+        if not isinstance(dem, stim.DetectorErrorModel):
+            raise TypeError(f"Expected a stim.DetectorErrorModel, not {type(dem).__name__}.")
+        return cls(dem.copy(), method=method, effort=effort, merge=True)
 
     @classmethod
     def from_check_matrix(
@@ -98,12 +115,29 @@ class TrellisDecoder:
         return cls(problem_from_matrices(check_matrix, priors, observables), method=method, effort=effort, merge=False)
 
     @functools.cached_property
+    def _merging(self) -> Merging:
+        problem = self._model if isinstance(self._model, Problem) else problem_from_dem(self._model)
+        return Merging(problem, merge=self._merge)
+
+    @functools.cached_property
+    def _folding(self) -> Folding:
+        assert isinstance(self._model, stim.DetectorErrorModel)
+        return Folding(self._model)
+
+    @functools.cached_property
+    def _courses(self) -> Courses:
+        return Courses(self._merging.problem if isinstance(self._model, Problem) else self._folding, self._effort)
+
+    @functools.cached_property
     def _exact(self) -> Exact:
         return Exact(self._merging.problem)
 
     @functools.cached_property
     def _search(self) -> Search:
-        return Search(self._merging.problem, self._effort)
+        return Search(self._merging.problem, self._effort, pattern=self._courses.pattern if self._folded else None)
+
+    def _search_for(self, priors: np.ndarray | None) -> Search:
+        return self._folded if self._folded and priors is None else self._search
 
     def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The kernels' words, and the priors of the merged columns."""
@@ -123,30 +157,50 @@ class TrellisDecoder:
             raise ValueError(f"The syndrome has shape {np.shape(syndrome)}; expected ({self.num_detectors},).")
         return {"shots": [syndrome], "priors": None if priors is None else [priors]}
 
-    def _predictions(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return self._cache(events) if priors is None else self._predict(events, priors)
+    def _predictions(self, events: np.ndarray, priors: np.ndarray | None, threads: int) -> np.ndarray:
+        require_threads(threads)
+        if self._folded:
+            return in_threads(threads, self._search_for(priors).predict, events, priors)
+        return self._cache(events, threads) if priors is None else in_threads(threads, self._predict, events, priors)
 
     def decode(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
         """The predicted observables of one shot: uint8, shape (num_observables,)."""
         return self.decode_batch(**self._as_batch(syndrome, priors))[0]
 
     def decode_batch(
-        self, shots: Any, *, bit_packed_shots: bool = False, bit_packed_predictions: bool = False, priors: Any = None
+        self,
+        shots: Any,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        priors: Any = None,
+        threads: int = 1,
     ) -> np.ndarray:
         """The predicted observables: uint8, shape (shots, num_observables), or packed like stim's."""
-        packed = self._predictions(*self._inputs(shots, bit_packed_shots, priors))
+        packed = self._predictions(*self._inputs(shots, bit_packed_shots, priors), threads)
         return packed if bit_packed_predictions else unpack(packed, self.num_observables).view(np.uint8)
 
-    def _best_columns(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return (self._exact if self.is_exact else self._search).best_errors(events, priors)
+    def stream(self, shots: int | None = None) -> TrellisStream:
+        """A decoder for one experiment, or for so many side by side, that takes the events as they arrive.
+
+        It is always the search, in windows, and its memory does not grow with the experiment.
+        """
+        if shots is not None and (not isinstance(shots, int | np.integer) or shots < 1):
+            raise ValueError(f"The number of shots must be a whole number, 1 or more, not {shots!r}.")
+        return TrellisStream(self._courses, shots)
+
+    def _best_columns(self, events: np.ndarray, priors: np.ndarray | None, threads: int) -> np.ndarray:
+        return in_threads(threads, (self._exact if self.is_exact else self._search).best_errors, events, priors)
 
     def decode_to_errors(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
         """The most likely error of one shot: uint8, shape (num_mechanisms,)."""
         return self.decode_batch_to_errors(**self._as_batch(syndrome, priors))[0]
 
-    def decode_batch_to_errors(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def decode_batch_to_errors(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """The most likely error: uint8, shape (shots, num_mechanisms)."""
-        occurred = self._best_columns(*self._inputs(shots, bit_packed_shots, priors))
+        occurred = self._best_columns(*self._inputs(shots, bit_packed_shots, priors), threads)
         return self._merging.mechanism_errors(occurred, self._mechanism_priors(priors)).view(np.uint8)
 
     def _weights(self, occurred: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
@@ -154,13 +208,15 @@ class TrellisDecoder:
         uncertain = np.where((priors > 0) & (priors < 1), priors, 0.5)
         return np.einsum("...j,...j->...", occurred, np.log1p(-uncertain) - np.log(uncertain))
 
-    def path_weights(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def path_weights(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """The sum of ln((1 - p) / p) over the most likely error, leaving out p = 1: float64, shape (shots,)."""
         events, columns = self._inputs(shots, bit_packed_shots, priors)
-        return self._weights(self._best_columns(events, columns), columns)
+        return self._weights(self._best_columns(events, columns, threads), columns)
 
     def best_errors(
-        self, shots: Any, count: int, *, bit_packed_shots: bool = False, priors: Any = None
+        self, shots: Any, count: int, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:
         """The most likely errors, best first: uint8 (shots, count, num_mechanisms), and their weights.
 
@@ -171,19 +227,21 @@ class TrellisDecoder:
             raise ValueError(f"The number of errors must be a whole number, 1 or more, not {count!r}.")
         if (size := len(events) * int(count) * (self.num_mechanisms + 8)) > MAX_LIST_BYTES:
             raise ValueError(f"The lists would take {size:,} bytes, and the limit is {MAX_LIST_BYTES:,}.")
-        paths, found = self._exact.list_errors(events, columns, count)
+        paths, found = in_threads(threads, functools.partial(self._exact.list_errors, size=count), events, columns)
         exists = np.arange(count) < found[:, None]
         weights = self._weights(paths, None if columns is None else columns[:, None])
         errors = self._merging.mechanism_errors(paths, self._mechanism_priors(priors)[..., None, :])
         return (errors & exists[..., None]).view(np.uint8), np.where(exists, weights, np.inf)
 
-    def class_probabilities(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def class_probabilities(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """The exact probability that the prediction is right in every observable: float64, shape (shots,)."""
         inputs = self._inputs(shots, bit_packed_shots, priors)
-        return self._exact.class_probabilities(*inputs, self._predictions(*inputs))
+        return in_threads(threads, self._exact.class_probabilities, *inputs, self._predictions(*inputs, threads))
 
     def complementary_gaps(
-        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, up_to: float = 12
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, up_to: float = 12, threads: int = 1
     ) -> np.ndarray:
         """The natural log of the best class's odds over the next: float64, shape (shots,).
 
@@ -194,25 +252,34 @@ class TrellisDecoder:
         """
         if not 0 < up_to < np.inf:
             raise ValueError(f"up_to must be a positive number, not {up_to!r}.")
+        events, columns = self._inputs(shots, bit_packed_shots, priors)
         if not self.is_exact:
-            return self._search.gaps(*self._inputs(shots, bit_packed_shots, priors), up_to)
+            return in_threads(threads, functools.partial(self._search_for(columns).gaps, up_to=up_to), events, columns)
         gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
-        return gaps(*self._inputs(shots, bit_packed_shots, priors))
+        return in_threads(threads, gaps, events, columns)
 
-    def settled(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def settled(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """Whether the search ended with no doubt left: bool, shape (shots,). The exact methods always do.
 
         It is False where the search ran out of sweeps or of work on a part of its answer that still looked
         too heavy. Such shots hold many of its mistakes, and more `effort` may mend them.
         """
-        inputs = self._inputs(shots, bit_packed_shots, priors)
-        return np.ones(len(inputs[0]), np.bool_) if self.is_exact else self._search.settled(*inputs)
+        events, columns = self._inputs(shots, bit_packed_shots, priors)
+        if self.is_exact:
+            return np.ones(len(events), np.bool_)
+        return in_threads(threads, self._search_for(columns).settled, events, columns)
 
-    def observable_marginals(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def observable_marginals(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """The exact probability that each observable flipped: float64, shape (shots, num_observables)."""
-        return self._exact.observable_marginals(*self._inputs(shots, bit_packed_shots, priors))
+        return in_threads(threads, self._exact.observable_marginals, *self._inputs(shots, bit_packed_shots, priors))
 
-    def mechanism_posteriors(self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None) -> np.ndarray:
+    def mechanism_posteriors(
+        self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1
+    ) -> np.ndarray:
         """The exact probability that each mechanism occurred (BCJR): float64, shape (shots, num_mechanisms)."""
-        posteriors = self._exact.posteriors(*self._inputs(shots, bit_packed_shots, priors))
+        posteriors = in_threads(threads, self._exact.posteriors, *self._inputs(shots, bit_packed_shots, priors))
         return self._merging.mechanism_posteriors(posteriors, self._mechanism_priors(priors))

@@ -125,25 +125,25 @@ def problem_from_matrices(check_matrix: Any, priors: Any, observables: Any) -> P
     return Problem(checks, observables, np.broadcast_to(priors, count).copy())
 
 
+def unrolled_size(block: stim.DetectorErrorModel, depth: int = 0) -> tuple[int, int]:
+    """The mechanisms, and the detectors' shift. stim's own counts wrap around at 2**64."""
+    refuse_nested_past_limit(depth, "The error model")
+    errors = shift = 0
+    for item in block:
+        if isinstance(item, stim.DemRepeatBlock):
+            inner_errors, inner_shift = unrolled_size(item.body_copy(), depth + 1)
+            errors += item.repeat_count * inner_errors
+            shift += item.repeat_count * inner_shift
+        elif item.type == "error":
+            errors += 1
+        elif item.type == "shift_detectors":
+            shift += sum(item.targets_copy())  # type: ignore[arg-type]
+    return errors, shift
+
+
 def refuse_oversized(dem: stim.DetectorErrorModel) -> None:
     """Raises ValueError, without unrolling anything, if the model is past the size limits."""
-
-    def count(block: stim.DetectorErrorModel, depth: int) -> tuple[int, int]:
-        refuse_nested_past_limit(depth, "The error model")
-        # stim's own counts wrap around at 2**64.
-        errors = shift = 0
-        for item in block:
-            if isinstance(item, stim.DemRepeatBlock):
-                inner_errors, inner_shift = count(item.body_copy(), depth + 1)
-                errors += item.repeat_count * inner_errors
-                shift += item.repeat_count * inner_shift
-            elif item.type == "error":
-                errors += 1
-            elif item.type == "shift_detectors":
-                shift += sum(item.targets_copy())  # type: ignore[arg-type]
-        return errors, shift
-
-    errors, shift = count(dem, 0)
+    errors, shift = unrolled_size(dem)
     _refuse_past(errors, MAX_MECHANISMS, "mechanisms")
     _refuse_past(max(shift, dem.num_detectors), MAX_DETECTORS, "detectors")
     _refuse_past(dem.num_observables, MAX_OBSERVABLES, "observables")

@@ -119,7 +119,7 @@ def test_windows_lose_under_two_percent_against_one_sweep():
     windowed = decoder_for(circuit)
     whole = decoder_for(circuit)
     whole._search = Search(whole._search.problem, 1, Settings(stride=10**6))
-    whole._cache = whole._search.predict
+    whole._cache = lambda events, threads: whole._search.predict(events)
     assert windowed._search.sliding.shape.length < circuit.num_detectors / 3 < whole._search.sliding.shape.length
     ours, theirs = ((decoder.decode_batch(shots) != flips).any(axis=1) for decoder in (windowed, whole))
     assert theirs.sum() > 500 and ours.sum() < 1.02 * theirs.sum()

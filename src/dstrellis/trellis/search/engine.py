@@ -1,5 +1,6 @@
 """The pruned trellis, for any width: from detection events to predictions, errors and doubts."""
 
+import copy
 import dataclasses
 import functools
 
@@ -7,10 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
+from dstrellis.trellis.folding import Repeat
 from dstrellis.trellis.problem import Problem, parity_matrix
 from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.settings import Settings
-from dstrellis.trellis.search.sliding import Answers, Sliding
+from dstrellis.trellis.search.sliding import Answers, Pattern, Sliding
 
 _CHUNK_BYTES = 32 << 20
 _BRANCHINGS_PER_GRAPH, _ENTRIES_PER_BRANCHING = 400, 20  # What building one costs, in branchings.
@@ -19,15 +21,32 @@ _BRANCHINGS_PER_GRAPH, _ENTRIES_PER_BRANCHING = 400, 20  # What building one cos
 class Search:
     """`events` are uint64 words. `priors` is None, or has shape (shots, columns)."""
 
-    def __init__(self, problem: Problem, effort: float, settings: Settings | None = None) -> None:
+    def __init__(
+        self, problem: Problem, effort: float, settings: Settings | None = None, pattern: Pattern | None = None
+    ) -> None:
         self.problem, self._effort, self._settings = problem, effort, settings or Settings()
         self._heralds: Heralds | None = None
-        self._searched, self.sliding = problem, Sliding(problem, effort, self._settings)
+        self._pattern, self.repeats = pattern, list[Repeat]()
+        self._searched, self.sliding = problem, Sliding(problem, effort, self._settings, pattern)
         # Heralds give each shot a graph of its own. That pays only where the plain search labours.
         rebuilding = _BRANCHINGS_PER_GRAPH * len(self.sliding.windows) + problem.checks.nnz / _ENTRIES_PER_BRANCHING
         if (heralds := Heralds.find(problem)) and self._mean_branchings(8) > rebuilding:
             self._heralds, self._searched = heralds, heralds.problem
             self.sliding = Sliding(heralds.problem, effort, self._settings)
+
+    def repeating(self, repeats: list[Repeat]) -> "Search":
+        """For a longer experiment, with the same tables. It takes no priors by shot, and gives no errors."""
+        longer = copy.copy(self)
+        longer.repeats = repeats
+        return longer
+
+    @property
+    def num_detectors(self) -> int:
+        return self.problem.num_detectors + self.sliding.shape.stride * sum(repeat.times for repeat in self.repeats)
+
+    @property
+    def uses_heralds(self) -> bool:
+        return self._heralds is not None
 
     @functools.cached_property
     def _adjustable(self) -> Sliding:
@@ -36,7 +55,7 @@ class Search:
         if ((priors > 0) & (priors < 1)).all():
             return self.sliding
         problem = dataclasses.replace(self._searched, priors=np.clip(priors, 1e-9, 1 - 1e-9))
-        return Sliding(problem, self._effort, self._settings)
+        return Sliding(problem, self._effort, self._settings, self._pattern)
 
     @functools.cached_property
     def _mechanisms(self) -> scipy.sparse.csc_array:
@@ -52,7 +71,9 @@ class Search:
             sliding = self.sliding if priors is None else self._adjustable
             priors = self._heralds.priors(fired, self.problem.priors[None] if priors is None else priors)
             return sliding.decode(events, priors, effects, up_to)
-        return (self.sliding if priors is None else self._adjustable).decode(events, priors, effects, up_to)
+        return (self.sliding if priors is None else self._adjustable).decode(
+            events, priors, effects, up_to, self.repeats
+        )
 
     def answers(
         self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, up_to: float = 0
@@ -60,7 +81,8 @@ class Search:
         """Their effects are the observables, or the mechanisms themselves."""
         effects = self._mechanisms if errors else self.problem.observables
         by_shot = priors is not None or self._heralds is not None
-        step = max(1, _CHUNK_BYTES // (8 * self.problem.num_mechanisms + 1 if by_shot else self.sliding.shot_bytes))
+        shot_bytes = 8 * self.problem.num_mechanisms + 1 if by_shot else self.sliding.shot_bytes
+        step = max(1, _CHUNK_BYTES // max(shot_bytes, self.num_detectors // 32))
         parts = []
         for first in range(0, max(len(events), 1), step):
             rows = slice(first, first + step)

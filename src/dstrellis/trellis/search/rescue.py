@@ -59,13 +59,16 @@ class Rescue:
         self._errors = scipy.sparse.hstack([parity_matrix(columns, columns, (len(costs),) * 2), products], format="csc")
         self._events = modulo_two(scipy.sparse.csc_array(checks @ self._errors))
 
-    def explain(self, events: np.ndarray) -> np.ndarray | None:
-        """A bool for each mechanism, or None if no error gives the events."""
-        events, error = events.copy(), np.zeros(self._errors.shape[0], np.bool_)
-        for detector, way in enumerate(self._ways.tolist()):
-            if events[detector]:
+    def clear(self, events: np.ndarray, begin: int, count: int) -> np.ndarray | None:
+        """`events` start at detector `begin`. Clears the first `count` in place, which may change later ones.
+
+        Returns a bool for each mechanism, or None if no error does that.
+        """
+        error = np.zeros(self._errors.shape[0], np.bool_)
+        for place, way in enumerate(self._ways[begin : begin + count].tolist()):
+            if events[place]:
                 if way < 0:
                     return None
-                for bits, matrix in ((events, self._events), (error, self._errors)):
-                    bits[matrix.indices[matrix.indptr[way] : matrix.indptr[way + 1]]] ^= True
+                for bits, matrix, first in ((events, self._events, begin), (error, self._errors, 0)):
+                    bits[matrix.indices[matrix.indptr[way] : matrix.indptr[way + 1]] - first] ^= True
         return error

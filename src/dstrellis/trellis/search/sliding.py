@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
+from dstrellis.trellis.folding import Repeat
 from dstrellis.trellis.problem import Problem, as_int64, class_labels
 from dstrellis.trellis.search.kernels.placing import apply_errors, place_events, take_events
 from dstrellis.trellis.search.kernels.rounds import Batch
@@ -33,27 +35,57 @@ def _costs(priors: np.ndarray) -> np.ndarray:
         return np.minimum(np.log1p(-rare) - np.log(rare), _MOST_COST)
 
 
+def _apply(
+    errors: np.ndarray, columns: np.ndarray, matrix: scipy.sparse.csc_array, out: np.ndarray, offset: int = 0
+) -> None:
+    apply_errors(errors, columns, *as_int64(matrix), out.view(np.uint8), offset)
+
+
+def _events_of(placed: np.ndarray, at: int, count: int) -> np.ndarray:
+    events = np.zeros((len(placed), (count + 63) // 64), np.uint64)
+    take_events(placed, at, count, events)
+    return events
+
+
+def _searchable(problem: Problem) -> np.ndarray:
+    return np.flatnonzero((np.diff(problem.checks.indptr) > 0) & (problem.priors > 0) & (problem.priors < 1))
+
+
+class Pattern(NamedTuple):
+    """What experiments that differ only in their length share. It keeps the detectors in their order."""
+
+    shape: Shape
+    typical: float
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings, effort: float, period: int) -> "Pattern":
+        kept = problem.select(_searchable(problem))
+        return cls(Shape.of(kept.checks, settings, effort, period), typical_cost(_costs(kept.priors)))
+
+
 class Sliding:
-    def __init__(self, problem: Problem, effort: float, settings: Settings) -> None:
+    def __init__(self, problem: Problem, effort: float, settings: Settings, pattern: Pattern | None = None) -> None:
         sizes = np.diff(problem.checks.indptr)
         if (pairs := neighbour_pairs(problem.checks.indptr)) > MAX_NEIGHBOUR_PAIRS:
             raise ValueError(
                 f"The mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
             )
         self._problem, self.bench = problem, Bench()
-        self._columns = np.flatnonzero((sizes > 0) & (problem.priors > 0) & (problem.priors < 1))
+        self._columns = _searchable(problem)
         self._unseen = np.flatnonzero((sizes == 0) & (np.diff(problem.observables.indptr) > 0))
         kept = problem.select(self._columns)
-        self.places, self._costs = detector_places(kept.checks), _costs(kept.priors)
+        self.places = np.arange(problem.num_detectors) if pattern else detector_places(kept.checks)
+        self._costs = _costs(kept.priors)
         self.is_reordered = bool((self.places != np.arange(len(self.places))).any())
         self._checks = scipy.sparse.csc_array(
             (problem.checks.data, self.places[problem.checks.indices], problem.checks.indptr), problem.checks.shape
         ).sorted_indices()
-        checks, typical = (
-            self._checks[:, self._columns],
+        checks = self._checks[:, self._columns]
+        shape, typical = pattern or (
+            Shape.of(checks, settings, effort).fitted_to(checks.shape[0]),
             typical_cost(self._costs),
         )
-        self.shape = shape = Shape.of(checks, settings, effort)
+        self.shape = shape
         # A last entry lets -1 stand for no column.
         columns = np.append(self._columns, -1)
         self.windows = [
@@ -62,6 +94,7 @@ class Sliding:
         ]
         self._steering = functools.partial(steering, settings, effort, typical, shape.reach, shape.length)
         self.steering = self._steering()
+        self._looking_ahead = self._watching(self.steering)
         self.shot_bytes = 8 + max((len(window.final) // 8 for window in self.windows), default=0)
         self._usual = self._given(problem.priors[None])
 
@@ -95,14 +128,13 @@ class Sliding:
             axis=1, initial=np.inf
         )
 
-    def _solve(self, window: Window, placed: np.ndarray, priors: np.ndarray | None, steering: Steering) -> Batch:
-        if len(self.windows) == 1:
-            events = placed.copy()
-        else:
-            events = np.zeros((len(placed), (window.solver.count + 63) // 64), np.uint64)
-            take_events(placed, window.begin, window.solver.count, events)
-        if not window.is_last:  # Doubt in the look-ahead is left to the next window.
-            steering = steering._replace(plan=steering.plan._replace(watched=self.shape.stride + self.shape.reach))
+    def _watching(self, steering: Steering) -> Steering:
+        """Doubt in the look-ahead is left to the next window."""
+        return steering._replace(plan=steering.plan._replace(watched=self.shape.stride + self.shape.reach))
+
+    def _solve(self, window: Window, events: np.ndarray, priors: np.ndarray | None, steering: Steering) -> Batch:
+        if not window.is_last:
+            steering = self._looking_ahead if steering is self.steering else self._watching(steering)
         if priors is None or not len(events):
             return window.solver.solve(events, steering, self.bench)
         shots = (
@@ -111,39 +143,92 @@ class Sliding:
         )
         return Batch(*map(np.concatenate, zip(*shots, strict=True)))
 
+    def _rescued(self, window: Window, placed: np.ndarray, at: int) -> np.ndarray | None:
+        """Clears the events that the window should have, if any shot has some left, and returns the errors for that."""
+        count = window.solver.count if window.is_last else self.shape.stride
+        left = _events_of(placed, at, count)
+        if not left.any():
+            return None
+        errors = np.zeros((len(placed), len(self._columns)), np.bool_)
+        for shot in np.flatnonzero(left.any(axis=1)).tolist():
+            before = np.pad(unpack(left[shot].view(np.uint8), count), (0, len(self.places) - window.begin - count))
+            if (error := self._rescue.clear(after := before.copy(), window.begin, count)) is None:
+                raise ImpossibleShot(shot)
+            errors[shot], changed = error, at + np.flatnonzero(before ^ after)
+            np.bitwise_xor.at(placed[shot], changed >> 6, np.uint64(1) << (changed & 63).astype(np.uint64))
+        return to_words(pack(errors), len(self._columns))
+
+    def decide(
+        self,
+        window: Window,
+        placed: np.ndarray,
+        at: int,
+        priors: np.ndarray | None,
+        steering: Steering,
+        effects: scipy.sparse.csc_array,
+        out: np.ndarray,
+    ) -> Batch:
+        """The window starts at bit `at` of `placed`. Takes its final mechanisms out of that, and adds them to `out`."""
+        found = self._solve(window, _events_of(placed, at, window.solver.count), priors, steering)
+        _apply(found.errors, window.final, effects, out)
+        settled = found.settled.all()
+        if not (settled and window.is_last):
+            _apply(found.errors, window.final, self._checks, placed, at - window.begin)
+        if not settled and (errors := self._rescued(window, placed, at)) is not None:
+            _apply(errors, self._columns, effects, out)
+        return found
+
+    def count_steps(self, repeats: Sequence[Repeat]) -> int:
+        return len(self.windows) + sum(repeat.times for repeat in repeats)
+
+    def window_at(self, step: int, repeats: Sequence[Repeat]) -> Window:
+        for window, times in repeats:
+            step -= min(max(step - window, 0), times)
+        return self.windows[step]
+
+    def _start(self, given: np.ndarray, placed: np.ndarray, effects: scipy.sparse.csc_array, out: np.ndarray) -> None:
+        errors, columns = (
+            np.broadcast_to(given, (len(out), given.shape[1])).copy(),
+            np.arange(self._problem.num_mechanisms),
+        )
+        _apply(errors, columns, self._checks, placed)
+        _apply(errors, columns, effects, out)
+
+    @functools.cached_property
+    def given_effects(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """Of the likely mechanisms: their events, if there are any, and one row of packed observables."""
+        count, flips = len(self.places), np.zeros((1, (self._problem.num_observables + 7) // 8), np.uint8)
+        if (given := self._usual[0]) is None:
+            return None, flips
+        self._start(given, events := np.zeros((1, count // 64 + 1), np.uint64), self._problem.observables, flips)
+        return unpack(events.view(np.uint8)[0], count), flips
+
+    def warm_up(self) -> None:
+        """Loads the kernels and takes the memory, so that no later window waits for that."""
+        observables, placed = self._problem.observables, np.zeros((1, len(self.places) // 64 + 1), np.uint64)
+        for window in {window.solver: window for window in self.windows}.values():
+            self.decide(window, placed, 0, None, self.steering, observables, self.given_effects[1].copy())
+
     def decode(
-        self, events: np.ndarray, priors: np.ndarray | None, effects: scipy.sparse.csc_array, up_to: float
+        self,
+        events: np.ndarray,
+        priors: np.ndarray | None,
+        effects: scipy.sparse.csc_array,
+        up_to: float,
+        repeats: Sequence[Repeat] = (),
     ) -> Answers:
         """`effects` has a column for each mechanism. With `up_to`, the search also looks for rival classes."""
         shots, placed = len(events), np.zeros_like(events) if self.is_reordered else events.copy()
         if self.is_reordered:
             place_events(self.places, events, placed)
         out = np.zeros((shots, (effects.shape[0] + 7) // 8), np.uint8)
-        outputs = (*as_int64(effects), out)
-
-        def apply(errors: np.ndarray, columns: np.ndarray) -> None:
-            apply_errors(errors, columns, *as_int64(self._checks), placed.view(np.uint8))
-            apply_errors(errors, columns, *outputs)
-
         given, unseen = self._usual if priors is None else self._given(priors)
         if given is not None:
-            apply(np.broadcast_to(given, (shots, given.shape[1])).copy(), np.arange(self._problem.num_mechanisms))
-        gaps, settled = unseen, None
+            self._start(given, placed, effects, out)
+        gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
         steering = self._steering(up_to) if up_to else self.steering
-        for window in self.windows:
-            found = self._solve(window, placed, priors, steering)
-            gaps, settled = np.minimum(gaps, found.gaps), found.settled if settled is None else settled & found.settled
-            if window.is_last and settled.all():  # No event can be left.
-                apply_errors(found.errors, window.final, *outputs)
-                return Answers(out, gaps, settled)
-            apply(found.errors, window.final)
-        if settled is None:  # There are no detectors.
-            gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
-        if placed.any():
-            errors = np.zeros((shots, len(self._columns) // 64 + 1), np.uint64)
-            for shot in np.flatnonzero(placed.any(axis=1)).tolist():
-                if (error := self._rescue.explain(unpack(placed[shot].view(np.uint8), len(self.places)))) is None:
-                    raise ImpossibleShot(shot)
-                errors[shot], settled[shot] = to_words(pack(error)[None], 64 * errors.shape[1])[0], False
-            apply(errors, self._columns)
+        for step in range(self.count_steps(repeats)):
+            window = self.window_at(step, repeats)
+            found = self.decide(window, placed, step * self.shape.stride, priors, steering, effects, out)
+            gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
         return Answers(out, gaps, settled)

@@ -1,6 +1,5 @@
 """The search on one window: its tables, with the free mechanisms taken out, and the calls to its kernels."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -62,10 +61,6 @@ class Solver:
             self._rough = Solver(columns, count, nearly)
         self.graph = _graph_of(columns, count)
 
-    @functools.cached_property
-    def _adjustable(self) -> Graph:
-        return _graph_of(self.columns, self.count)
-
     def solve(self, events: np.ndarray, steering: Steering, bench: Bench) -> Batch:
         reduced = reduce_events(self._reduction.basis, events) if self._reduction else events
         first = self._rough.solve(reduced, steering, bench) if self._rough else None
@@ -81,8 +76,10 @@ class Solver:
         costs = np.concatenate([costs, self.columns.costs[len(costs) :]])
         if len(_nearly_free(costs)):
             return Solver(self.columns._replace(costs=costs), self.count).solve(events, steering, bench)
-        set_costs(self._adjustable, costs, 0.0, False)
-        return _search(self._adjustable, events, steering, bench)
+        if self not in bench.adjustable:
+            bench.adjustable[self] = _graph_of(self.columns, self.count)
+        set_costs(bench.adjustable[self], costs, 0.0, False)
+        return _search(bench.adjustable[self], events, steering, bench)
 
 
 def _search(graph: Graph, events: np.ndarray, steering: Steering, bench: Bench, first: Batch | None = None) -> Batch:

@@ -31,12 +31,15 @@ class Shape:
     stride: int  # the part of it whose mechanisms become final
 
     @classmethod
-    def of(cls, checks: scipy.sparse.csc_array, settings: Settings, effort: float) -> "Shape":
-        count = checks.shape[0]
-        reach = int(np.ptp(extents(checks, np.arange(count)), axis=0).max(initial=0)) + 1
-        stride = max(settings.stride * reach, 128)
-        length = stride + max(round(settings.look_ahead * reach * max(1, math.sqrt(effort))), 64)
-        return cls(reach, max(count, 1) if count <= length + stride else length, stride)
+    def of(cls, checks: scipy.sparse.csc_array, settings: Settings, effort: float, period: int = 1) -> "Shape":
+        """The stride is a multiple of `period`."""
+        reach = int(np.ptp(extents(checks, np.arange(checks.shape[0])), axis=0).max(initial=0)) + 1
+        stride = -(-max(settings.stride * reach, 128) // period) * period
+        return cls(reach, stride + max(round(settings.look_ahead * reach * max(1, math.sqrt(effort))), 64), stride)
+
+    def fitted_to(self, count: int) -> "Shape":
+        """A short experiment is one window."""
+        return dataclasses.replace(self, length=max(count, 1)) if count <= self.length + self.stride else self
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,7 +64,7 @@ def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, s
     first, last = extents(checks, np.arange(count))
     by_first = np.argsort(first, kind="stable")
     sorted_first, degrees = first[by_first], np.diff(checks.indptr)
-    for begin in range(0, count - shape.length + shape.stride if count else 0, shape.stride):
+    for begin in range(0, max(count - shape.length + shape.stride, 1) if count else 0, shape.stride):
         stop = min(begin + shape.length, count)
         chosen = by_first[slice(*np.searchsorted(sorted_first, [begin, stop]))]
         crossing, chosen = chosen[last[chosen] >= stop], chosen[last[chosen] < stop]

@@ -1,5 +1,6 @@
 """The memory in which the search's kernels work. Much of it is touched only by the hardest shots."""
 
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from dstrellis.trellis.search.kernels.orders import Order
 from dstrellis.trellis.search.kernels.rounds import Batch, Workspace, settle
 from dstrellis.trellis.search.kernels.sweep import BRANCHINGS_PER_STATE, EXTRA_BRANCHINGS
 from dstrellis.trellis.search.settings import Steering
+from dstrellis.trellis.threads import stop_if_asked
 
 
 class Needs(NamedTuple):
@@ -127,10 +129,11 @@ def workspace_bytes(needs: Needs) -> int:
     return sum(array.nbytes for part in new_workspace(needs) for array in part if isinstance(array, np.ndarray))
 
 
-class Bench:
-    """Runs the kernel for all windows in one workspace, which it replaces when a graph needs a larger one."""
+class Bench(threading.local):
+    """Runs the kernel for all windows in one workspace a thread, which it replaces when a graph needs a larger one."""
 
     def __init__(self) -> None:
+        self.adjustable: dict[object, Graph] = {}  # by solver: a graph whose costs this thread may change
         self._needs = Needs(0, 0, 0, 0, 0)
         self._workspace: Workspace | None = None
         self._last: tuple[Graph | None, Steering | None] = None, None
@@ -159,4 +162,5 @@ class Bench:
         if self._settle is None:  # The types never change, and finding them takes longer than a small batch does.
             self._settle = settle.compile(numba.typeof((*arguments, row)).types)  # type: ignore[attr-defined]
         while not done:
+            stop_if_asked()
             row, done = self._settle(*arguments, row)

@@ -34,9 +34,12 @@ def take_events(placed: np.ndarray, begin: int, count: int, events: np.ndarray) 
 
 @kernel
 def apply_errors(
-    errors: np.ndarray, columns: np.ndarray, starts: np.ndarray, rows: np.ndarray, out: np.ndarray
+    errors: np.ndarray, columns: np.ndarray, starts: np.ndarray, rows: np.ndarray, out: np.ndarray, offset: int
 ) -> None:
-    """For each mechanism that is set, XORs its column of a CSC matrix into the bytes `out`. Column -1 is none."""
+    """For each mechanism that is set, XORs its column of a CSC matrix into the bytes `out`, `offset` bits further on.
+
+    Column -1 is none.
+    """
     for row in range(len(errors)):
         for index in range(errors.shape[1]):
             word = errors[row, index]
@@ -44,5 +47,6 @@ def apply_errors(
                 column = columns[64 * index + lowest_bit(word)]
                 if column >= 0:
                     for entry in range(starts[column], starts[column + 1]):
-                        out[row, rows[entry] >> 3] ^= 1 << (rows[entry] & 7)
+                        bit = rows[entry] + offset
+                        out[row, bit >> 3] ^= 1 << (bit & 7)
                 word &= word - np.uint64(1)
