@@ -9,7 +9,16 @@ import dstrellis
 
 ROOT = pathlib.Path(__file__).parent.parent
 # A folder imports only from itself and from later rows.
-ROWS = ["cli", "reproduce design", "analysis", "sampling", "plugin", "protocols", "experiment", "optimizing distance"]
+ROWS = [
+    "cli",
+    "reproduce design",
+    "analysis calibration",
+    "sampling",
+    "plugin",
+    "protocols",
+    "experiment",
+    "optimizing distance",
+]
 ROWS += ["circuits", "codes trellis", "jit"]
 ROW_OF = {folder: index for index, row in enumerate(ROWS) for folder in row.split()}
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dstrellis.analysis.fault_counting import expand_failure_rate
+    from dstrellis.calibration.calibrate import calibrate
     from dstrellis.codes.catalog import stabilizer_code
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
@@ -21,6 +22,7 @@ __all__ = [
     "StabilizerCode",
     "TrellisDecoder",
     "TrellisStream",
+    "calibrate",
     "data_syndrome_code",
     "distance_bounds",
     "ds_decoder",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "experiment": ["Experiment"],
     "distance.bounds": ["distance_bounds"],
+    "calibration.calibrate": ["calibrate"],
     "codes.catalog": ["stabilizer_code"],
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],

@@ -16,6 +16,7 @@ _COMMANDS = {
     "circuits": "write a circuit for every combination of settings",
     "reproduce": "sample and draw the paper's three figures",
     "predict": "decode a file or a stream of detection events",
+    "calibrate": "fit an error model to detection events",
     "inspect": "describe a code, a circuit or an error model",
     "benchmark": "compare decoders on the same shots",
     "design": "search for the best measurement protocol",

@@ -1,0 +1,1 @@
+"""Fits an error model to detection events."""

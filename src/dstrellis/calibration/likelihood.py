@@ -1,0 +1,48 @@
+"""The log-likelihood of the regions' counts, and its gradient.
+
+For a set S of detectors, the mean of (-1)^parity is exp(-2 times the strengths that flip S an odd number of times).
+A Walsh-Hadamard transform gives that for all S in a region at once, and another gives the patterns' chances.
+"""
+
+import functools
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+_FLOOR = 1e-11  # on a pattern's chance. It is above the rounding error, and bounds the pull of an impossible one.
+_CELLS_AT_ONCE = 1 << 15  # which stay in the CPU's cache
+
+
+@functools.cache
+def _hadamard(bits: int) -> np.ndarray:
+    return scipy.linalg.hadamard(1 << bits, dtype=np.float64)
+
+
+def _transform(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, four bits at a time."""
+    shape, bits = values.shape, values.shape[1].bit_length() - 1
+    values = values.reshape(-1, 1 << min(bits, 4)) @ _hadamard(min(bits, 4))
+    for done in range(4, bits, 4):
+        now = min(bits - done, 4)
+        values = _hadamard(now) @ values.reshape(-1, 1 << now, 1 << done)
+    return values.reshape(shape)
+
+
+def log_likelihood(
+    projection: scipy.sparse.csr_array, counts: np.ndarray, strengths: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """`counts` has shape (regions, patterns). The gradient is by the strengths."""
+    size, total = counts.shape[1], 0.0
+    cells, step = (projection @ strengths).reshape(counts.shape), max(_CELLS_AT_ONCE // size, 1)
+    for first in range(0, len(counts), step):
+        sums = _transform(cells[first : first + step])
+        means = np.exp(sums - sums[:, :1])
+        # The top bit is the region's own detector, and the others are given.
+        chances = (_transform(means) / size + _FLOOR).reshape(-1, 2, size // 2)
+        seen, given = counts[first : first + step].reshape(chances.shape), chances.sum(axis=1, keepdims=True)
+        total += np.vdot(seen, np.log(chances / given))
+        pulls = seen / chances - seen.sum(axis=1, keepdims=True) / given
+        slopes = _transform(_transform(pulls.reshape(-1, size)) * means)
+        cells[first : first + step] = (slopes - slopes[:, :1]) / size
+    return float(total), projection.T @ cells.ravel()
