@@ -15,6 +15,8 @@ from dstrellis.calibration.settings import Settings
 from dstrellis.calibration.symptoms import Places
 from dstrellis.trellis.problem import Problem, class_labels, parity_matrix
 
+_BOUNDARY = -1
+
 
 class Addition(NamedTuple):
     detectors: tuple[int, int]
@@ -27,13 +29,15 @@ def pair_columns(a: np.ndarray, b: np.ndarray, count: int) -> scipy.sparse.csc_a
 
 
 class _Edges:
-    """The mechanisms with two detectors."""
+    """The mechanisms with one or two detectors. The former end at the boundary."""
 
     def __init__(self, problem: Problem) -> None:
         self._priors, self._labels = problem.priors, class_labels(problem.observables).tolist()
         self.at: dict[int, dict[int, list[int]]] = collections.defaultdict(dict)
-        for column in np.flatnonzero((np.diff(problem.checks.indptr) == 2) & (problem.priors < 0.5)).tolist():
-            a, b = problem.checks.indices[problem.checks.indptr[column] :][:2].tolist()
+        columns = np.flatnonzero(np.isin(np.diff(problem.checks.indptr), (1, 2)) & (problem.priors < 0.5))
+        self.typical = float((problem.priors[columns] ** 2).sum() / (problem.priors[columns].sum() + 1e-300))
+        for column in columns.tolist():
+            a, b, *_ = *problem.checks.indices[slice(*problem.checks.indptr[column:][:2])].tolist(), _BOUNDARY
             self.at[a].setdefault(b, []).append(column)
             self.at[b].setdefault(a, []).append(column)
 
@@ -61,7 +65,7 @@ def additions(
         chosen &= (excess > deviations * np.sqrt(np.bincount(families, variances)))[families]
     contrast = np.maximum((1 - 2 * rates[pairs.a]) * (1 - 2 * rates[pairs.b]), 0.1)
     strengths, edges, found = (excess / np.bincount(families))[families] / contrast, _Edges(problem), []
-    for pair in np.flatnonzero(chosen).tolist():
+    for pair in np.flatnonzero(chosen & (strengths >= settings.least_share * edges.typical)).tolist():
         ends = int(pairs.a[pair]), int(pairs.b[pair])
         if parts := edges.way(*ends, settings.agreement):
             found.append(Addition(ends, parts, float(strengths[pair])))

@@ -73,7 +73,7 @@ def _usable_detectors(pairs: Pairs, symptoms: Symptoms, shots: int) -> np.ndarra
     for fault, flags in faults.items():
         if flags.any():
             names = [f"D{index}" for index in np.flatnonzero(flags)[:8]]
-            more = f" and {flags.sum() - 8:,} more" * (flags.sum() > 8)
+            more = f" and {flags.sum() - 8:,} more" if flags.sum() > 8 else ""
             _warn(f"{'Each of ' * (len(names) > 1)}{', '.join(names)}{more} {fault} The fit leaves it out.")
     is_used = ~np.any(list(faults.values()), axis=0)
     if not (is_used & (fired > 0)).any():

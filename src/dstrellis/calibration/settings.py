@@ -22,4 +22,5 @@ class Settings:
     add: bool = True
     proposed: float = 4  # deviations by which a family of pairs must be more correlated than the model says,
     confirmed: float = 2.5  # and again on the held-out shots
-    agreement: float = 0.9  # of a pair's explanations, by probability, that must flip the same observables
+    least_share: float = 0.25  # of a typical edge's strength. On hardware, weaker ones only slow the decoder.
+    agreement: float = 0.99  # of a pair's explanations, by probability, that must flip the same observables
