@@ -37,7 +37,8 @@ class _Edges:
         columns = np.flatnonzero(np.isin(np.diff(problem.checks.indptr), (1, 2)) & (problem.priors < 0.5))
         self.typical = float((problem.priors[columns] ** 2).sum() / (problem.priors[columns].sum() + 1e-300))
         for column in columns.tolist():
-            a, b, *_ = *problem.checks.indices[slice(*problem.checks.indptr[column:][:2])].tolist(), _BOUNDARY
+            ends = problem.checks.indices[problem.checks.indptr[column] : problem.checks.indptr[column + 1]].tolist()
+            a, b = [*ends, _BOUNDARY][:2]
             self.at[a].setdefault(b, []).append(column)
             self.at[b].setdefault(a, []).append(column)
 
