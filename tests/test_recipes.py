@@ -1,7 +1,11 @@
 """The recipes, run small."""
 
+import re
+
+import numpy as np
 import pytest
 import sinter
+import stim
 
 SMALL = {"P": "0.004", "SHOTS": "200", "ERRORS": "20", "STRATEGIES": "GI1", "GAPS": "gap-0 gap-6", "OUT": "a folder"}
 TASKS = {
@@ -40,3 +44,33 @@ def test_the_map_of_winners(shell, root, tmp_path):
     flags += "--sets 300 --finalists 1 --max-errors 10"
     assert "Best per cycle" in shell(f'python "{root}"/sinter_tasks/winner_map.py {flags} --out map')
     assert (tmp_path / "map/plot.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize("raw", [True, False], ids=["measurements", "events"])
+def test_decoding_an_experiment(shell, root, tmp_path, raw):
+    def memory(data, readout):
+        noise = {"before_round_data_depolarization": data, "before_measure_flip_probability": readout}
+        circuit = stim.Circuit.generated("repetition_code:memory", distance=5, rounds=4, **noise)
+        return circuit[:1] + stim.Circuit("CX sweep[0] 0") + circuit[1:]
+
+    (folder := tmp_path / "a device").mkdir()
+    memory(0, 0).to_file(folder / "circuit_ideal.stim")
+    memory(0.2, 0.002).to_file(folder / "circuit_noisy.stim")
+    device = memory(0.03, 0.1)
+    # The odd shots begin with qubit 0 flipped, which only the sweep bits reveal.
+    measurements, sweep = device.compile_sampler(seed=1).sample(8000), np.arange(8000)[:, None] % 2 == 1
+    flipped = stim.Circuit(str(device).replace("CX sweep[0] 0", "X 0"))
+    measurements[1::2] = flipped.compile_sampler(seed=2).sample(4000)
+    events, flips = device.compile_m2d_converter().convert(
+        measurements=measurements, sweep_bits=sweep, separate_observables=True
+    )
+    files = {"obs_flips_predicted_by_nothing.01": np.zeros_like(flips)}
+    if raw:
+        files |= {"measurements.b8": measurements, "sweep.b8": sweep}
+    else:
+        files |= {"detection_events.b8": events, "obs_flips_actual.01": flips}
+    for name, bits in files.items():
+        stim.write_shot_data_file(data=bits, path=folder / name, format=name[-2:], num_measurements=bits.shape[1])
+    report = shell(f'"{root}/sinter_tasks/decode_experiment.sh" "a device"')
+    before, after, nothing = (int(count.replace(",", "")) for count in re.findall(r": ([\d,]+) failures", report))
+    assert nothing == flips[1::2].sum() and after < 0.7 * min(before, nothing)
