@@ -3,8 +3,13 @@
 import itertools
 
 import numpy as np
+import pysat.card
+import pysat.formula
+import pysat.solvers
+import scipy.sparse
 import stim
 from hypothesis import strategies as st
+from ldpc import mod2
 
 
 def bits_of(count):
@@ -101,3 +106,44 @@ def excess(ours, theirs):
 
 def is_png(path):
     return path.read_bytes().startswith(b"\x89PNG")
+
+
+def has_light_logical(generators, weight):
+    """Whether a SAT solver finds a logical operator of a convolutional code, on this many qubits or fewer.
+
+    It starts in the first frame. Its qubits are linked by checks, which bounds its length.
+    """
+    count, length, frame = generators.shape
+    frames = (weight - 1) * (length - 1) + 1
+    shifts = np.zeros((frames + 3 * length - 3, count, frames + 4 * length - 4, frame), np.uint8)
+    for shift, rows in enumerate(shifts):
+        rows[:, shift : shift + length] = generators
+    shifts = shifts.reshape(-1, shifts.shape[2] * frame)
+    inside = np.zeros(shifts.shape[1], bool)
+    inside[(2 * length - 2) * frame :][: frames * frame] = True
+    bits, within = np.hstack([shifts & 1, shifts >> 1]), np.tile(inside, 2)
+    checks = np.hstack([shifts >> 1, shifts & 1])[:, within]
+    # An operator is a stabilizer if it is orthogonal to all that the stabilizers inside are orthogonal to.
+    stabilizers = mod2.nullspace(scipy.sparse.csr_matrix(bits[:, ~within].T)).toarray() @ bits[:, within] % 2
+    tests = mod2.nullspace(scipy.sparse.csr_matrix(stabilizers.astype(np.uint8))).toarray()
+    tests = tests[
+        mod2.pivot_rows(scipy.sparse.csr_matrix(np.vstack([checks, tests])))[mod2.rank(checks) :] - len(checks)
+    ]
+    n, names = frames * frame, pysat.formula.IDPool(3 * frames * frame + 1)
+    with pysat.solvers.Cadical153() as solver:
+
+        def parity(row):
+            total, *others = (np.flatnonzero(row) + 1).tolist()
+            for other in others:
+                a, total = total, names.id(object())
+                solver.append_formula(
+                    [[-a, -other, -total], [a, other, -total], [a, -other, total], [-a, other, total]]
+                )
+            return total
+
+        solver.append_formula([[-parity(row)] for row in checks if row.any()] + [[parity(row) for row in tests]])
+        used = range(2 * n + 1, 3 * n + 1)
+        solver.append_formula([[-bit - 1, used[bit % n]] for bit in range(2 * n)])
+        solver.add_clause([side * n + qubit + 1 for side in (0, 1) for qubit in range(frame)])
+        solver.append_formula(pysat.card.CardEnc.atmost(list(used), weight, vpool=names).clauses)
+        return solver.solve()

@@ -11,7 +11,7 @@ ROOT = pathlib.Path(__file__).parent.parent
 # A folder imports only from itself and from later rows.
 ROWS = [
     "cli",
-    "reproduce design",
+    "reproduce design code_search",
     "analysis calibration",
     "sampling",
     "plugin",

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from dstrellis.analysis.fault_counting import expand_failure_rate
     from dstrellis.calibration.calibrate import calibrate
     from dstrellis.codes.catalog import stabilizer_code
+    from dstrellis.codes.convolutional.catalog import convolutional_code
+    from dstrellis.codes.convolutional.code import ConvolutionalCode
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
     from dstrellis.trellis.stream import TrellisStream
 
 __all__ = [
+    "ConvolutionalCode",
     "DataSyndromeCode",
     "Experiment",
     "StabilizerCode",
     "TrellisDecoder",
     "TrellisStream",
     "calibrate",
+    "convolutional_code",
     "data_syndrome_code",
     "distance_bounds",
     "ds_decoder",
@@ -39,6 +43,8 @@ _HOMES = {
     "distance.bounds": ["distance_bounds"],
     "calibration.calibrate": ["calibrate"],
     "codes.catalog": ["stabilizer_code"],
+    "codes.convolutional.catalog": ["convolutional_code"],
+    "codes.convolutional.code": ["ConvolutionalCode"],
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],

@@ -2,7 +2,7 @@
 
 import collections
 import pathlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import stim
@@ -11,6 +11,7 @@ from dstrellis.analysis.lost_shots import audit
 from dstrellis.circuits.circuit_distance import describe_fault
 from dstrellis.circuits.description import Description
 from dstrellis.codes import f4
+from dstrellis.codes.convolutional.code import ConvolutionalCode
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.distance.bounds import distance_bounds
 from dstrellis.protocols.cycle_model import CycleModel
@@ -31,18 +32,32 @@ _MOST_MECHANISMS_FOR_DISTANCE = 500_000
 _MOST_EDGES_DRAWN = 2400
 
 
-def code_facts(ds: DataSyndromeCode) -> Facts:
-    def tally(rows: np.ndarray) -> str:
-        counts = sorted(collections.Counter(f4.weights(rows).tolist()).items())
-        return ", ".join(f"{count} of weight {weight}" for weight, count in counts) or "none"
+def _tally(weights: Iterable[int]) -> str:
+    counts = sorted(collections.Counter(weights).items())
+    return ", ".join(f"{count} of weight {weight}" for weight, count in counts) or "none"
 
+
+def code_facts(ds: DataSyndromeCode) -> Facts:
     return {
         "n": ds.code.n,
         "k": ds.code.k,
         "d": ds.code.distance(),
         "d_DS": ds.distance(),
-        "generators": tally(ds.code.generators),
-        "redundant checks": tally(ds.checks[len(ds.code.generators) :]),
+        "generators": _tally(f4.weights(ds.code.generators)),
+        "redundant checks": _tally(f4.weights(ds.checks[len(ds.code.generators) :])),
+    }
+
+
+def convolutional_facts(code: ConvolutionalCode, effort: float) -> Facts:
+    distance, answers = code.free_distance(effort=effort), {True: "yes", False: "no", None: "not known"}
+    return {
+        "rate": f"{code.rate}, in frames of {code.frame} qubits",
+        "memory": code.memory,
+        "check weights": _tally(code.weights),
+        "free distance": distance,
+        "degenerate": answers[distance.is_degenerate],
+        "catastrophic": answers[code.is_catastrophic],
+        "code trellis width": f"{code.width} bits",
     }
 
 

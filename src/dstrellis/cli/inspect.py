@@ -3,17 +3,29 @@
 import argparse
 import pathlib
 
-from dstrellis.analysis.inspection import Facts, ModelInspection, circuit_facts, code_facts, ds_trellis_facts
+from dstrellis.analysis.inspection import (
+    Facts,
+    ModelInspection,
+    circuit_facts,
+    code_facts,
+    convolutional_facts,
+    ds_trellis_facts,
+)
 from dstrellis.circuits.description import described_code, is_described, read_description
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model
 from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
+from dstrellis.codes.convolutional.catalog import convolutional_code
+from dstrellis.codes.convolutional.code import code_of
 from dstrellis.trellis.decoder import require_settings
 from dstrellis.trellis.problem import refuse_oversized
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a .stim file, a .dem file, or a code as --code takes it"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a .stim file, a .dem file, a code as --code takes it, or convolutional:C for a convolutional code alone",
     )
     parser.add_argument(
         "--plot",
@@ -46,6 +58,12 @@ def run(args: argparse.Namespace) -> None:
     require_settings("auto", args.decoder_effort)
     if args.file and args.code:
         raise ValueError("Give FILE or --code, not both.")
+    kind, _, name = (args.file or "").partition(":")
+    if kind.lower() == "convolutional":
+        if given_settings(args) or args.plot:
+            raise ValueError(f"A convolutional code alone has no circuit. For one, inspect tailbiting:{name}:BLOCKS.")
+        _show(convolutional_facts(convolutional_code(name), args.decoder_effort))
+        return
     experiment = None
     suffix = pathlib.Path(args.file or "").suffix.lower()
     if suffix in (".stim", ".dem"):
@@ -63,6 +81,8 @@ def run(args: argparse.Namespace) -> None:
         title, circuit = experiment.file_name().removesuffix(".stim"), experiment.circuit()
         dem = error_model(circuit)
         _show({"circuit": experiment.flags()})
+        if (generators := experiment.ds_code.code._frame_generators) is not None:
+            _show(convolutional_facts(code_of(generators), args.decoder_effort))
     refuse_oversized(dem)
     cycles = None
     if is_described(dem):

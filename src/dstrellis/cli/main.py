@@ -20,6 +20,7 @@ _COMMANDS = {
     "inspect": "describe a code, a circuit or an error model",
     "benchmark": "compare decoders on the same shots",
     "design": "search for the best measurement protocol",
+    "search-codes": "search for convolutional codes with light checks, a large distance and a narrow trellis",
     "expand": "find a failure rate too small to sample, by counting faults",
     "collect": "sample circuits into a sinter CSV, here or on a cluster",
 }
@@ -47,7 +48,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
         if name in argv[:1]:
-            module = importlib.import_module(f"dstrellis.cli.{name}")
+            module = importlib.import_module(f"dstrellis.cli.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
@@ -67,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return 0
     except KeyboardInterrupt:
-        resumes = argv[0] in ("reproduce", "design", "collect")
+        resumes = argv[0] in ("reproduce", "design", "collect", "search-codes")
         print(
             "\nInterrupted." + " What was done is saved; the same command goes on from there." * resumes,
             file=sys.stderr,

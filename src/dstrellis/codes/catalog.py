@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dstrellis.codes.convolutional import paper_code, parse_generator, tail_biting_code, terminated_code
+from dstrellis.codes.convolutional.blocks import paper_code
+from dstrellis.codes.convolutional.catalog import SHIPPED, convolutional_code
 from dstrellis.codes.formats.files import read_code, read_prefixed
 from dstrellis.codes.lattices import bicycle_code, colour_code, surface_code
 from dstrellis.codes.stabilizer import StabilizerCode
 
 CODE_FORMS = (
     "qcc:K, five-qubit, steane, surface:D, color:D, bb:L:M:A:B, 9-3-3, 15-5-4, 24-8-5, "
-    "tailbiting:GENERATOR:BLOCKS, terminated:GENERATOR:BLOCKS, a file, "
+    "tailbiting:C:BLOCKS and terminated:C:BLOCKS for a convolutional code's name, file or F4 generator C, a file, "
     "css:HX:HZ, or a matrix file as xz:FILE, interleaved:FILE or css:FILE"
 )
 _TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
@@ -33,12 +34,18 @@ def _named_code(text: str) -> StabilizerCode | None:
         if not (match := re.fullmatch(r"bb:(\d+):(\d+):([^:]+):([^:]+)", name)):
             raise ValueError(f"A bicycle code is bb:L:M:A:B, such as bb:6:6:x3+y+y2:y3+x+x2, and not {text!r}.")
         return bicycle_code(int(match[1]), int(match[2]), match[3], match[4])
-    if match := re.fullmatch(r"(tail-?biting|terminated)[:-](.+?)(?::|-x)(\d+)", name):
-        build = terminated_code if match[1] == "terminated" else tail_biting_code
-        return build(parse_generator(match[2], "0123"), int(match[3]))
+    # A file's name must keep its case and its spaces.
+    block_form = r"(?i)(tail[-_]?biting|terminated)[:-](.+?)(?::|-x)(\d+)"
+    if match := re.fullmatch(block_form, text) or re.fullmatch(block_form, name):
+        endless = convolutional_code(match[2])
+        return (endless.terminated if match[1].lower() == "terminated" else endless.tail_biting)(int(match[3]))
+    if name in SHIPPED and not os.path.exists(text):
+        raise ValueError(
+            f"{name} is a convolutional code. Use tailbiting:{name}:BLOCKS, or inspect convolutional:{name}."
+        )
     if name in _TAIL_BITING:
         generator, blocks = _TAIL_BITING[name]
-        return dataclasses.replace(tail_biting_code(parse_generator(generator, "0123"), blocks), name=name)
+        return dataclasses.replace(convolutional_code(generator).tail_biting(blocks), name=name)
     if name in _SMALL:
         return dataclasses.replace(StabilizerCode.from_pauli_strings(_SMALL[name].split()), name=name)
     return None

@@ -2,6 +2,7 @@
 
 MAX_QUBITS = 10_000
 MAX_CHECKS = 30_000
+MAX_SPAN = 2_000
 
 
 def refuse_oversized_code(qubits: int, checks: int = 0) -> None:
@@ -9,6 +10,15 @@ def refuse_oversized_code(qubits: int, checks: int = 0) -> None:
         raise ValueError(f"The code has {qubits:,} qubits, and the limit is {MAX_QUBITS:,}.")
     if checks > MAX_CHECKS:
         raise ValueError(f"That makes {checks:,} checks, and the limit is {MAX_CHECKS:,}.")
+
+
+def refuse_oversized_frames(qubits: int, frames: int, generators: int) -> None:
+    """For one frame's generators of a convolutional code."""
+    if max(qubits, generators) * frames > MAX_SPAN:
+        raise ValueError(
+            f"{generators:,} generators span {frames:,} frames of {qubits:,} qubits. The limit is {MAX_SPAN:,}, "
+            "for the frames times the qubits, and times the generators."
+        )
 
 
 def refuse_oversized_matrix(rows: int, columns: int) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 
 from dstrellis.codes import f4
 from dstrellis.codes.catalog import stabilizer_code
-from dstrellis.codes.convolutional import convolutional_products, generator_name, parse_generator
+from dstrellis.codes.convolutional.digits import convolutional_products, generator_name, parse_generator
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.formats.files import read_matrix
+from dstrellis.codes.lightest import lightest_products
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.stabilizer import StabilizerCode, binary_array, content_name
 
@@ -20,7 +21,7 @@ Products = list[tuple[int, ...]]
 
 STRATEGY_FORMS = (
     "GA, GR, GI, G, GI1, a convolutional generator such as 11|01|11, repeat:R, block:parity, block:hamming, "
-    "block:secded, block:golay, products:W, rows:0+1/1+2, several of those joined by commas, "
+    "block:secded, block:golay, products:W, lightest, lightest:D, rows:0+1/1+2, several of those joined by commas, "
     "or a file with the matrix A"
 )
 _PAPER = {
@@ -100,6 +101,8 @@ def _term(text: str, code: StabilizerCode) -> tuple[str, Products] | None:
         return match[1] + (match[2] or ""), _block_code(match[1], size, count)
     if match := re.fullmatch(r"products:?(\d+)", text):
         return f"products{int(match[1])}", light_products(code, int(match[1]))
+    if match := re.fullmatch(r"lightest:?(\d+)?", text):
+        return f"lightest{match[1] or ''}", lightest_products(code, int(match[1] or 3))
     if match := re.fullmatch(r"rows:(\d+([+/]\d+)*)", text):
         rows = _listed_rows(match[1], count)
         return content_name("matrix", rows), rows

@@ -63,6 +63,7 @@ class StabilizerCode:
     _with_blocks: Callable[[int], "StabilizerCode"] | None = None
     _row_order: tuple[int, ...] = ()
     _layout: Layout | None = None
+    _frame_generators: np.ndarray | None = None  # of the convolutional code that it was made of
 
     def __repr__(self) -> str:
         return f"<StabilizerCode {self.name} [[{self.n},{self.k}]]>"

@@ -1,18 +1,12 @@
 """Cheap estimates for many candidates, in parallel, saved as they come."""
 
 import concurrent.futures
-import contextlib
 import dataclasses
 import hashlib
-import json
 import math
-import multiprocessing
-import os
 import pathlib
-import signal
-import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from dstrellis.analysis.fault_counting import FaultCounter
 from dstrellis.circuits.files import error_model
@@ -21,8 +15,7 @@ from dstrellis.design.candidates import Cost
 from dstrellis.experiment import Experiment
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
-from dstrellis.sampling.collecting import Workers
-from dstrellis.text import append_text
+from dstrellis.sampling.executors import save_result, saved_results
 
 DECODER = "trellis"
 # Screenings only nominate finalists, so those of earlier releases stay good.
@@ -49,39 +42,13 @@ def _screen(experiment: Experiment, limits: Cost, sets: int) -> list[float]:
     return [*estimate, *vars(cost).values()]
 
 
-def _quieten() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-
-
-@contextlib.contextmanager
-def executor_for(workers: Workers) -> Iterator[concurrent.futures.Executor]:
-    if workers.scheduler:
-        from dstrellis.sampling.connection import CheckedExecutor, session
-
-        with session(workers.scheduler) as client:
-            yield CheckedExecutor(client.get_executor(pure=False))
-        return
-    others = set(multiprocessing.active_children())
-    pool = concurrent.futures.ProcessPoolExecutor(workers.local_count, multiprocessing.get_context("spawn"), _quieten)
-    try:
-        yield pool
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.terminate()
-        pool.shutdown(cancel_futures=True)
-
-
 class Screener:
     def __init__(
         self, executor: concurrent.futures.Executor, limits: Cost, path: pathlib.Path, deadline: float
     ) -> None:
         self._executor, self._limits, self._path, self._deadline = executor, limits, path, deadline
-        self._saved: dict[str, list[float]] = {}
+        self._saved: dict[str, list[float]] = saved_results(path)
         self.skipped = 0
-        for line in path.read_text(errors="replace").splitlines() if path.exists() else ():
-            with contextlib.suppress(ValueError, TypeError):  # A kill can cut a line short.
-                self._saved.update(json.loads(line))
 
     def _key(self, experiment: Experiment, sets: int) -> str:
         identity = (
@@ -109,7 +76,7 @@ class Screener:
                 for future in concurrent.futures.wait(futures, 0.5, "FIRST_COMPLETED").done:
                     key = futures.pop(future)
                     self._saved[key] = future.result()
-                    append_text(self._path, "\n" + json.dumps({key: self._saved[key]}))
+                    save_result(self._path, key, self._saved[key])
         for future in futures:
             future.cancel()
         self.skipped += len(futures)

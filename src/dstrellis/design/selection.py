@@ -7,9 +7,10 @@ import time
 
 from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
-from dstrellis.design.screening import DECODER, Screened, Screener, executor_for
+from dstrellis.design.screening import DECODER, Screened, Screener
 from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
+from dstrellis.sampling.executors import executor_for
 from dstrellis.sampling.rates import Rate, clearly_below
 
 _SEEDS = 6

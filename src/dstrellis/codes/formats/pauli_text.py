@@ -1,5 +1,8 @@
 """Text files of Pauli strings."""
 
+import re
+import warnings
+
 from dstrellis.codes import paulis
 from dstrellis.codes.formats.lines import Line, row_lines
 from dstrellis.codes.limits import refuse_oversized_code
@@ -59,6 +62,12 @@ def pauli_code(text: str) -> StabilizerCode:
     lines = row_lines(text, "IXYZ")
     if 2 * sum(paulis.is_sparse(" ".join(cells)) for _, cells in lines) > len(lines):
         return _sparse_code(_sparse_strings(lines))
+    if all(re.search(r"(?i)[IXYZ_]\s*\|\s*[IXYZ_]", "".join(cells)) for _, cells in lines):
+        warnings.warn(
+            "Each row has a |, which is ignored in a block code. If they are a convolutional code's frames, "
+            "use tailbiting:FILE:BLOCKS or terminated:FILE:BLOCKS.",
+            stacklevel=2,
+        )
     strings = _dense_strings(lines)
     paulis.refuse_phases(list(strings.values()), list(strings))
     return code_from_rows([paulis.dense_row(row, label) for label, row in strings.items()], labels=list(strings))

@@ -1,0 +1,1 @@
+"""The search for convolutional codes with light generators, a large distance and a narrow trellis."""

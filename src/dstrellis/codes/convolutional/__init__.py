@@ -1,0 +1,1 @@
+"""Convolutional codes, and the block codes that are made of them."""
