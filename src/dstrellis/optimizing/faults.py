@@ -59,3 +59,19 @@ class Lister:
         faults.slots[:], faults.size[0], scratch.effects[:] = 0, 0, self._wiring.at_end
         list_faults(self._wiring._replace(copies=copies), scratch, faults, layers, np.argsort(layers, kind="stable"))
         return Listing(*(part[: faults.size[0]] for part in (faults.rows, faults.chances, faults.counted)))
+
+    def noise(self, tying: Tying, layers: np.ndarray) -> float:
+        """The expected faults of a cycle."""
+        return float(self(layers, tying.copies).chances.sum())
+
+
+class QuietScorer:
+    """Another's score, times a power of the noise relative to a usual one."""
+
+    def __init__(self, inner: Scorer, lister: Lister, usual: float, power: float) -> None:
+        self._inner, self._lister, self._usual, self._power, self.steps = inner, lister, usual, power, inner.steps
+
+    def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
+        factor = (self._lister.noise(tying, layers) / self._usual) ** self._power
+        score, self.steps = self._inner.score(tying, layers, width, cutoff / factor), self._inner.steps
+        return factor * score

@@ -10,7 +10,7 @@ import numpy as np
 from dstrellis.circuits.scheduling.schedule import bare_schedule
 from dstrellis.optimizing.beam_score import BeamScorer
 from dstrellis.optimizing.depth import Depths
-from dstrellis.optimizing.faults import Lister, Scorer
+from dstrellis.optimizing.faults import Lister, QuietScorer, Scorer
 from dstrellis.optimizing.gates import Gates, Tying
 from dstrellis.optimizing.hooks import Hooks
 from dstrellis.optimizing.kernels.faults import Wiring
@@ -97,6 +97,25 @@ class Search:
             self._leaders[walk] = min(found, key=lambda candidate: candidate.score)
         return sorted(walks, key=lambda walk: self._leaders[walk].score)
 
+    def _quieter(self, tying: Tying, leader: Candidate) -> list[Candidate]:
+        """A schedule with less noise, if that is worth its light sets. Its score is then the lowest."""
+        settings, usual = self._settings, self._lister.noise(tying, leader.layers)
+        if leader.score >= settings.rare or (values := tying.values(leader.layers)) is None:
+            return []
+        walk = self._walk(tying, solver_at(tying, values, int(leader.layers.max()) + 1))
+        scorer, steps = (
+            QuietScorer(self._scorer, self._lister, usual, settings.quiet_power),
+            settings.quiet_share * settings.steps,
+        )
+        walk.run(
+            scorer, self._width, steps, explore=True, report=lambda _: self._progress.show("looking for less noise")
+        )
+        quiet = self._rescore(tying, walk.best.values[tying.variables], leader.score)
+        bulk = (self._lister.noise(tying, quiet.layers) / usual) ** settings.bulk_power
+        best = min(candidate.score for candidate in self._leaders.values())
+        ratio = (quiet.score + settings.rare * bulk) / (best + settings.rare)
+        return [Candidate(best * ratio, quiet.layers)] * (ratio < 1)
+
     def candidates(self, tyings: Iterable[Tying], *, untie: bool) -> list[Candidate]:
         """Each walk's best, and the bare schedule, by score. Unless `untie`, they keep to the tyings."""
         settings = self._settings
@@ -117,6 +136,7 @@ class Search:
         ]
         self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
         found = list(self._leaders.values())
+        found += self._quieter(walks[0].tying, self._leaders[walks[0]])
         if untie and not self._gates.arcs_only and (bare := self._rescore(self.depths.untied, self._bare, 0)).score:
             found.append(bare)
         return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)

@@ -23,6 +23,13 @@ class Settings:
     wider: int = 5  # A search learns to exploit what its score misses, so its best are scored again, this much wider,
     rescored: int = 2  # so many from each walk.
 
+    # Where light sets are this rare, large ones cause most failures at any p that can be sampled. Those grow as a high
+    # power of the total noise, so one more walk looks for the least noise, and a blend of the two scores decides.
+    rare: float = 1e-7
+    bulk_power: float = 9  # as measured on a bicycle code of distance 10
+    quiet_power: float = 50  # of the noise, in that walk's score
+    quiet_share: float = 0.4  # of the steps, in addition
+
     # Hooks. A heavier check has too many to list.
     heaviest_hooked: int = 8
     hook_share: float = 0.02  # of the steps

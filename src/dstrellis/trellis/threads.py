@@ -1,7 +1,6 @@
 """Shares a batch among threads. The kernels release the GIL, and no shot's answer depends on another's."""
 
 import concurrent.futures
-import numbers
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +15,7 @@ _own = threading.local()
 
 
 def require_threads(threads: Any) -> None:
-    if not isinstance(threads, numbers.Integral) or not 1 <= int(threads) <= MAX_THREADS:
+    if not isinstance(threads, int | np.integer) or not 1 <= int(threads) <= MAX_THREADS:
         raise ValueError(f"The number of threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}.")
 
 
@@ -29,9 +28,9 @@ def stop_if_asked() -> None:
 def in_threads(threads: int, function: Callable[..., Any], events: np.ndarray, *others: np.ndarray | None) -> Any:
     """`function(events, *others)`, whose arguments and results all have a row for each shot."""
     require_threads(threads)
-    parts = min(len(events), threads * int(np.clip(len(events) // (threads * _FULL_LANES), 1, _PARTS_A_THREAD)))
-    if threads == 1 or parts < 2:
+    if threads == 1 or len(events) < 2:
         return function(events, *others)
+    parts = min(len(events), threads * int(np.clip(len(events) // (threads * _FULL_LANES), 1, _PARTS_A_THREAD)))
     edges, stopping = np.arange(parts + 1) * len(events) // parts, threading.Event()
 
     def run(begin: int, end: int) -> Any:
