@@ -71,10 +71,8 @@ def test_a_shipped_code_is_what_its_name_says(name):
     code = convolutional_code(name)
     distance = code.free_distance()
     assert name.startswith(f"n{code.frame}k{code.rate * code.frame}w{max(code.weights)}d{distance.lower}")
-    assert distance.lower == distance.upper and name.endswith("-css") == (
-        len(code.tail_biting(13).generators) and is_css(code)
-    )
-    if code.frame <= 13 and distance.lower <= 6:  # benchmarks/shipped.py checks the rest
+    assert distance.lower == distance.upper and name.endswith("-css") == is_css(code)
+    if code.frame <= 13:  # The solver agrees on the others too, but needs half a minute.
         assert [has_light_logical(code.generators, distance.lower - less) for less in (1, 0)] == [False, True]
 
 

@@ -21,11 +21,12 @@ class CompiledTrellis(sinter.CompiledDecoder):
         return (gaps < self.min_gap)[:, None]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
-        shots = checked_packed(bit_packed_detection_event_data, self.decoder.num_detectors, bit_packed=True)
+        shots = bit_packed_detection_event_data
         predictions = self.decoder.decode_batch(
             shots, bit_packed_shots=True, bit_packed_predictions=True, threads=self.threads
         )
         if self._doubtful is None:
             return predictions
+        shots = checked_packed(shots, self.decoder.num_detectors, bit_packed=True)
         # sinter discards a shot whose extra byte is not zero.
         return np.hstack([predictions, self._doubtful(to_words(shots, self.decoder.num_detectors))])

@@ -6,6 +6,7 @@ import numpy as np
 
 from dstrellis.codes import f4
 from dstrellis.codes.convolutional.blocks import require_commuting
+from dstrellis.codes.css import is_pure
 from dstrellis.codes.formats.lines import bare, is_title, split_lines, without_parameters
 from dstrellis.codes.limits import refuse_oversized_frames
 from dstrellis.codes.stabilizer import require_equal_lengths
@@ -92,12 +93,14 @@ def parse_generators(text: str) -> np.ndarray:
 def format_generators(generators: np.ndarray) -> str:
     """Sparse CSS codes are easier to read as polynomials."""
 
+    as_polynomials = is_pure(generators.reshape(len(generators), -1)).all() and generators[0].size > 12
+
     def polynomial(column: np.ndarray) -> str:
         return "+".join({0: "1", 1: "D"}.get(time, f"D^{time}") for time in np.flatnonzero(column).tolist()) or "0"
 
     def line(generator: np.ndarray) -> str:
-        if len(paulis := np.unique(generator[generator > 0])) == 1 and paulis[0] != 3 and generator.size > 24:
-            return f"{f4.PAULIS[paulis[0]]}: {', '.join(map(polynomial, generator.T))}"
+        if as_polynomials:
+            return f"{f4.PAULIS[generator.max()]}: {', '.join(map(polynomial, generator.T))}"
         return "|".join("".join(f4.PAULIS[pauli] for pauli in frame) for frame in generator)
 
     return "\n".join(map(line, generators))
