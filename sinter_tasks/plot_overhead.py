@@ -25,7 +25,7 @@ for stats in sorted(sinter.read_stats_from_csv_files(out / "stats.csv"), key=lam
     fit = sinter.fit_binomial(num_shots=stats.shots, num_hits=stats.errors, max_likelihood_factor=np.e**2)
     low, rate, high = np.array([fit.low, fit.best, fit.high]) / logicals / metadata["rounds"]
     name = re.sub(r"^tailbiting-|-x\d+$", "", metadata["code"])
-    name = f"bb72, {schedule}" if name.startswith("bb") else name
+    name = "bb72" if name.startswith("bb") else name
     print(f"| {name} | {schedule} | {(qubits := circuit.num_qubits / logicals):g} | {stats.errors} | {rate:.2e} |")
     marker, colour, label = styles.get(metadata["code"][:3], ("^", "#009E73", "bicycle"))
     axes.errorbar(qubits, rate, [[rate - low], [high - rate]], fmt=marker, color=colour, label=label)

@@ -48,6 +48,17 @@ def _finalists(candidates: list[Candidate], settings: Settings) -> list[Candidat
     return [contending[rank] for rank in order[: settings.finalists]]
 
 
+def _winner(finalists: list[Candidate], counts: np.ndarray, settings: Settings) -> int:
+    failures, scores = counts[:, 0] + 0.5, np.log([candidate.score for candidate in finalists])
+    rates = np.log(failures / counts[:, 1])
+    trust = settings.score_deviation**2 / (settings.score_deviation**2 + 1 / failures)
+    best = int(np.argmin(scores + trust * (rates - scores - np.average(rates - scores, weights=trust))))
+    # At one depth the score is surer than a few hundred failures are, so only a clear lead overrules it.
+    first = [candidate.layers.max() for candidate in finalists].index(finalists[best].layers.max())
+    is_clear = rates[first] - rates[best] > settings.clear_lead * math.sqrt(1 / failures[first] + 1 / failures[best])
+    return best if is_clear else first
+
+
 def race(
     gates: Gates,
     candidates: list[Candidate],
@@ -74,9 +85,5 @@ def race(
     else:
         return candidates
     counts = np.array([_sample(circuit(c, p), steps, settings.ample_failures, seed + 1, progress) for c in finalists])
-    failures = counts[:, 0] + 0.5
-    scores = np.log([candidate.score for candidate in finalists])
-    surprises = np.log(failures / counts[:, 1]) - scores
-    trust = settings.score_deviation**2 / (settings.score_deviation**2 + 1 / failures)
-    winner = finalists[int(np.argmin(scores + trust * (surprises - np.average(surprises, weights=trust))))]
+    winner = finalists[_winner(finalists, counts, settings)]
     return [winner, *(candidate for candidate in candidates if candidate is not winner)]

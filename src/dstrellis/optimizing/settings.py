@@ -58,6 +58,7 @@ class Settings:
     finalists: int = 4
     contending: float = 2  # A schedule that scores this many times the best is out.
     score_deviation: float = 0.2  # of the log of the rate, around the score's
+    clear_lead: float = 2  # deviations
     race_cycles: int = 3
     race_noise: tuple[float, ...] = (1e-3, 2e-3, 3e-3, 4.5e-3)  # It takes the lowest p that gives
     race_failures: int = 100  # so many failures of each finalist,
