@@ -85,6 +85,7 @@ def is_css(code):
     [
         "The paper's code, rate 1/3\r\n\r\nxxx | xzy  # g\r\n+ZZZ|ZYX\r\n",
         "XXX XZY\nZZZ ZYX",
+        "| first | second |\n|---|---|\n| XXX | XZY |\n| ZZZ | ZYX |\n|",
         "XXX,XZY\nIII;ZZZ;ZYX;___",
         "X,X,X|X,Z,Y\nZ Z Z | Z Y X",
         "F4: 1+D, 1+wD, 1+w^2 D",

@@ -58,6 +58,11 @@ def _pauli_row(line: str, label: str) -> Row:
     return [dict(enumerate(map(f4.PAULIS.index, column))) for column in zip(*cells, strict=True)]
 
 
+def _is_title(line: str) -> bool:
+    is_polynomial = _PREFIX.match(line) or re.search(r"D\^|\+ *D\b", line)
+    return not is_polynomial and is_title(re.sub(r"\d+/\d+", "", line), "IXYZDW01")
+
+
 def parse_generators(text: str) -> np.ndarray:
     """Shape (generators, frames, qubits). Each generator is moved to start in the first frame."""
     rows: list[Row] = []
@@ -65,8 +70,7 @@ def parse_generators(text: str) -> np.ndarray:
     for number, line in enumerate(split_lines(text), 1):
         line, label = bare(line if rows else without_parameters(line)).upper().replace("Ω", "W"), f"line {number}"
         line = re.sub("[−–]", "-", line)
-        looks_polynomial = _PREFIX.match(line) or re.search(r"D\^|\+ *D\b|\|", line)
-        if not line or (not rows and not looks_polynomial and is_title(re.sub(r"\d+/\d+", "", line), "IXYZ01")):
+        if not line.strip("|-=,; \t") or (not rows and _is_title(line)):
             continue
         is_pauli = re.fullmatch(r"[+-]?[IXYZ_|\s,;]+", line)
         found = [_pauli_row(line, label)] if is_pauli else _polynomial_rows(line, label)
