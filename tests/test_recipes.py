@@ -74,3 +74,17 @@ def test_decoding_an_experiment(shell, root, tmp_path, raw):
     report = shell(f'"{root}/sinter_tasks/decode_experiment.sh" "a device"')
     before, after, nothing = (int(count.replace(",", "")) for count in re.findall(r": ([\d,]+) failures", report))
     assert nothing == flips[1::2].sum() and after < 0.7 * min(before, nothing)
+
+
+def test_the_studies_of_convolutional_codes(shell, root, tmp_path):
+    small = SMALL | {"CODES": "qcc:1", "TEXTBOOK": "surface:3", "REPEATS": "", "SHOTS": "64"}
+    assert "| surface3 | textbook | 17 |" in shell(f'"{root}/sinter_tasks/code_overhead.sh"', **small)
+    assert "| trellis-degenerate | 64 |" in shell(f'"{root}/sinter_tasks/degenerate_gain.sh"', **small | {"OUT": "b"})
+    shell(f'"{root}/sinter_tasks/lightest_checks.sh"', **small | {"OUT": "c"})
+    assert len(sinter.read_stats_from_csv_files(tmp_path / "c/stats.csv")) == 2
+
+
+def test_the_best_code_has_few_qubits_for_each_logical(cli, root):
+    flags = (root / "sinter_tasks/best_code.flags").read_text().replace("optimized", "bare")
+    circuit = stim.Circuit(cli(f"circuit {flags} --model SD6 --gates pauli --p 1e-3 --rounds 3"))
+    assert circuit.num_qubits <= 10 * circuit.num_observables // 2
