@@ -87,7 +87,7 @@ def draw(results, path):
     axes.set(yscale="log", ylabel="Failures a shot", title="Schedules under SD6, over 3 cycles")
     axes.grid(axis="x", which="minor", color="0.85")
     axes.grid(axis="y", color="0.92")
-    axes.legend(ncols=4, loc="upper left")
+    axes.legend(ncols=2, loc="lower left")
     save(figure, path)
 
 
