@@ -89,9 +89,10 @@ def stream():
 
 def threads():
     for name, circuit, shots in (
-        ("d = 7, 7 cycles, searched", memory(7, 3e-3, 7), 20_000),
-        ("d = 5, 10,000 cycles", memory(10_000, 1e-3), 200),
-        ("GA under model A, exact", dstrellis.Experiment(p=0.02, q=0.1).circuit(), 1_000_000),
+        ("d = 7, 7 cycles, searched", memory(7, 3e-3, 7), 100_000),
+        ("d = 5, 10,000 cycles", memory(10_000, 1e-3), 600),
+        ("qcc:60, exact", dstrellis.Experiment(code="qcc:60", p=0.003, q=0.03).circuit(), 400_000),
+        ("qcc:6, exact", dstrellis.Experiment(p=0.02, q=0.1).circuit(), 1_000_000),
     ):
         events, seconds = circuit.compile_detector_sampler(seed=1).sample(shots, bit_packed=True), {1: [], 2: []}
         for count in (1, 2) * 3:

@@ -7,7 +7,7 @@ common=(--rounds 3 --q-ratio 10 --out "$out/circuits")
 strategies=(${STRATEGIES:-GI1 lightest:2 lightest})
 dstrellis circuits --model B --p ${P:-1.2e-2} --strategy "${strategies[@]}" ${REPEATS-repeat:2 GR} "${common[@]}" \
     --code ${CODES:-qcc:6 tailbiting:n5k1w6d6:12 tailbiting:n8k1w6d7:10}
-dstrellis circuits --model C --p ${P:-1e-3} --strategy "${strategies[@]}" --extraction optimized "${common[@]}" \
+dstrellis circuits --model C --p ${P:-1e-3} --strategy "${strategies[@]}" --extraction optimized --effort ${EFFORT:-1} "${common[@]}" \
     --code ${CODES:-tailbiting:n5k1w6d6:12}
 
 sinter collect --circuits "$out"/circuits/*.stim --decoders trellis \

@@ -20,7 +20,7 @@ def run():
     parser.add_argument("--out", type=pathlib.Path, default=pathlib.Path("out/winner_map"))
     args, others = parser.parse_known_args()
     defaults = "--code steane --model C --measure-time 10 --rounds 3 --max-ancillas 18"
-    defaults += " --sets 5000 --finalists 2 --max-errors 300"
+    defaults += " --sets 5000 --finalists 2 --max-errors 300 --effort 0.2"
     figure, axes = plt.subplots(figsize=(1.4 + 2 * len(args.p), 1.4 + 1.1 * len(args.ratios)), layout="constrained")
     colours = {}
     for (x, p), (y, ratio) in itertools.product(enumerate(args.p), enumerate(args.ratios)):

@@ -9,6 +9,9 @@ import pytest
 
 from dstrellis.cli.main import main
 
+# Each test process has one core, and idle BLAS threads would spin on the other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 hypothesis.settings.register_profile(
     "seeded",
     derandomize=True,

@@ -77,7 +77,7 @@ def test_decoding_an_experiment(shell, root, tmp_path, raw):
 
 
 def test_the_studies_of_convolutional_codes(shell, root, tmp_path):
-    small = SMALL | {"CODES": "qcc:1", "TEXTBOOK": "surface:3", "REPEATS": "", "SHOTS": "64"}
+    small = SMALL | {"CODES": "surface:2", "TEXTBOOK": "surface:3", "REPEATS": "", "EFFORT": "0.01", "SHOTS": "64"}
     assert "| surface3 | textbook | 17 |" in shell(f'"{root}/sinter_tasks/code_overhead.sh"', **small)
     assert "| trellis-degenerate | 64 |" in shell(f'"{root}/sinter_tasks/degenerate_gain.sh"', **small | {"OUT": "b"})
     shell(f'"{root}/sinter_tasks/lightest_checks.sh"', **small | {"OUT": "c"})

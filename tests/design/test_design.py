@@ -9,8 +9,18 @@ from oracles import is_png
 
 from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
+from dstrellis.design.report import _lasting_flags
 from dstrellis.design.selection import Design, Finalist
 from dstrellis.sampling.rates import Rate
+
+
+def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
+    saved = tmp_path / "best.schedule"
+    winner = Experiment(
+        code="steane", strategy="GI1", model="C", p=1e-3, extraction="optimized", effort=0.01, write_schedule=saved
+    )
+    circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
+    assert "optimized" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
 
 
 def test_design_under_model_c(cli, tmp_path):
@@ -18,7 +28,9 @@ def test_design_under_model_c(cli, tmp_path):
     command += "--sets 3000 --finalists 2 --max-errors 60 --effort 0.05 --out d"
     output = cli(command)
     best, *others = csv.DictReader((tmp_path / "d/ranking.csv").read_text().splitlines())
-    assert (best["extraction"], best["measurements"], others[-1]["within_limits"]) == ("optimized", "6", "False")
+    # On so small a code the two searches do about equally well, and sinter's shots are not seeded.
+    assert best["extraction"] in ("optimized", "ordered")
+    assert (best["measurements"], others[-1]["within_limits"]) == ("6", "False")
     assert (
         float(best["per_cycle_low"])
         < float(best["per_cycle"])
@@ -31,7 +43,8 @@ def test_design_under_model_c(cli, tmp_path):
         tmp_path / "d/ranking.png"
     )
     lasting = (tmp_path / "d/best.flags").read_text()
-    assert "--schedule d/best.schedule" in lasting and cli(f"circuit {lasting}") == cli("circuit " + best["flags"])
+    assert ("--schedule d/best.schedule" in lasting) == (best["extraction"] == "optimized")
+    assert cli(f"circuit {lasting}") == cli("circuit " + best["flags"])
     (fresh,) = sinter.read_stats_from_csv_files(tmp_path / "d/winner.csv")
     contest = sinter.read_stats_from_csv_files(tmp_path / "d/stats.csv")
     assert (int(best["shots"]), int(best["failures"])) == (fresh.shots, fresh.errors)

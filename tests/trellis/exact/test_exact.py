@@ -277,7 +277,7 @@ def test_too_wide_gives_the_width_and_the_limit():
 @pytest.mark.parametrize(
     "text",
     [
-        "repeat 1000000000 {\nerror(0.1) D0 D1\nshift_detectors 1\n}",
+        "repeat 10000000000000 {\nerror(0.1) D0 D1\nshift_detectors 1\n}",
         "repeat 4294967296 {\nrepeat 4294967296 {\nerror(0.1) D0\n}\n}",
         "repeat 1000000000 {\nshift_detectors 1\n}\nerror(0.1) D0",
         "error(0.1) D4000000000",
@@ -287,3 +287,10 @@ def test_too_wide_gives_the_width_and_the_limit():
 def test_an_oversized_model_is_refused_before_it_is_unrolled(text):
     with pytest.raises(ValueError, match="and the limit is"):
         from_text(text, "auto")
+
+
+def test_only_the_search_takes_a_loop_too_long_to_unroll():
+    text = "repeat 1000000000 {\nerror(0.1) D0 D1\nshift_detectors 1\n}"
+    assert from_text(text, "auto").num_detectors == 10**9 + 1
+    with pytest.raises(ValueError, match="and the limit is"):
+        from_text(text, "viterbi")
