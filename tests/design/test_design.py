@@ -20,7 +20,7 @@ def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
         code="steane", strategy="GI1", model="C", p=1e-3, extraction="optimized", effort=0.01, write_schedule=saved
     )
     circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
-    assert "optimized" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
+    assert "--extraction" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
 
 
 def test_design_under_model_c(cli, tmp_path):
