@@ -10,6 +10,7 @@ from dstrellis.sampling.plotting import new_figure, save, style
 from dstrellis.text import write_text
 
 _COLUMNS = ("file", "family", "rate", "frame", "weight", "distance", "memory", "width", "degenerate", "proved_optimal")
+_WIDE = 40  # bits. On a linear axis, such a code would crowd the others.
 
 
 def _cells(row: Row) -> tuple[object, ...]:
@@ -46,6 +47,9 @@ def _draw(rows: list[Row], path: pathlib.Path) -> None:
         axes.scatter(*zip(*proved, strict=True), s=150, facecolors="none", edgecolors="0.3", label="proved optimal")
     axes.set(xlabel="Trellis width, in bits", ylabel="Free distance", title="The best trade-offs that were found")
     axes.locator_params(integer=True)
+    if max((code.width for code, _ in rows), default=0) > _WIDE:
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(color="0.9")
     if rows:
         axes.legend(fontsize=8.5)
