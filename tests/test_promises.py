@@ -71,6 +71,8 @@ def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, com
     cli(f"{command} --out out")
     for path in stored.iterdir():
         old, new = path.read_text(), (tmp_path / "out" / path.name).read_text()
+        if path.name == "best.flags" and new != old:  # A new candidate has won.
+            new = (tmp_path / "out/earlier.flags").read_text()
         # `design` has more candidates than it had, so it may add lines, but none for a task that was done.
         assert new.startswith(old) and not any(key in old for key in re.findall(r"[0-9a-f]{24,}", new[len(old) :]))
         assert new == old or command.startswith("design")

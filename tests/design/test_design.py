@@ -9,7 +9,7 @@ from oracles import is_png
 
 from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
-from dstrellis.design.report import _lasting_flags
+from dstrellis.design.report import _keep_earlier_flags, _lasting_flags
 from dstrellis.design.selection import Design, Finalist
 from dstrellis.sampling.rates import Rate
 
@@ -21,6 +21,13 @@ def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
     )
     circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
     assert "--extraction" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
+
+
+def test_a_replaced_winner_is_remembered(tmp_path):
+    (tmp_path / "best.flags").write_text("--code steane\n")
+    _keep_earlier_flags("--code steane", tmp_path)
+    _keep_earlier_flags("--code qcc:6", tmp_path)
+    assert (tmp_path / "earlier.flags").read_text() == "--code steane\n"
 
 
 def test_design_under_model_c(cli, tmp_path):

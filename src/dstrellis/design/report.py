@@ -8,7 +8,7 @@ import pathlib
 from dstrellis.design.selection import Design
 from dstrellis.experiment import Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
-from dstrellis.text import write_text
+from dstrellis.text import append_text, read_text, write_text
 
 
 def label(experiment: Experiment) -> str:
@@ -114,12 +114,20 @@ def _draw(result: Design, path: pathlib.Path) -> None:
     save(figure, path)
 
 
+def _keep_earlier_flags(flags: str, out: pathlib.Path) -> None:
+    """A rerun has further candidates, and so can have another winner. Flags that name its schedule would mislead."""
+    earlier = read_text(out / "best.flags").strip() if (out / "best.flags").is_file() else flags
+    if earlier != flags and "best.schedule" not in earlier:
+        append_text(out / "earlier.flags", f"{earlier}\n")
+
+
 def write_report(result: Design, out: pathlib.Path) -> None:
     winner = result.ranking[0].experiment
+    _keep_earlier_flags(flags := _lasting_flags(winner, out), out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
     if winner.has_ancillas:
         write_text(out / "best.schedule", winner._schedule_text)
-    write_text(out / "best.flags", f"{_lasting_flags(winner, out)}\n")
+    write_text(out / "best.flags", f"{flags}\n")
     write_text(out / "ranking.csv", _ranking_csv(result))
     write_text(out / "ranking.txt", summary(result, out))
     _draw(result, out / "ranking.png")
