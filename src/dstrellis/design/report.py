@@ -123,10 +123,10 @@ def _keep_earlier_flags(flags: str, out: pathlib.Path) -> None:
 
 def write_report(result: Design, out: pathlib.Path) -> None:
     winner = result.ranking[0].experiment
-    _keep_earlier_flags(flags := _lasting_flags(winner, out), out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
     if winner.has_ancillas:
         write_text(out / "best.schedule", winner._schedule_text)
+    _keep_earlier_flags(flags := _lasting_flags(winner, out), out)
     write_text(out / "best.flags", f"{flags}\n")
     write_text(out / "ranking.csv", _ranking_csv(result))
     write_text(out / "ranking.txt", summary(result, out))
