@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.codes.convolutional.blocks import paper_code
-from dstrellis.codes.convolutional.catalog import SHIPPED, convolutional_code
+from dstrellis.codes.convolutional.catalog import SHIPPED, convolutional_code, plain_name
 from dstrellis.codes.formats.files import read_code, read_prefixed
 from dstrellis.codes.lattices import bicycle_code, colour_code, surface_code
 from dstrellis.codes.stabilizer import StabilizerCode
@@ -25,7 +25,7 @@ _SMALL = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XI
 
 
 def _named_code(text: str) -> StabilizerCode | None:
-    name = re.sub(r"[\[\]\s]", "", text.lower()).replace(",", "-").replace("_", "-")
+    name = plain_name(text)
     if match := re.fullmatch(r"(qcc|surface):?(-?\d+)", name):
         return (paper_code if match[1] == "qcc" else surface_code)(int(match[2]))
     if match := re.fullmatch(r"colou?r:(-?\d+)", name):

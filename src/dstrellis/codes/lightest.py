@@ -5,6 +5,7 @@ that look like another syndrome.
 """
 
 import collections
+import functools
 import heapq
 import itertools
 from collections.abc import Iterator
@@ -26,7 +27,7 @@ def light_stabilizers(code: StabilizerCode) -> dict[int, int]:
     x_bits, operators = (4**code.n - 1) // 3, f4.as_integers(f4.to_binary(code.generators))
     checks = {1 << index: operator for index, operator in enumerate(operators)}
     for row in code.dependent_rows:
-        checks[sum(1 << index for index in row)] = [*itertools.accumulate((operators[i] for i in row), int.__xor__)][-1]
+        checks[sum(1 << index for index in row)] = functools.reduce(int.__xor__, (operators[i] for i in row))
 
     def support(operator: int) -> int:
         return (operator | operator >> 1) & x_bits

@@ -14,6 +14,11 @@ from dstrellis.text import read_text
 SHIPPED = {path.stem: path for path in sorted(pathlib.Path(__file__).with_name("shipped").glob("*.txt"))}
 
 
+def plain_name(text: str) -> str:
+    """A code's name in one spelling, so that [[9,3,3]] is 9-3-3."""
+    return re.sub(r"[\[\]\s]", "", text.lower()).replace(",", "-").replace("_", "-")
+
+
 def convolutional_code(code: Any) -> ConvolutionalCode:
     """From a shipped code's name, a path, an F4-linear generator such as "111|123", or a list of a file's lines.
 
@@ -29,7 +34,7 @@ def convolutional_code(code: Any) -> ConvolutionalCode:
         return code
     if not isinstance(code, str | os.PathLike):
         return code_of(parse_generators("\n".join(code)))
-    if isinstance(code, str) and (name := re.sub(r"[\[\]\s]", "", code.lower()).replace(",", "-").replace("_", "-")):
+    if isinstance(code, str) and (name := plain_name(code)):
         if name in SHIPPED:
             return code_of(parse_generators(read_text(SHIPPED[name])), name)
         if re.fullmatch(r"[0-3|-]+", name) or (re.fullmatch(r"[\d|-]+", name) and not os.path.exists(code)):

@@ -57,12 +57,9 @@ class ConvolutionalCode:
         return tuple(np.count_nonzero(self.generators, axis=(1, 2)).tolist())
 
     @functools.cached_property
-    def _rows(self) -> list[int]:
-        return f4.as_integers(f4.to_binary(self.generators.reshape(len(self.generators), -1)))
-
-    @functools.cached_property
     def _basis(self) -> list[int]:
-        return algebra.minimal_basis(self._rows, self.frame)
+        rows = f4.as_integers(f4.to_binary(self.generators.reshape(len(self.generators), -1)))
+        return algebra.minimal_basis(rows, self.frame)
 
     @property
     def rate(self) -> fractions.Fraction:
