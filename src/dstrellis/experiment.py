@@ -25,7 +25,8 @@ from dstrellis.text import write_text
 if TYPE_CHECKING:
     from dstrellis.optimizing.store import Optimized
 
-EXTRACTIONS = ("bare", "ordered", "flag", "optimized")
+OPTIMIZED = ("optimized", "optimized-flag")
+EXTRACTIONS = ("bare", "ordered", "flag", *OPTIMIZED)
 MIN_EFFORT, MAX_EFFORT = 0.001, 1000
 MAX_ROUNDS = 1_000_000
 
@@ -94,8 +95,8 @@ class Experiment:
         if self.ds_code.code.k == 0:
             raise ValueError("The code encodes no qubit, so there is nothing to protect.")
         require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
-        if self.effort != 1 and self.extraction != "optimized":
-            raise ValueError("The effort is that of a search: use it with extraction 'optimized'.")
+        if self.effort != 1 and self.extraction not in OPTIMIZED:
+            raise ValueError("The effort is that of a search: use it with extraction 'optimized' or 'optimized-flag'.")
         for name in ("schedule", "write_schedule", "basis"):
             if getattr(self, name) is not None and not self._noise.has_ancillas:
                 flag = name.replace("_", "-")
@@ -140,7 +141,8 @@ class Experiment:
 
         ds = self.ds_code
         is_coloured = self.basis is not None and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
-        request = Request(self._noise, self._gates, int(self.seed), float(self.effort), arcs_only=is_coloured)
+        flags = self.extraction == "optimized-flag"
+        request = Request(self._noise, self._gates, int(self.seed), float(self.effort), is_coloured, flags)
         return optimized_schedule(ds, self.strategy, request)
 
     @functools.cached_property
@@ -149,7 +151,7 @@ class Experiment:
             return None
         if self.schedule is not None:
             return read_schedule(self.schedule, self.ds_code)
-        if self.extraction == "optimized":
+        if self.extraction in OPTIMIZED:
             return self._optimized.schedule
         if self.extraction == "bare":
             return bare_schedule(self.ds_code.checks)
@@ -180,7 +182,7 @@ class Experiment:
     @property
     def least_depth(self) -> int:
         """A lower bound on the depth of every schedule of these checks. "optimized" often proves a higher one."""
-        if self.extraction == "optimized":
+        if self.extraction in OPTIMIZED:
             return self._optimized.least_depth
         checks = self.ds_code.checks
         return int(max(f4.weights(checks).max(), f4.weights(checks.T).max())) * self.has_ancillas
@@ -208,7 +210,7 @@ class Experiment:
         ds, schedule, basis = self.ds_code, self._schedule, (self.basis or "").upper()
         if schedule is None or not basis:
             # The other extractions must go on giving the circuits that they always gave.
-            local = self.extraction == "optimized" or self.schedule is not None
+            local = self.extraction in OPTIMIZED or self.schedule is not None
             return memory_circuit(ds, self._cycle, self._flagged, model=self._noise.model, rounds=rounds, local=local)
 
         def cycle(first: bool, last: bool) -> Cycle:

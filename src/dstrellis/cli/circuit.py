@@ -5,6 +5,7 @@ import sys
 
 from dstrellis.cli.options import add_experiment_flags, experiment_from
 from dstrellis.cli.schedule_report import report_schedule
+from dstrellis.experiment import OPTIMIZED
 from dstrellis.text import write_text
 
 
@@ -20,5 +21,5 @@ def run(args: argparse.Namespace) -> None:
         sys.stdout.write(text)
     else:
         write_text(args.out, text)
-    if experiment.extraction == "optimized":
+    if experiment.extraction in OPTIMIZED:
         report_schedule(experiment)

@@ -7,7 +7,7 @@ import pathlib
 
 from dstrellis.cli.options import add_experiment_flags, given_settings
 from dstrellis.cli.schedule_report import report_schedule
-from dstrellis.experiment import Experiment, tidy
+from dstrellis.experiment import OPTIMIZED, Experiment, tidy
 from dstrellis.progress import Progress
 from dstrellis.text import write_text
 
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
                 write_text(path, f"{experiment.circuit()}\n")
                 written.add(path)
                 print(path)
-            if experiment.extraction == "optimized":
+            if experiment.extraction in OPTIMIZED:
                 optimized[experiment.ds_code.code.name, experiment._schedule_text] = experiment
             progress.show(f"wrote {index} of {total}")
     for experiment in optimized.values():

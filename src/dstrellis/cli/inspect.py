@@ -16,6 +16,7 @@ from dstrellis.circuits.files import error_model, read_circuit, read_error_model
 from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
 from dstrellis.codes.convolutional.catalog import convolutional_code
 from dstrellis.codes.convolutional.code import code_of
+from dstrellis.experiment import OPTIMIZED
 from dstrellis.trellis.decoder import require_settings
 from dstrellis.trellis.problem import refuse_oversized
 
@@ -76,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
         dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit, gauge=True)
     else:
         args.code = args.code or args.file
-        effort = args.decoder_effort if args.extraction == "optimized" else 1
+        effort = args.decoder_effort if args.extraction in OPTIMIZED else 1
         experiment = experiment_from(args, model="C", p=1e-3, effort=effort)
         title, circuit = experiment.file_name().removesuffix(".stim"), experiment.circuit()
         dem = error_model(circuit)

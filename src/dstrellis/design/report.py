@@ -6,7 +6,7 @@ import io
 import pathlib
 
 from dstrellis.design.selection import Design
-from dstrellis.experiment import Experiment
+from dstrellis.experiment import OPTIMIZED, Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
 from dstrellis.text import append_text, read_text, write_text
 
@@ -20,7 +20,7 @@ def label(experiment: Experiment) -> str:
 
 def _lasting_flags(winner: Experiment, out: pathlib.Path) -> str:
     """A later release may optimize to another schedule, so the flags name the file."""
-    if winner.extraction == "optimized":
+    if winner.extraction in OPTIMIZED:
         winner = dataclasses.replace(winner, extraction="bare", effort=1, schedule=out / "best.schedule")
     return winner.flags()
 

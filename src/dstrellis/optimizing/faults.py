@@ -44,7 +44,7 @@ class Listing(NamedTuple):
 class Lister:
     def __init__(self, wiring: Wiring) -> None:
         room, wires = 15 * len(wiring.gates) + len(wiring.idle) + 1, len(wiring.copies)
-        self._wiring = wiring
+        self._wiring, self.words = wiring, wiring.at_end.shape[1] - 2  # that hold a row's detectors
         self._faults = Faults(
             rows=np.zeros((room, wiring.at_end.shape[1]), np.uint64),
             chances=np.zeros(room),

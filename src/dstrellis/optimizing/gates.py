@@ -4,13 +4,13 @@ import collections
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from dstrellis.circuits.scheduling.schedule import Gate, Schedule
+from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 
 _LARGEST_FACE = 8
@@ -31,13 +31,21 @@ def groups(labels: np.ndarray) -> list[list[int]]:
 
 
 class Gates:
-    """They are numbered by check, and then by qubit. With `arcs_only`, each hook must be an arc of its face."""
+    """They are numbered by check, and then by qubit, and the two gates of each flag come last.
 
-    def __init__(self, ds: DataSyndromeCode, *, arcs_only: bool = False) -> None:
+    A flag is the qubit after all ancillas and earlier flags. With `arcs_only`, each hook must be an arc of its face.
+    """
+
+    def __init__(self, ds: DataSyndromeCode, *, arcs_only: bool = False, flags: bool = False) -> None:
         self.arcs_only = arcs_only
         self.ds, self.n, self.num_checks = ds, ds.code.n, len(ds.checks)
-        self.checks, self.qubits = np.nonzero(ds.checks)
-        self.paulis = ds.checks[self.checks, self.qubits].astype(np.int64)
+        self.flagged = np.flatnonzero(flags & (np.count_nonzero(ds.checks, axis=1) >= LIGHTEST_FLAGGED))
+        self.num_measured = self.num_checks + len(self.flagged)
+        checks, qubits = np.nonzero(ds.checks)
+        self.num_on_data, self.to_data = len(checks), groups(checks)
+        self.checks = np.append(checks, np.repeat(self.flagged, 2))
+        self.qubits = np.append(qubits, self.n + np.repeat(np.arange(self.num_checks, self.num_measured), 2))
+        self.paulis = np.append(ds.checks[checks, qubits], np.full(2 * len(self.flagged), FLAG_PAULI)).astype(np.int64)
         self.of_check, self.on_qubit = groups(self.checks), groups(self.qubits)
 
     def __len__(self) -> int:
@@ -66,7 +74,7 @@ class Gates:
 
     def barred_hooks(self, check: int) -> Iterator[tuple[int, ...]]:
         """An arc fires only the faces at its two ends, and its own if it is odd."""
-        own = self.of_check[check]
+        own = self.to_data[check]
         for size in range(2, len(own) // 2 + 1) if self.arcs_only and len(own) <= _LARGEST_FACE else ():
             for part in itertools.combinations(own, size):
                 on_part = self.ds.checks[: len(self.ds.code._given_rows), self.qubits[list(part)]] == 1
@@ -76,11 +84,25 @@ class Gates:
     def schedule(self, layers: np.ndarray) -> Schedule:
         """Layers that nothing uses are dropped."""
         packed = np.unique(layers, return_inverse=True)[1]
-        gates = [Gate(*fields) for fields in np.stack([packed, self.qubits, self.paulis], 1).tolist()]
+        qubits = np.where(self.qubits < self.n, self.qubits, FLAG)
+        gates = [Gate(*fields) for fields in np.stack([packed, qubits, self.paulis], 1).tolist()]
         return Schedule(tuple(tuple(sorted(gates[gate] for gate in own)) for own in self.of_check))
 
     def layers(self, schedule: Schedule) -> np.ndarray:
-        return np.array([gate.layer for own in schedule.gates for gate in sorted(own, key=lambda gate: gate.qubit)])
+        """Of a schedule without flags. Any flags here get a new layer at each end."""
+        layers = np.array([gate.layer for own in schedule.gates for gate in sorted(own, key=lambda gate: gate.qubit)])
+        ends = np.tile([0, layers.max() + 2], len(self.flagged))
+        return np.append(layers + bool(len(ends)), ends)
+
+    def with_flags(self, names: Sequence[Hashable]) -> list[Hashable]:
+        """Extends names for the gates on data, so that checks with the same names have flags with the same names."""
+        kinds = [frozenset(names[gate] for gate in self.to_data[check]) for check in self.flagged]
+        return [*names, *itertools.product(kinds, range(2))]
+
+    def tying(self, names: Sequence[Hashable]) -> "Tying":
+        """The gates on data that have the same name are tied, and their flags with them."""
+        numbers: dict[Hashable, int] = {}
+        return Tying(self, np.array([numbers.setdefault(name, len(numbers)) for name in self.with_flags(names)]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -102,9 +124,9 @@ class Tying:
 
     @functools.cached_property
     def copies(self) -> np.ndarray:
-        """For each data qubit and then each ancilla: how many alike it stands for, or zero."""
+        """For each data qubit, ancilla and flag: how many alike it stands for, or zero."""
         gates = self.gates
-        copies = np.zeros(gates.n + gates.num_checks)
+        copies = np.zeros(gates.n + gates.num_measured)
         for wire_of, lists in ((gates.qubits, gates.on_qubit), (gates.n + gates.checks, gates.of_check)):
             alike = collections.defaultdict(list)
             for own in lists:
@@ -117,7 +139,7 @@ class Tying:
     @functools.cached_property
     def checks(self) -> list[int]:
         """One of each kind."""
-        return np.flatnonzero(self.copies[self.gates.n :]).tolist()
+        return np.flatnonzero(self.copies[self.gates.n :][: self.gates.num_checks]).tolist()
 
     def values(self, layers: np.ndarray) -> np.ndarray | None:
         """Each variable's layer, or None if the layers break the ties."""

@@ -23,7 +23,7 @@ class Hooks:
         rows = wiring.at_end[: 4 * gates.n].copy()
         rows[:, :-2] >>= np.uint64(1)
         rows[:, -2] = later.py_func(rows[:, -2], -1)  # type: ignore[attr-defined]
-        self._of_gate = rows[4 * gates.qubits + wiring.gates["pauli"]]
+        self._of_gate = rows[(4 * gates.qubits + wiring.gates["pauli"])[: gates.num_on_data]]
         singles = rows[(np.arange(len(rows)) % 4 < (4 if gates.x_like is None else 3)) & rows.any(axis=1)]
         self._counter = SetCounter(settings, settings.largest_set)
         self._counter.load(singles, np.full(len(singles), settings.cycle_share * settings.p), np.zeros(len(singles)))
@@ -38,7 +38,7 @@ class Hooks:
 
     def _splits(self, check: int) -> list[tuple[int, ...]]:
         """The part without the first gate. A part of one qubit is no worse than an error on that qubit."""
-        own = self._gates.of_check[check]
+        own = self._gates.to_data[check]
         sizes = range(2, len(own) - 1) if len(own) <= self._settings.heaviest_hooked else ()
         return [part for size in sizes for part in itertools.combinations(own[1:], size)]
 
@@ -47,7 +47,7 @@ class Hooks:
         width, dangers = int(np.clip(self._steps / max(len(parts), 1), 16, self._settings.distance_width)), {}
         for check, part in parts:
             start = np.bitwise_xor.reduce(self._of_gate[list(part)])[None]
-            rest = [gate for gate in self._gates.of_check[check] if gate not in part]
+            rest = [gate for gate in self._gates.to_data[check] if gate not in part]
             if danger := self._counter.totals(start, np.ones(1), width, self._toll).sum():
                 dangers[split_of(tying.variables[list(part)].tolist(), tying.variables[rest].tolist())] = float(danger)
         return dangers

@@ -35,11 +35,13 @@ class Request(NamedTuple):
     seed: int
     effort: float
     arcs_only: bool  # for a colour code: keep to the hooks that Chromobius can take apart
+    flags: bool
 
 
 def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized | None:
-    noise, gate_set, seed, effort, arcs_only = request
-    whole, short, chance = Gates(ds, arcs_only=arcs_only), shortened(ds, strategy), random.Random(seed)
+    noise, gate_set, seed, effort, arcs_only, flags = request
+    whole, chance = Gates(ds, arcs_only=arcs_only, flags=flags), random.Random(seed)
+    short = shortened(whole, strategy)
     gates = short.gates if short else whole
     if len(gates) > MAX_GATES:
         return None
@@ -47,10 +49,9 @@ def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized 
     with Progress("Optimizing the schedule") as progress:
         search = Search(gates, wiring_of(gates, noise, gate_set, settings.mixed), settings, chance, progress)
         # A symmetry may rename Paulis only where that changes neither the noise nor the single-qubit gates.
-        symmetry = Symmetry(gates, keep_paulis=noise.bias != 0.5 or gate_set != "pauli")
-        candidates = search.candidates(
-            itertools.chain(tyings, () if short else symmetry.tyings(chance)), untie=not short
-        )
+        symmetry = Symmetry(Gates(gates.ds), keep_paulis=noise.bias != 0.5 or gate_set != "pauli")
+        symmetric = (gates.tying(tying.variables.tolist()) for tying in (() if short else symmetry.tyings(chance)))
+        candidates = search.candidates(itertools.chain(tyings, symmetric), untie=not short)
         for candidate in race(gates, candidates, noise, gate_set, settings, seed, progress):
             # Nothing is taken on trust from the short code.
             if _is_valid(whole, layers := candidate.layers[short.sources] if short else candidate.layers):

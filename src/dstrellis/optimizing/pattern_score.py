@@ -10,12 +10,11 @@ import numpy as np
 
 from dstrellis.optimizing.faults import Lister, halvings, table_size
 from dstrellis.optimizing.gates import Gates, Tying
-from dstrellis.optimizing.kernels.faults import CYCLES
+from dstrellis.optimizing.kernels.faults import CYCLES, FIRST_CYCLE
 from dstrellis.optimizing.kernels.patterns import Patterns, Tableau, find_patterns
 from dstrellis.optimizing.kernels.timing import MOST_TIMINGS, MOST_VARIANTS, WORDS, Scratch, Variants, sum_timings
 from dstrellis.optimizing.settings import Settings
 
-_FIRST_CYCLE = np.uint64(0x1111111111111111)
 _STEPS_A_CALL, _PAIRS_A_STEP, _STEPS_A_PATTERN = 30_000, 12, 10
 _REMEMBERED = 2000
 
@@ -40,13 +39,16 @@ def _chance_to_find(size: int, rank: int, columns: int) -> float:
 class PatternScorer:
     def __init__(self, gates: Gates, lister: Lister, settings: Settings, largest: int) -> None:
         self._lister, self._settings, self._largest, self.steps = lister, settings, largest, 0
-        self._checks = gates.num_checks
-        self._kinds = [np.ones(self._checks, np.bool_)] if gates.x_like is None else [gates.x_like, ~gates.x_like]
+        self._checks, self._kinds = gates.num_checks, [np.ones(gates.num_measured, np.bool_)]
+        if gates.x_like is not None:
+            # A flag sees the errors that its check spreads, as the checks of the other kind do.
+            x_like = np.append(gates.x_like, ~gates.x_like[gates.flagged])
+            self._kinds = [x_like, ~x_like]
         self._masks = _words(np.repeat(self._kinds, CYCLES, axis=1))
         self._mixers = np.random.PCG64(1).random_raw((2, self._masks.shape[1])) | np.uint64(1)
         self._samples: dict[tuple[bytes, int], Sample] = {}
         self._scratch = Scratch(
-            places=np.full(self._checks, -1),
+            places=np.full(gates.num_measured, -1),
             checks=np.zeros(16 * WORDS, np.int64),
             rows=np.zeros((MOST_VARIANTS, WORDS), np.uint64),
             touched=np.zeros(largest, np.uint64),
@@ -98,7 +100,7 @@ class PatternScorer:
 
     def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
         rows, chances, _ = self._lister(layers, tying.copies)
-        syndromes = (rows[:, :-2] ^ rows[:, :-2] >> np.uint64(1)) & _FIRST_CYCLE
+        syndromes = (rows[:, :-2] ^ rows[:, :-2] >> np.uint64(1)) & FIRST_CYCLE
         mixed = (syndromes * self._mixers[0] ^ (syndromes >> np.uint64(31)) * self._mixers[1]).sum(axis=1)
         keys = (mixed ^ mixed >> np.uint64(32)) * self._mixers[1, 0] + rows[:, -1]
         fired, weights, factors = (

@@ -75,8 +75,9 @@ def race(
         return candidates
 
     def circuit(candidate: Candidate, p: float) -> stim.Circuit:
-        cycle = ancilla_cycle(gates.schedule(candidate.layers), gates.n, noise_at(noise, p), gate_set)
-        return memory_circuit(gates.ds, cycle, [], model=noise.model, rounds=settings.race_cycles, local=True)
+        schedule, rounds = gates.schedule(candidate.layers), settings.race_cycles
+        cycle = ancilla_cycle(schedule, gates.n, noise_at(noise, p), gate_set)
+        return memory_circuit(gates.ds, cycle, schedule.flagged, model=noise.model, rounds=rounds, local=True)
 
     wanted = math.ceil(_PILOT_SHARE * settings.race_failures)
     for p in settings.race_noise:

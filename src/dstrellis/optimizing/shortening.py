@@ -26,12 +26,7 @@ def _names(ds: DataSyndromeCode, period: int) -> list[Hashable]:
 
 
 def shift_tyings(gates: Gates) -> list[Tying]:
-    tyings = []
-    for period in _PERIODS if gates.ds.code._with_blocks else ():
-        numbers: dict[Hashable, int] = {}
-        tyings.append(
-            Tying(gates, np.array([numbers.setdefault(name, len(numbers)) for name in _names(gates.ds, period)]))
-        )
+    tyings = [gates.tying(_names(gates.ds, period)) for period in _PERIODS if gates.ds.code._with_blocks]
     return [tying for tying in tyings if tying.is_possible]
 
 
@@ -41,12 +36,12 @@ class Shortened:
     sources: np.ndarray  # for each gate of the whole code, the one here whose layer it takes
 
 
-def shortened(ds: DataSyndromeCode, strategy: Any) -> Shortened | None:
+def shortened(whole: Gates, strategy: Any) -> Shortened | None:
     """None if the code is short already, or is not known to repeat."""
-    code, period = ds.code, _PERIODS[-1]
+    ds, code, period = whole.ds, whole.ds.code, _PERIODS[-1]
     if not code._with_blocks:
         return None
-    blocks, wanted = code.n // code._block, _names(ds, period)
+    blocks, wanted = code.n // code._block, whole.with_flags(_names(ds, period))
     reach = 1 + ScheduleSpace(ds, flags=False, period=0).longest_check // code._block
     for fewer in range(3 * reach + 2, min(blocks, 5 * reach + 2 * period + 2)):
         if (blocks - fewer) % period == 0:
@@ -54,7 +49,8 @@ def shortened(ds: DataSyndromeCode, strategy: Any) -> Shortened | None:
                 short = data_syndrome_code(code._with_blocks(fewer), strategy)
             except ValueError:  # The strategy is a matrix, which fits only this length.
                 return None
-            places = {name: gate for gate, name in enumerate(_names(short, period))}
-            if short.code.k and places.keys() >= set(wanted) and shift_tyings(gates := Gates(short)):
+            gates = Gates(short, flags=bool(len(whole.flagged)))
+            places = {name: gate for gate, name in enumerate(gates.with_flags(_names(short, period)))}
+            if short.code.k and places.keys() >= set(wanted) and shift_tyings(gates):
                 return Shortened(gates, np.array([places[name] for name in wanted]))
     return None

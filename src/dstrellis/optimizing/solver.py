@@ -34,7 +34,7 @@ class Rules:
         self.crossings = sorted({tuple(sorted(pairs)) for pairs in meetings.values()})
         self.barred = sorted(
             {
-                split_of([variables[g] for g in part], [variables[g] for g in gates.of_check[check] if g not in part])
+                split_of([variables[g] for g in part], [variables[g] for g in gates.to_data[check] if g not in part])
                 for check in tying.checks
                 for part in gates.barred_hooks(check)
             }

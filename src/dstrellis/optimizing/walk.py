@@ -30,7 +30,7 @@ class Walk:
     ) -> None:
         self.tying, self._solver, self._dangers, self._settings = tying, solver, dangers, settings
         self._chance = random.Random(seed)
-        self._checks = [tying.variables[tying.gates.of_check[check]].tolist() for check in tying.checks]
+        self._checks = [tying.variables[tying.gates.to_data[check]].tolist() for check in tying.checks]
         self._scores: dict[bytes, tuple[float, bool]] = {}  # with whether it is complete
         self._steps = 0
         self.best = Point(math.inf, solver.values, solver.model)

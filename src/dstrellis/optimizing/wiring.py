@@ -25,11 +25,11 @@ def noise_at(noise: Noise, p: float) -> Noise:
 
 
 def _true_paulis(gates: Gates) -> np.ndarray:
-    """Shape (n, 4): what I, X, Z and Y stand for on each qubit, so that a CSS code loses any disguise."""
-    names = np.tile(np.arange(4), (gates.n, 1))
+    """Shape (wires, 4): what I, X, Z and Y stand for on each, so that a CSS code loses any disguise."""
+    names, on_data = np.tile(np.arange(4), (gates.n + gates.num_measured, 1)), slice(gates.num_on_data)
     if gates.x_like is not None:
-        names[:, 1:] = 0
-        names[gates.qubits, np.where(gates.x_like[gates.checks], _X, _Z)] = gates.paulis
+        names[: gates.n, 1:] = 0
+        names[gates.qubits[on_data], np.where(gates.x_like[gates.checks[on_data]], _X, _Z)] = gates.paulis[on_data]
         for own, other in ((_X, _Z), (_Z, _X)):
             names[:, own] = np.where(names[:, own], names[:, own], names[:, other] % 3 + 1)
         names[:, _Y] = names[:, _X] ^ names[:, _Z]
@@ -38,7 +38,7 @@ def _true_paulis(gates: Gates) -> np.ndarray:
 
 def _effects(gates: Gates, names: np.ndarray) -> np.ndarray:
     """Of each error after the last gate."""
-    count, logicals = gates.num_checks, gates.ds.code.logicals
+    count, logicals = gates.num_measured, gates.ds.code.logicals
     words, keys = -(-CYCLES * count // 64), np.random.PCG64(0).random_raw(count + len(logicals))
     # A check's detector in this cycle and in the next, and a logical operator.
     now, flipped = np.zeros((count, words + 2), np.uint64), np.zeros((len(logicals), words + 2), np.uint64)
@@ -48,6 +48,7 @@ def _effects(gates: Gates, names: np.ndarray) -> np.ndarray:
     now[:, words], following[:, words] = keys[:count], later.py_func(keys[:count], 1)  # type: ignore[attr-defined]
     flipped[:, words + 1] = keys[count:]
     effects = np.zeros((gates.n + count, 4, words + 2), np.uint64)
+    following[gates.num_checks :] = 0  # A flag is compared with nothing.
     effects[gates.n :, _Z] = effects[gates.n :, _Y] = now ^ following
     for rows, marks in ((gates.ds.checks, following), (logicals, flipped)):
         row, qubit = np.nonzero(rows)
@@ -68,13 +69,17 @@ def _after_gate(chance: float, mixed: float | None) -> np.ndarray:
     return table.reshape(4, 16)
 
 
-def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float) -> Wiring:
-    """A CSS code's faults that both kinds of check see count as `mixed` of one that each kind sees alone."""
-    n, count, names = gates.n, gates.num_checks, _true_paulis(gates)
+def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) -> Wiring:
+    """A CSS code's faults that both kinds of check see count as `mixed` of one that each kind sees alone.
+
+    With None, they are faults of their own, as on any other code.
+    """
+    n, count, names = gates.n, gates.num_measured, _true_paulis(gates)
+    mixed = None if gates.x_like is None else mixed
 
     def on_data(strength: float) -> np.ndarray:
         x, y, z = noise.on_data(strength)
-        return np.array([0, x, z, y])[names]
+        return np.array([0, x, z, y])[names[:n]]
 
     idle = np.vstack([on_data(noise.single), np.tile([0, *[noise.single / 3] * 3], (count, 1))])
     wait = noise.measure_time - (noise.model == "C")
@@ -91,8 +96,9 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float) -> Wiring
             record["ancilla_frame"], record["qubit_frame"] = map(_FRAMES.index, frames)
     if gate_set == "css":  # One layer before the gates, and one after, change all ancillas' frames.
         resting[records["ancilla"]] = records["ancilla_frame"]
+        resting[gates.qubits[gates.num_on_data :]] = records["qubit_frame"][gates.num_on_data :]
         between[:n] += 2 * idle[:n]
-    if gates.x_like is not None:
+    if mixed is not None:
         for chances in (idle, between):
             chances[:, _X : _Z + 1] += mixed * chances[:, _Y:]
             chances[:, _Y] = 0
@@ -101,7 +107,7 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float) -> Wiring
         at_end=_effects(gates, names),
         idle=idle.ravel(),
         between=between.ravel(),
-        after_gate=_after_gate(noise.pair, None if gates.x_like is None else mixed),
+        after_gate=_after_gate(noise.pair, mixed),
         in_gate=float(noise.model == "C"),
         copies=np.ones(n + count),
         resting=resting,

@@ -12,6 +12,8 @@ from dstrellis.codes import f4
 
 FLAG = -1
 FLAG_PAULI = 2
+# In a lighter check, an error on the ancilla acts like one on a single qubit, up to the check itself.
+LIGHTEST_FLAGGED = 4
 
 
 class SearchFellShort(ValueError):

@@ -10,13 +10,11 @@ import numpy as np
 
 from dstrellis.circuits.scheduling.kernels.annealing import Rules
 from dstrellis.circuits.scheduling.kernels.faults import Circuit, Scratch
-from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, Gate, Schedule, occurrences
+from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule, occurrences
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.distance import fewest_faults
 
-# In a lighter check, an error on the ancilla acts like one on a single qubit, up to the check itself.
-LIGHTEST_FLAGGED = 4
 _HEAVIEST_BARRED = 6
 _Z = 2
 

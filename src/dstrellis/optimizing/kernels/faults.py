@@ -12,7 +12,7 @@ from dstrellis.jit.short_loops import inlined, kernel
 from dstrellis.jit.views import unchecked
 
 CYCLES = 4
-_FIRST_CYCLE = np.uint64(0x1111111111111111)
+FIRST_CYCLE = np.uint64(0x1111111111111111)
 _TURN = 13  # The hash of a fault one cycle later is its own, rotated by so many bits.
 
 GATE = np.dtype([(name, np.int64) for name in ("ancilla", "qubit", "pauli", "ancilla_frame", "qubit_frame")])
@@ -58,7 +58,7 @@ def _add(faults: Faults, effects: np.ndarray, a: int, b: int, chance: float, cop
     for word in range(words + 2):
         faults.rows[row, word] = effects[a, word] ^ effects[b, word]
     for word in range(words):
-        first |= faults.rows[row, word] & _FIRST_CYCLE
+        first |= faults.rows[row, word] & FIRST_CYCLE
     if not first:  # It is the same as a fault at the start of the next cycle.
         for word in range(words):
             faults.rows[row, word] >>= np.uint64(1)
