@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from dstrellis.optimizing.store import Optimized
 
 OPTIMIZED = ("optimized", "optimized-flag")
+FLAGGED = ("flag", "optimized-flag")
 EXTRACTIONS = ("bare", "ordered", "flag", *OPTIMIZED)
 MIN_EFFORT, MAX_EFFORT = 0.001, 1000
 MAX_ROUNDS = 1_000_000
@@ -141,7 +142,7 @@ class Experiment:
 
         ds = self.ds_code
         is_coloured = self.basis is not None and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
-        flags = self.extraction == "optimized-flag"
+        flags = self.extraction in FLAGGED
         request = Request(self._noise, self._gates, int(self.seed), float(self.effort), is_coloured, flags)
         return optimized_schedule(ds, self.strategy, request)
 
@@ -181,7 +182,10 @@ class Experiment:
 
     @property
     def least_depth(self) -> int:
-        """A lower bound on the depth of every schedule of these checks. "optimized" often proves a higher one."""
+        """A lower bound on the depth of every schedule of these checks.
+
+        The optimized extractions often prove a higher one. That of "optimized-flag" is for schedules with its flags.
+        """
         if self.extraction in OPTIMIZED:
             return self._optimized.least_depth
         checks = self.ds_code.checks

@@ -88,7 +88,7 @@ def test_the_score_counts_the_pairs_in_stims_model():
     experiment = Experiment(code="five-qubit", **SD6 | {"p": 1e-6})
     gates, tuning = Gates(experiment.ds_code), Settings(steps=1e6, noise_power=0)
     scorer = BeamScorer(gates, Lister(wiring_of(gates, experiment._noise, "pauli", 1)), tuning, 2)
-    score = scorer.score(Tying(gates, np.arange(len(gates))), gates.layers(experiment._schedule), 1000)
+    score = scorer.score(Tying(gates, np.arange(len(gates))), gates.bare, 1000)
 
     def pairs(rounds):
         circuit = Experiment(code="five-qubit", **SD6 | {"p": 1e-6, "rounds": rounds}).circuit()

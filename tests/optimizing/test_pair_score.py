@@ -10,7 +10,6 @@ import stim
 from dstrellis import Experiment
 from dstrellis.circuits.cycle import ancilla_cycle
 from dstrellis.circuits.memory import memory_circuit
-from dstrellis.circuits.scheduling.schedule import bare_schedule
 from dstrellis.optimizing.faults import Lister
 from dstrellis.optimizing.gates import Gates, Tying
 from dstrellis.optimizing.pair_score import PairScorer
@@ -39,11 +38,13 @@ def failures_to_second_order(circuit: stim.Circuit):
 def test_the_score_with_flags_is_what_one_more_cycle_adds(code, strategy, model, gate_set):
     experiment = Experiment(code=code, strategy=strategy, model=model, p=1e-7, q=1e-6)
     gates, noise = Gates(experiment.ds_code, flags=True), experiment._noise
-    layers = gates.layers(bare_schedule(gates.ds.checks))
+    layers = gates.bare
     schedule, scorer = gates.schedule(layers), PairScorer(Lister(wiring_of(gates, noise, gate_set, None)), 1)
     cycle = ancilla_cycle(schedule, gates.n, noise, gate_set)
     short, long = (
         failures_to_second_order(memory_circuit(gates.ds, cycle, schedule.flagged, model=model, rounds=rounds))
         for rounds in (3, 4)
     )
-    assert scorer.score(Tying(gates, np.arange(len(gates))), layers, 1) == pytest.approx(long - short, rel=1e-4, abs=0)
+    assert scorer.score(layers, Tying(gates, np.arange(len(gates))).copies) == pytest.approx(
+        long - short, rel=1e-4, abs=0
+    )

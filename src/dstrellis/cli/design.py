@@ -44,7 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "--" + name.replace("_", "-"), type=count, default=default, metavar="N", help=f"{text} (default: {default})"
         )
     search.add_argument(
-        "--effort", type=float, default=1, dest="search_effort", metavar="E", help="of 'optimized' (default: 1)"
+        "--effort",
+        type=float,
+        default=1,
+        dest="search_effort",
+        metavar="E",
+        help="of the optimized schedules (default: 1)",
     )
     search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
     add_worker_flags(parser)

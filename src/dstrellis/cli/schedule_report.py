@@ -12,9 +12,10 @@ def report_schedule(experiment: Experiment) -> None:
     from dstrellis.distance.bounds import distance_bounds  # It needs numba, which is slow to load.
 
     cycles = min(experiment.rounds, _MOST_CYCLES)
+    kind = "with these flags " * bool(experiment._flagged)
     print(
         f"{experiment.ds_code.code.name}, {experiment.ds_code.strategy}: {experiment.depth} layers, and no schedule "
-        f"has fewer than {experiment.least_depth}. Circuit distance over {cycles} cycle{'s' * (cycles > 1)}: "
+        f"{kind}has fewer than {experiment.least_depth}. Circuit distance over {cycles} cycle{'s' * (cycles > 1)}: "
         f"{distance_bounds(experiment._circuit(cycles), effort=_EFFORT)}.",
         file=sys.stderr,
     )

@@ -5,10 +5,11 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from dstrellis.circuits.scheduling.schedule import LIGHTEST_FLAGGED
 from dstrellis.codes import f4
 from dstrellis.codes.redundancy import light_products
 from dstrellis.codes.stabilizer import StabilizerCode
-from dstrellis.experiment import Experiment
+from dstrellis.experiment import FLAGGED, Experiment
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,11 +28,13 @@ class Cost:
 
     @classmethod
     def least_for(cls, experiment: Experiment) -> "Cost":
-        """A lower bound over all schedules of the experiment's checks."""
+        """A lower bound over all schedules of the experiment's checks, with their flags if it has any."""
         checks = experiment.ds_code.checks
-        weight = int(f4.weights(checks).max())
-        depth = max(weight, int(f4.weights(checks.T).max())) if experiment.has_ancillas else 0
-        return cls(weight, len(checks), depth, depth + experiment.measure_time)
+        weights = f4.weights(checks)
+        flags = int((weights >= LIGHTEST_FLAGGED).sum()) if experiment.extraction in FLAGGED else 0
+        weight = int(weights.max())
+        depth = max(weight + 2 * bool(flags), int(f4.weights(checks.T).max())) if experiment.has_ancillas else 0
+        return cls(weight, len(checks) + flags, depth, depth + experiment.measure_time)
 
     def within(self, limits: "Cost") -> bool:
         return all(own <= limit for own, limit in zip(vars(self).values(), vars(limits).values(), strict=True))

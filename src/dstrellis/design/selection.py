@@ -8,13 +8,13 @@ import time
 from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.screening import DECODER, Screened, Screener
-from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
+from dstrellis.experiment import FLAGGED, MAX_EFFORT, MIN_EFFORT, OPTIMIZED, Experiment
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
 from dstrellis.sampling.executors import executor_for
 from dstrellis.sampling.rates import Rate, clearly_below
 
 _SEEDS = 6
-_OPTIMIZED, _OPTIMIZED_SEEDS = 4, 5  # sets of checks that get the costly search, and seeds for the best of them
+_OPTIMIZED_SETS, _OPTIMIZED_SEEDS = 3, 5  # sets of checks that get each costly search, and seeds for the best of them
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -72,6 +72,18 @@ def _pieces(experiment: Experiment, cost: Cost, unit: str) -> float:
     return experiment.rounds * (time_of_cycle if unit == "time" else 1)
 
 
+def _worth_optimizing(
+    extraction: str, bare: list[Experiment], ranked: list[Experiment], options: DesignOptions
+) -> list[Experiment]:
+    """The checks that did best so far, with flags or without, as this extraction is."""
+    flags, by_strategy = extraction in FLAGGED, {experiment.strategy: experiment for experiment in bare}
+    alike = [experiment for experiment in ranked if (experiment.extraction in FLAGGED) == flags]
+    # The cheapest checks always get it, since it may meet limits that no other extraction does.
+    strategies = dict.fromkeys(experiment.strategy for experiment in [*bare[: not flags], *alike, *ranked, *bare])
+    chosen = (dataclasses.replace(by_strategy[s], extraction=extraction, effort=options.effort) for s in strategies)
+    return [e for e in chosen if Cost.least_for(e).within(options.limits)][:_OPTIMIZED_SETS]
+
+
 def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptions) -> list[Screened]:
     """Returns every candidate that meets the limits, the most promising first."""
     found: dict[str, Screened] = {}
@@ -103,18 +115,10 @@ def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptio
         "Screening schedules",
     )
     if bare[0].has_ancillas:
-        # The cheapest checks always get it, since it may meet limits that no other extraction does.
-        by_strategy = {experiment.strategy: experiment for experiment in bare}
-        promising = dict.fromkeys(
-            [bare[0].strategy, *(result.experiment.strategy for result in leaders(1)), *by_strategy]
-        )
-        chosen = [by_strategy[strategy] for strategy in list(promising)[:_OPTIMIZED]]
-        add(
-            [dataclasses.replace(e, extraction="optimized", effort=options.effort) for e in chosen],
-            options.sets,
-            "Optimizing schedules",
-        )
-        best = [result.experiment for result in leaders(1) if result.experiment.extraction == "optimized"][:1]
+        ranked = [result.experiment for result in leaders(1)]
+        chosen = [e for extraction in OPTIMIZED for e in _worth_optimizing(extraction, bare, ranked, options)]
+        add(chosen, options.sets, "Optimizing schedules")
+        best = [result.experiment for result in leaders(1) if result.experiment.extraction in OPTIMIZED][:1]
         add(
             [dataclasses.replace(e, seed=seed) for seed in range(1, _OPTIMIZED_SEEDS) for e in best],
             options.sets,

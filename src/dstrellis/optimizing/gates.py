@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule
+from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule, bare_schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 
 _LARGEST_FACE = 8
@@ -88,9 +88,11 @@ class Gates:
         gates = [Gate(*fields) for fields in np.stack([packed, qubits, self.paulis], 1).tolist()]
         return Schedule(tuple(tuple(sorted(gates[gate] for gate in own)) for own in self.of_check))
 
-    def layers(self, schedule: Schedule) -> np.ndarray:
-        """Of a schedule without flags. Any flags here get a new layer at each end."""
-        layers = np.array([gate.layer for own in schedule.gates for gate in sorted(own, key=lambda gate: gate.qubit)])
+    @functools.cached_property
+    def bare(self) -> np.ndarray:
+        """The layers of the bare schedule. Any flags get a new layer at each end."""
+        by_check = bare_schedule(self.ds.checks).gates
+        layers = np.array([gate.layer for own in by_check for gate in sorted(own, key=lambda gate: gate.qubit)])
         ends = np.tile([0, layers.max() + 2], len(self.flagged))
         return np.append(layers + bool(len(ends)), ends)
 

@@ -1,5 +1,6 @@
 """From checks and noise to the schedule that fails least."""
 
+import dataclasses
 import itertools
 import random
 import warnings
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.scheduling.schedule import ScheduleWarning, bare_schedule, wrong_crossings
+from dstrellis.circuits.scheduling.schedule import ScheduleWarning, wrong_crossings
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.optimizing.gates import Gates
+from dstrellis.optimizing.gates import Gates, Tying
+from dstrellis.optimizing.hooks import Hooks
+from dstrellis.optimizing.polish import Polisher
 from dstrellis.optimizing.race import race
 from dstrellis.optimizing.search import Search
 from dstrellis.optimizing.settings import Settings, settings_for
@@ -38,6 +41,13 @@ class Request(NamedTuple):
     flags: bool
 
 
+def _polisher(tying: Tying, distance: int, request: Request, settings: Settings) -> Polisher | None:
+    if distance > settings.polished_distance:
+        return None
+    polisher = Polisher(tying, wiring_of(tying.gates, request.noise, request.gate_set, None), settings)
+    return polisher if polisher.suits(tying.gates.bare) else None
+
+
 def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized | None:
     noise, gate_set, seed, effort, arcs_only, flags = request
     whole, chance = Gates(ds, arcs_only=arcs_only, flags=flags), random.Random(seed)
@@ -47,11 +57,17 @@ def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Optimized 
         return None
     settings, tyings = settings_for(len(gates), effort), shift_tyings(gates)
     with Progress("Optimizing the schedule") as progress:
-        search = Search(gates, wiring_of(gates, noise, gate_set, settings.mixed), settings, chance, progress)
+        wiring = wiring_of(gates, noise, gate_set, settings.mixed)
+        hooks, loosest = Hooks(gates, wiring, settings), tyings[-1] if short else Tying(gates, np.arange(len(gates)))
+        polisher = _polisher(loosest, hooks.code_distance, request, settings)
+        walking = dataclasses.replace(settings, steps=settings.steps * (settings.walk_share if polisher else 1))
+        search = Search(gates, wiring, hooks, walking, chance, progress)
         # A symmetry may rename Paulis only where that changes neither the noise nor the single-qubit gates.
         symmetry = Symmetry(Gates(gates.ds), keep_paulis=noise.bias != 0.5 or gate_set != "pauli")
         symmetric = (gates.tying(tying.variables.tolist()) for tying in (() if short else symmetry.tyings(chance)))
         candidates = search.candidates(itertools.chain(tyings, symmetric), untie=not short)
+        if polisher and candidates:
+            candidates = polisher.polished(candidates, chance, progress)
         for candidate in race(gates, candidates, noise, gate_set, settings, seed, progress):
             # Nothing is taken on trust from the short code.
             if _is_valid(whole, layers := candidate.layers[short.sources] if short else candidate.layers):
@@ -68,8 +84,8 @@ def optimized_schedule(ds: DataSyndromeCode, strategy: Any, request: Request) ->
     if found := _search(ds, strategy, request):
         entry.save(found)
         return found
-    message = (
-        f"The search could not schedule these {np.count_nonzero(ds.checks):,} gates, so the circuit is the bare one."
-    )
+    gates = Gates(ds, flags=request.flags)
+    with_flags = ", with flags around it" * bool(len(gates.flagged))
+    message = f"The search could not schedule these {len(gates):,} gates, so the circuit is the bare one{with_flags}."
     warnings.warn(message, ScheduleWarning, stacklevel=2)
-    return Optimized(bare_schedule(ds.checks), Gates(ds).busiest)
+    return Optimized(gates.schedule(gates.bare), gates.busiest)

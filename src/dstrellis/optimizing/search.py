@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.circuits.scheduling.schedule import bare_schedule
 from dstrellis.optimizing.beam_score import BeamScorer
 from dstrellis.optimizing.depth import Depths
 from dstrellis.optimizing.faults import Lister, QuietScorer, Scorer
@@ -27,10 +26,12 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    def __init__(self, gates: Gates, wiring: Wiring, settings: Settings, chance: random.Random, progress: Progress):
+    def __init__(
+        self, gates: Gates, wiring: Wiring, hooks: Hooks, settings: Settings, chance: random.Random, progress: Progress
+    ) -> None:
         self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
-        self._hooks, self._lister = Hooks(gates, wiring, settings), Lister(wiring)
-        self._bare = gates.layers(bare_schedule(gates.ds.checks))
+        self._hooks, self._lister = hooks, Lister(wiring)
+        self._bare = gates.bare
         self.depths = Depths(gates, self._bare, settings, progress)
         self._rescored: dict[bytes, float] = {}
         self._leaders: dict[Walk, Candidate] = {}
@@ -44,10 +45,12 @@ class Search:
         solved = sorted(solved, key=lambda pair: (pair[1].depth, pair[0].size))
         least, most = solved[0][1].depth, self._settings.looser * solved[0][0].size
         chosen = [(tying, solver) for tying, solver in solved if tying.size <= most and solver.depth <= least + 1]
+        # In the fewest layers, a flag's gates often find no room around the hooks.
+        deepest = least + 1 + bool(len(self._gates.flagged))
         chosen += [
-            (tying, solver_at(tying, solver.values, least + 1))
+            (tying, solver_at(tying, solver.values, depth))
             for tying, solver in chosen[: self._settings.deeper]
-            if solver.depth == least
+            for depth in range(solver.depth + 1, deepest + 1)
         ]
         return [self._walk(tying, solver) for tying, solver in chosen]
 

@@ -5,7 +5,7 @@ import dataclasses
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    steps: float  # for the whole search, before the race
+    steps: float  # for the walks, unless a polish follows
     race_share: float = 0.6  # of that, in addition
 
     # The score. One p serves every sweep; a higher one lets large sets, which are overcounted, swamp the rest.
@@ -53,6 +53,16 @@ class Settings:
     heat: float = 0.15  # on the log of the score, over the number of different checks,
     cooling: float = 0.1  # and this much of it at the end
     patience: int = 30  # moves for each variable that meet nothing new, after which a walk ends
+
+    # The polish. Up to this distance, pairs of faults cause most failures.
+    polished_distance: int = 4
+    polished_faults: int = 4000  # distinct ones in a cycle, at most. The work grows as their square.
+    polish_p: float = 1e-4  # At a higher p, it would accept single faults that fail, and spoil the low end of a sweep.
+    walk_share: float = 0.4  # of the steps, for the walks before it,
+    polish_share: float = 1  # and for itself
+    polish_heat: float = 0.13
+    reach: int = 24  # gates that one move may shift
+    least_moved: tuple[int, ...] = (1, 2, 2, 4)
 
     # The race
     finalists: int = 4
