@@ -10,7 +10,7 @@ from oracles import is_png
 from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
 from dstrellis.design.report import _keep_earlier_flags, _lasting_flags
-from dstrellis.design.selection import Design, Finalist
+from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
 from dstrellis.sampling.rates import Rate
 
 
@@ -21,6 +21,16 @@ def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
     )
     circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
     assert "--extraction" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
+
+
+@pytest.mark.parametrize(
+    ("limits", "strategies"),
+    [(Cost(), ["GR", "GI1"]), (Cost(measurements=12), ["GI1"]), (Cost(measurements=11), []), (Cost(depth=5), [])],
+)
+def test_flags_are_optimized_only_where_they_could_fit(limits, strategies):
+    bare = [Experiment(code="steane", strategy=strategy, model="C", p=1e-3) for strategy in ("GI1", "GR")]
+    chosen = _worth_optimizing("optimized-flag", bare, bare[::-1], DesignOptions(limits=limits))
+    assert [experiment.strategy for experiment in chosen] == strategies
 
 
 def test_a_replaced_winner_is_remembered(tmp_path):

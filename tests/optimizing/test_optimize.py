@@ -12,8 +12,10 @@ from oracles import failures, matrices_of
 
 import dstrellis
 from dstrellis import Experiment, distance_bounds
+from dstrellis.circuits.cycle import GATE_SETS
 from dstrellis.circuits.scheduling.schedule import ScheduleWarning
 from dstrellis.cli.main import main
+from dstrellis.experiment import OPTIMIZED
 from dstrellis.optimizing import optimize, store
 from dstrellis.optimizing.beam_score import BeamScorer
 from dstrellis.optimizing.faults import Lister
@@ -26,7 +28,7 @@ SD6 = {"strategy": "GI1", "model": "SD6", "gates": "pauli", "p": 1e-3, "rounds":
 
 
 def optimized(code, **changes):
-    return Experiment(code=code, extraction="optimized", **SD6 | {"effort": 0.1} | changes)
+    return Experiment(code=code, **SD6 | {"extraction": "optimized", "effort": 0.1} | changes)
 
 
 def shuffled(code, seed):
@@ -45,13 +47,18 @@ def searches(monkeypatch, tmp_path):
 
 
 @settings(max_examples=12)
-@given(st.integers(0, 2**32 - 1), st.sampled_from(["GI1", "GR", "rows:0+1"]), st.sampled_from(["pauli", "cnot", "cz"]))
-def test_any_code_gets_a_circuit_that_measures_its_checks(seed, strategy, gates):
+@given(
+    st.integers(0, 2**32 - 1),
+    st.sampled_from(["GI1", "GR", "rows:0+1"]),
+    st.sampled_from(GATE_SETS),
+    st.sampled_from(OPTIMIZED),
+)
+def test_any_code_gets_a_circuit_that_measures_its_checks(seed, strategy, gates, extraction):
     chance, scrambler = random.Random(seed), stim.Circuit("I 0 1 2 3 4 5")
     for _ in range(14):
         scrambler.append(chance.choice(["CX", "CY", "YCY", "XCX"]), chance.sample(range(6), 2))
     code = [scrambler.to_tableau().z_output(row) for row in range(4)]
-    experiment = optimized(code, strategy=strategy, gates=gates, effort=0.01)
+    experiment = optimized(code, strategy=strategy, gates=gates, effort=0.01, extraction=extraction)
     assert experiment.least_depth <= experiment.depth
     assert not experiment.circuit().without_noise().compile_detector_sampler().sample(64).any()
     assert experiment.circuit().detector_error_model().num_errors  # which stim refuses if a detector is random
@@ -68,6 +75,22 @@ def test_it_fails_less_than_bare():
     ours, bare = optimized("color:5", p=2e-3), Experiment(code="color:5", **SD6 | {"p": 2e-3})
     counts = [failures(dstrellis.sinter_decoders()["trellis"], e.circuit(), 20_000).sum() for e in (ours, bare)]
     assert ours.depth == 6 and counts[0] < counts[1] / 2  # About 50 against 220, so that is four deviations.
+
+
+def test_flags_keep_the_distance_that_no_order_of_gates_can():
+    plain, flagged = (optimized("five-qubit", extraction=extraction, effort=0.3) for extraction in OPTIMIZED)
+    assert (plain.measurements, flagged.measurements, flagged.least_depth) == (4, 8, 6)
+    searches = {"dont_explore_detection_event_sets_with_size_above": 9, "dont_explore_edges_with_degree_above": 9}
+    searches["dont_explore_edges_increasing_symptom_degree"] = False
+    assert [len(e._circuit(1).search_for_undetectable_logical_errors(**searches)) for e in (plain, flagged)] == [2, 3]
+
+
+def test_a_long_code_takes_its_flags_from_the_short_one(searches, tmp_path):
+    settings = {"model": "C", "extraction": "optimized-flag", "effort": 0.02, "write_schedule": tmp_path / "s"}
+    circuit = (experiment := optimized("qcc:30", **settings)).circuit()
+    weights = np.count_nonzero(experiment.ds_code.checks, axis=1)
+    assert experiment.measurements == len(weights) + (weights > 3).sum() and searches[0] < weights.sum()
+    assert Experiment(code="qcc:30", **SD6 | {"model": "C"}, schedule=tmp_path / "s").circuit() == circuit
 
 
 def test_the_translations_of_a_shuffled_bicycle_code_are_found():
@@ -119,6 +142,9 @@ def test_past_the_limit_it_says_so_and_gives_the_bare_circuit(searches, monkeypa
     monkeypatch.setattr(optimize, "MAX_GATES", 10)
     with pytest.warns(ScheduleWarning, match="bare one"):
         assert optimized("steane").circuit() == Experiment(code="steane", **SD6).circuit()
+    with pytest.warns(ScheduleWarning, match="with flags"):
+        flagged = optimized("steane", extraction="optimized-flag")
+        assert (flagged.measurements, flagged.depth) == (12, Experiment(code="steane", **SD6).depth + 2)
 
 
 def test_the_command_reports_depth_and_distance(capsys):
