@@ -9,7 +9,7 @@ from oracles import is_png
 
 from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
-from dstrellis.design.report import _keep_earlier_flags, _lasting_flags
+from dstrellis.design.report import _keep_earlier_winner, _lasting_flags
 from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
 from dstrellis.sampling.rates import Rate
 
@@ -21,6 +21,11 @@ def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
     )
     circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
     assert "--extraction" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
+    # Another schedule wins under the same flags.
+    (tmp_path / "best.flags").write_text(flags)
+    _keep_earlier_winner(flags, "0:0\n", tmp_path)
+    saved.write_text("0:0\n")
+    assert cli(f"circuit {(tmp_path / 'earlier.flags').read_text()}").strip() == str(circuit)
 
 
 @pytest.mark.parametrize(
@@ -35,8 +40,8 @@ def test_flags_are_optimized_only_where_they_could_fit(limits, strategies):
 
 def test_a_replaced_winner_is_remembered(tmp_path):
     (tmp_path / "best.flags").write_text("--code steane\n")
-    _keep_earlier_flags("--code steane", tmp_path)
-    _keep_earlier_flags("--code qcc:6", tmp_path)
+    _keep_earlier_winner("--code steane", "", tmp_path)
+    _keep_earlier_winner("--code qcc:6", "", tmp_path)
     assert (tmp_path / "earlier.flags").read_text() == "--code steane\n"
 
 

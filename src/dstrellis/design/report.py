@@ -5,6 +5,7 @@ import dataclasses
 import io
 import pathlib
 
+from dstrellis.codes.stabilizer import content_name
 from dstrellis.design.selection import Design
 from dstrellis.experiment import OPTIMIZED, Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
@@ -114,19 +115,24 @@ def _draw(result: Design, path: pathlib.Path) -> None:
     save(figure, path)
 
 
-def _keep_earlier_flags(flags: str, out: pathlib.Path) -> None:
-    """A rerun has further candidates, and so can have another winner. Flags that name its schedule would mislead."""
+def _keep_earlier_winner(flags: str, schedule: str, out: pathlib.Path) -> None:
+    """A rerun has further candidates, and so can have another winner, whose files replace this one's."""
     earlier = read_text(out / "best.flags").strip() if (out / "best.flags").is_file() else flags
-    if earlier != flags and "best.schedule" not in earlier:
+    before, named, after = earlier.rpartition("best.schedule")
+    if named and (out / named).is_file() and (text := read_text(out / named)) != schedule:
+        write_text(out / (kept := f"{content_name('earlier', text)}.schedule"), text)
+        earlier = before + kept + after
+    if earlier != flags:
         append_text(out / "earlier.flags", f"{earlier}\n")
 
 
 def write_report(result: Design, out: pathlib.Path) -> None:
     winner = result.ranking[0].experiment
+    flags, schedule = _lasting_flags(winner, out), winner._schedule_text if winner.has_ancillas else ""
+    _keep_earlier_winner(flags, schedule, out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
-    if winner.has_ancillas:
-        write_text(out / "best.schedule", winner._schedule_text)
-    _keep_earlier_flags(flags := _lasting_flags(winner, out), out)
+    if schedule:
+        write_text(out / "best.schedule", schedule)
     write_text(out / "best.flags", f"{flags}\n")
     write_text(out / "ranking.csv", _ranking_csv(result))
     write_text(out / "ranking.txt", summary(result, out))
