@@ -9,23 +9,21 @@ from oracles import is_png
 
 from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
-from dstrellis.design.report import _keep_earlier_winner, _lasting_flags
+from dstrellis.design.report import _write_winner
 from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
+from dstrellis.experiment import OPTIMIZED
 from dstrellis.sampling.rates import Rate
 
 
-def test_an_optimized_winner_is_kept_as_a_schedule_file(cli, tmp_path):
-    saved = tmp_path / "best.schedule"
-    winner = Experiment(
-        code="steane", strategy="GI1", model="C", p=1e-3, extraction="optimized", effort=0.01, write_schedule=saved
-    )
-    circuit, flags = winner.circuit(), _lasting_flags(winner, tmp_path)
-    assert "--extraction" not in flags and cli(f"circuit {flags}").strip() == str(circuit)
-    # Another schedule wins under the same flags.
-    (tmp_path / "best.flags").write_text(flags)
-    _keep_earlier_winner(flags, "0:0\n", tmp_path)
-    saved.write_text("0:0\n")
-    assert cli(f"circuit {(tmp_path / 'earlier.flags').read_text()}").strip() == str(circuit)
+def test_every_winner_can_be_made_again_after_others_replace_it(cli, tmp_path):
+    settings = {"code": "steane", "strategy": "GI1", "model": "C", "p": 1e-3}
+    plain, flagged = (Experiment(**settings, extraction=extraction, effort=0.01) for extraction in OPTIMIZED)
+    bare = Experiment(**settings)
+    for winner in (bare, bare, plain, plain, flagged):
+        _write_winner(winner, tmp_path)
+    lines = "".join((tmp_path / name).read_text() for name in ("earlier.flags", "best.flags")).splitlines()
+    assert not any("--extraction optimized" in flags for flags in lines)
+    assert [cli(f"circuit {flags}").strip() for flags in lines] == [str(e.circuit()) for e in (bare, plain, flagged)]
 
 
 @pytest.mark.parametrize(
@@ -36,13 +34,6 @@ def test_flags_are_optimized_only_where_they_could_fit(limits, strategies):
     bare = [Experiment(code="steane", strategy=strategy, model="C", p=1e-3) for strategy in ("GI1", "GR")]
     chosen = _worth_optimizing("optimized-flag", bare, bare[::-1], DesignOptions(limits=limits))
     assert [experiment.strategy for experiment in chosen] == strategies
-
-
-def test_a_replaced_winner_is_remembered(tmp_path):
-    (tmp_path / "best.flags").write_text("--code steane\n")
-    _keep_earlier_winner("--code steane", "", tmp_path)
-    _keep_earlier_winner("--code qcc:6", "", tmp_path)
-    assert (tmp_path / "earlier.flags").read_text() == "--code steane\n"
 
 
 def test_design_under_model_c(cli, tmp_path):

@@ -115,25 +115,31 @@ def _draw(result: Design, path: pathlib.Path) -> None:
     save(figure, path)
 
 
-def _keep_earlier_winner(flags: str, schedule: str, out: pathlib.Path) -> None:
-    """A rerun has further candidates, and so can have another winner, whose files replace this one's."""
-    earlier = read_text(out / "best.flags").strip() if (out / "best.flags").is_file() else flags
-    before, named, after = earlier.rpartition("best.schedule")
+def _earlier_flags(schedule: str, out: pathlib.Path) -> str:
+    """Those in the folder, if any. If they name a file that this schedule would change, they get a copy of it."""
+    flags = read_text(out / "best.flags").strip() if (out / "best.flags").is_file() else ""
+    before, named, after = flags.rpartition("best.schedule")
     if named and (out / named).is_file() and (text := read_text(out / named)) != schedule:
-        write_text(out / (kept := f"{content_name('earlier', text)}.schedule"), text)
-        earlier = before + kept + after
-    if earlier != flags:
-        append_text(out / "earlier.flags", f"{earlier}\n")
+        write_text(out / (copy := f"{content_name('earlier', text)}.schedule"), text)
+        return before + copy + after
+    return flags
 
 
-def write_report(result: Design, out: pathlib.Path) -> None:
-    winner = result.ranking[0].experiment
-    flags, schedule = _lasting_flags(winner, out), winner._schedule_text if winner.has_ancillas else ""
-    _keep_earlier_winner(flags, schedule, out)
+def _write_winner(winner: Experiment, out: pathlib.Path) -> None:
+    """A rerun has further candidates, and so can have another winner. The one before is kept."""
+    schedule = winner._schedule_text if winner.has_ancillas else ""
+    earlier = _earlier_flags(schedule, out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
     if schedule:
         write_text(out / "best.schedule", schedule)
+    flags = _lasting_flags(winner, out)  # which may read that file
+    if earlier not in ("", flags):
+        append_text(out / "earlier.flags", f"{earlier}\n")
     write_text(out / "best.flags", f"{flags}\n")
+
+
+def write_report(result: Design, out: pathlib.Path) -> None:
+    _write_winner(result.ranking[0].experiment, out)
     write_text(out / "ranking.csv", _ranking_csv(result))
     write_text(out / "ranking.txt", summary(result, out))
     _draw(result, out / "ranking.png")
