@@ -11,8 +11,8 @@ from dstrellis.progress import Progress
 
 
 class Depths:
-    def __init__(self, gates: Gates, bare: np.ndarray, settings: Settings, progress: Progress) -> None:
-        self._bare, self._settings, self._progress = bare, settings, progress
+    def __init__(self, gates: Gates, settings: Settings, progress: Progress) -> None:
+        self._bare, self._settings, self._progress = gates.bare, settings, progress
         self.untied = Tying(gates, np.arange(len(gates)))
         self.lower_bound = gates.busiest  # proved, for every schedule
         self._steps = 0.0

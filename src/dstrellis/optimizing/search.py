@@ -31,8 +31,7 @@ class Search:
     ) -> None:
         self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
         self._hooks, self._lister = hooks, Lister(wiring)
-        self._bare = gates.bare
-        self.depths = Depths(gates, self._bare, settings, progress)
+        self.depths = Depths(gates, settings, progress)
         self._rescored: dict[bytes, float] = {}
         self._leaders: dict[Walk, Candidate] = {}
         self._spent = 0.0
@@ -140,6 +139,10 @@ class Search:
         self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
         found = list(self._leaders.values())
         found += self._quieter(walks[0].tying, self._leaders[walks[0]])
-        if untie and not self._gates.arcs_only and (bare := self._rescore(self.depths.untied, self._bare, 0)).score:
+        if (
+            untie
+            and not self._gates.arcs_only
+            and (bare := self._rescore(self.depths.untied, self._gates.bare, 0)).score
+        ):
             found.append(bare)
         return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)

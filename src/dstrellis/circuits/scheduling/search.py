@@ -63,7 +63,16 @@ class _Annealer:
             while True:
                 budget = _SLICE if slices > 0 else 0
                 violations, confusions, left = anneal(
-                    self.rules, circuit, scratch, layers, depth, violations, budget, state, suspects
+                    self.rules,
+                    self.space.siblings,
+                    circuit,
+                    scratch,
+                    layers,
+                    depth,
+                    violations,
+                    budget,
+                    state,
+                    suspects,
                 )
                 slices -= (budget - left) / _SLICE
                 if not (violations or confusions) or slices <= 0:

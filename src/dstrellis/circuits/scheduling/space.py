@@ -4,12 +4,12 @@ import collections
 import functools
 import itertools
 import operator
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from dstrellis.circuits.scheduling.kernels.annealing import Rules
 from dstrellis.circuits.scheduling.kernels.faults import Circuit, Scratch
+from dstrellis.circuits.scheduling.kernels.rules import Rules
 from dstrellis.circuits.scheduling.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule, occurrences
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
@@ -26,8 +26,17 @@ def _terms(row: np.ndarray) -> list[tuple[int, int]]:
     return [(qubit, int(row[qubit])) for qubit in np.roll(qubits, -start).tolist()]
 
 
-def _lists(lists: Sequence[Sequence[object]]) -> tuple[np.ndarray, np.ndarray]:
+def _lists(lists: Sequence[Collection[object]]) -> tuple[np.ndarray, np.ndarray]:
     return np.cumsum([0, *map(len, lists)]), np.array([item for items in lists for item in items], np.int64)
+
+
+def rules_of(rivals: Sequence[set[int]], crossings: Sequence[Sequence[tuple[int, int]]]) -> Rules:
+    involved = [set[int]() for _ in rivals]
+    for index, pairs in enumerate(crossings):
+        for variable in itertools.chain(*pairs):
+            involved[variable].add(index)
+    pair_starts, flat_pairs = _lists(crossings)
+    return Rules(*_lists(rivals), *_lists(involved), pair_starts, flat_pairs.reshape(-1, 2))
 
 
 def _hashes(rows: np.ndarray, keys: np.ndarray) -> np.ndarray:
@@ -85,8 +94,7 @@ class ScheduleSpace:
             for variable, (qubit, pauli) in zip(variables, terms, strict=True):
                 if qubit != FLAG:
                     on_qubit[qubit].append((check, variable, pauli))
-        siblings = [variables for variables in self.kinds.values() for _ in variables]
-        rivals = [set(variables) - {variable} for variable, variables in enumerate(siblings)]
+        rivals = [set(variables) - {variable} for variables in self.kinds.values() for variable in variables]
         by_checks = collections.defaultdict(list)
         for gates in on_qubit.values():
             for (check, a, pauli), (other_check, b, other_pauli) in itertools.combinations(gates, 2):
@@ -101,16 +109,12 @@ class ScheduleSpace:
                 for variable in variables[:-2]:
                     by_checks[check, -1 - 2 * variable] = [(variable, variables[-2])]
                     by_checks[check, -2 - 2 * variable] = [(variables[-1], variable)]
-        crossings = sorted({tuple(sorted(pairs)) for pairs in by_checks.values()})
-        involved: list[list[int]] = [[] for _ in siblings]
-        for index, pairs in enumerate(crossings):
-            for variable in {variable for pair in pairs for variable in pair}:
-                involved[variable].append(index)
-        pair_starts, flat_pairs = _lists(crossings)
-        ranges = np.array([(variables.start, variables.stop) for variables in siblings])
-        return Rules(
-            ranges, *_lists([sorted(r) for r in rivals]), *_lists(involved), pair_starts, flat_pairs.reshape(-1, 2)
-        )
+        return rules_of(rivals, sorted({tuple(sorted(pairs)) for pairs in by_checks.values()}))
+
+    @functools.cached_property
+    def siblings(self) -> np.ndarray:
+        """For each variable, the range of those of the same check."""
+        return np.array([(variables.start, variables.stop) for variables in self.kinds.values() for _ in variables])
 
     def _short_cuts(self, distance: int) -> list[list[tuple[tuple[int, int], ...]]]:
         """By check, the hooks that make a logical error with fewer than `distance` - 1 errors on single qubits."""
