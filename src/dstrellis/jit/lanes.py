@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,38 +19,34 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from dstrellis.jit.views import data_pointer
 
 LANES = 32
+HALF = LANES // 2  # for kernels that keep a vector for each entry of a large matrix
 _INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def _address(context: Any, builder: Any, lanes: Lanes, array_type: Any, array: Any, index: Any) -> Any:
     data = data_pointer(context, builder, array_type, array)
-    vector = context.get_value_type(Lanes(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
-
-
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-    first = builder.insert_element(blank, scalar, _INT32(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, LANES), None))
+    return builder.bitcast(builder.gep(data, [index]), context.get_value_type(lanes).as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
     if isinstance(given, Lanes):
         return value
-    return _broadcast(builder, context.cast(builder, value, given, wanted.dtype))
+    blank = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, given, wanted.dtype), _INT32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, wanted.count), None))
 
 
 def _compare(builder: Any, lanes: Lanes, relation: str, a: Any, b: Any) -> Any:
@@ -63,28 +60,35 @@ def _saturating_add(builder: Any, a: Any, b: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.uadd.sat.v{LANES}i16"), [a, b])
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The LANES elements of a contiguous array that start at a flat index."""
+def _loader(count: int) -> Any:
+    @intrinsic
+    def operation(_: Any, array: Any, index: Any) -> Any:
+        lanes = Lanes(array.dtype, count)
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=1)
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, lanes, array, *args), align=1)
 
-    return Lanes(array.dtype)(array, types.intp), build
+        return lanes(array, types.intp), build
+
+    return operation
+
+
+# So many elements of a contiguous array, from a flat index on.
+load, load_half = _loader(LANES), _loader(HALF)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=1)
+        builder.store(args[2], _address(context, builder, value, array, args[0], args[1]), align=1)
 
-    return types.void(array, types.intp, Lanes(array.dtype)), build
+    return types.void(array, types.intp, Lanes(array.dtype, value.count)), build
 
 
 @intrinsic
 def splat(_: Any, like: Any, value: Any) -> Any:
     """A scalar in every lane, in the dtype of the array or vector `like`."""
-    lanes = Lanes(like.dtype)
+    lanes = like if isinstance(like, Lanes) else Lanes(like.dtype)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _as_vector(context, builder, args[1], value, lanes)
@@ -95,7 +99,8 @@ def splat(_: Any, like: Any, value: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), LANES))
+        mask = builder.trunc(args[0], ir.IntType(chosen.count))
+        flags = builder.bitcast(mask, ir.VectorType(ir.IntType(1), chosen.count))
         return builder.select(flags, args[1], args[2])
 
     return chosen(types.uint32, chosen, chosen), build
@@ -124,25 +129,18 @@ def widened(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def narrowed(_: Any, value: Any) -> Any:
-    """From floats to int16, which they must fit."""
-    lanes = Lanes(types.int16)
+def rough_power(_: Any, value: Any, exponent: Any) -> Any:
+    """Of positive float32, to within 6%: a float's bits are nearly its logarithm."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fptosi(args[0], context.get_value_type(lanes))
+        integers = Lanes(types.int32, value.count)
+        kind, one = context.get_value_type(integers), context.get_constant(types.int32, 0x3F800000)
+        one = _as_vector(context, builder, one, types.int32, integers)
+        logarithm = builder.sitofp(builder.sub(builder.bitcast(args[0], kind), one), args[0].type)
+        scaled = builder.fmul(logarithm, _as_vector(context, builder, args[1], exponent, value))
+        return builder.bitcast(builder.add(builder.fptosi(scaled, kind), one), args[0].type)
 
-    return lanes(value), build
-
-
-@intrinsic
-def square_root(_: Any, value: Any) -> Any:
-    """Of float32."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), args)
-
-    return value(value), build
+    return value(value, exponent), build
 
 
 @intrinsic
@@ -192,7 +190,7 @@ def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
 
 def _relation(relation: str) -> Any:
     def emit(builder: Any, lanes: Lanes, a: Any, b: Any) -> Any:
-        return builder.bitcast(_compare(builder, lanes, relation, a, b), _INT32)
+        return builder.zext(builder.bitcast(_compare(builder, lanes, relation, a, b), ir.IntType(lanes.count)), _INT32)
 
     return _binary(emit, types.uint32)
 
@@ -230,3 +228,10 @@ _define_operator(operator.truediv, "fdiv", "")
 _define_operator(operator.and_, "", "and_")
 _define_operator(operator.xor, "", "xor")
 _define_operator(operator.rshift, "", "lshr")
+
+
+def aligned(count: int, dtype: type) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    room = np.zeros(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(dtype)

@@ -1,7 +1,7 @@
 """A decoding problem: independent mechanisms, and the detectors and observables that each flips."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -37,6 +37,15 @@ class Problem:
 
     def select(self, columns: np.ndarray) -> "Problem":
         return Problem(self.checks[:, columns], self.observables[:, columns], self.priors[columns])
+
+
+class Columns(NamedTuple):
+    """A problem as the kernels take it, with no prior past one half."""
+
+    starts: np.ndarray  # int64, as in a CSC matrix
+    rows: np.ndarray  # int64
+    labels: np.ndarray  # int64
+    costs: np.ndarray  # float64
 
 
 def parity_matrix(rows: Any, columns: Any, shape: tuple[int, int]) -> scipy.sparse.csc_array:

@@ -7,6 +7,7 @@ import numpy as np
 from dstrellis.trellis.bits import checked_packed, pack, to_words, unpack
 from dstrellis.trellis.search.courses import Courses
 from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.stages import Request
 
 
 class TrellisStream:
@@ -80,7 +81,7 @@ class TrellisStream:
         sliding, width = search.sliding, self._events.shape[1]
         window, words = sliding.window_at(self._step, search.repeats), to_words(pack(self._events), width)
         self._finished = True  # in case of Ctrl-C or an impossible shot, which would leave the corrections half made
-        sliding.decide(window, words, 0, None, sliding.steering, search.problem.observables, self._flips)
+        sliding.decide(window, words, 0, None, Request(), search.problem.observables, self._flips)
         self._events[:, : -self._shape.stride] = unpack(words.view(np.uint8), width)[:, self._shape.stride :]
         self._events[:, -self._shape.stride :] = False
         self._step, self._decided = self._step + 1, min(self._decided + self._shape.stride, self._received)

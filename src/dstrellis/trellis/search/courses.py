@@ -9,6 +9,7 @@ from dstrellis.trellis.search.settings import Settings
 from dstrellis.trellis.search.sliding import Pattern
 
 MAX_DETECTORS = 10**12
+_FEWEST_TURNS, _MOST_TURNS = 8, 256
 _ENDLESS = 10**18  # further times that a window is repeated, in a stream of unknown length
 
 
@@ -24,8 +25,7 @@ class Courses:
                     f"The error model has {self.folding.total_shift:,} detectors, and the limit is {MAX_DETECTORS:,}."
                 )
             self._turns = [loop.turns for loop in self.folding.loops]
-            sample = self.folding.problem([min(turns, 8) for turns in self._turns])
-            self.pattern = Pattern.of(sample, Settings(), effort, self.folding.period)
+            sample, self.pattern = self._sample(self.folding)
             # Mechanisms past p = 1/2 are taken as given, in one step over the whole experiment.
             if not (sample.priors > 0.5).any():
                 self.own = self._with_turns(self._turns)
@@ -33,6 +33,17 @@ class Courses:
         problem = model.problem([loop.turns for loop in model.loops]) if isinstance(model, Folding) else model
         self.folding, self.pattern = None, Pattern.of(problem, Settings(), effort, 1)
         self.own = Search(problem, effort, pattern=self.pattern)
+
+    def _sample(self, folding: Folding) -> tuple[Problem, Pattern]:
+        """So few turns as show how long a window must be."""
+        most = _FEWEST_TURNS
+        while True:
+            sample = folding.problem([min(turns, most) for turns in self._turns])
+            pattern = Pattern.of(sample, Settings(), self._effort, folding.period)
+            is_shown = pattern.shape.length - pattern.shape.stride < sample.num_detectors - pattern.shape.reach
+            if is_shown or most >= min(max(self._turns), _MOST_TURNS):
+                return sample, pattern
+            most *= 2
 
     def _with_turns(self, turns: list[int]) -> Search:
         assert self.folding

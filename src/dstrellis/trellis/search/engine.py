@@ -7,14 +7,16 @@ import functools
 import numpy as np
 import scipy.sparse
 
-from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
+from dstrellis.trellis.bits import ImpossibleShot, pack, sample_events, unpack
 from dstrellis.trellis.folding import Repeat
 from dstrellis.trellis.problem import Problem, parity_matrix
 from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.settings import Settings
 from dstrellis.trellis.search.sliding import Answers, Pattern, Sliding
+from dstrellis.trellis.search.stages import Request
 
 _CHUNK_BYTES = 32 << 20
+_MOST_SAMPLE_BRANCHINGS = 500_000
 _BRANCHINGS_PER_GRAPH, _ENTRIES_PER_BRANCHING = 400, 20  # What building one costs, in branchings.
 
 
@@ -63,31 +65,31 @@ class Search:
         return self._heralds.change if self._heralds else parity_matrix(columns, columns, (len(columns),) * 2)
 
     def _run_chunk(
-        self, events: np.ndarray, priors: np.ndarray | None, effects: scipy.sparse.csc_array, up_to: float
+        self, events: np.ndarray, priors: np.ndarray | None, effects: scipy.sparse.csc_array, request: Request
     ) -> Answers:
         if self._heralds:
             fired = unpack(events.view(np.uint8), self.problem.num_detectors)[:, self._heralds.detectors]
             # Without priors of their own, shots keep to the mechanisms that the model allows.
             sliding = self.sliding if priors is None else self._adjustable
             priors = self._heralds.priors(fired, self.problem.priors[None] if priors is None else priors)
-            return sliding.decode(events, priors, effects, up_to)
+            return sliding.decode(events, priors, effects, request)
         return (self.sliding if priors is None else self._adjustable).decode(
-            events, priors, effects, up_to, self.repeats
+            events, priors, effects, request, self.repeats
         )
 
     def answers(
-        self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, up_to: float = 0
+        self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, polished: bool = False, up_to: float = 0
     ) -> Answers:
         """Their effects are the observables, or the mechanisms themselves."""
         effects = self._mechanisms if errors else self.problem.observables
         by_shot = priors is not None or self._heralds is not None
         shot_bytes = 8 * self.problem.num_mechanisms + 1 if by_shot else self.sliding.shot_bytes
         step = max(1, _CHUNK_BYTES // max(shot_bytes, self.num_detectors // 32))
-        parts = []
+        parts, request = [], Request(polished or errors, up_to)
         for first in range(0, max(len(events), 1), step):
             rows = slice(first, first + step)
             try:
-                parts.append(self._run_chunk(events[rows], None if priors is None else priors[rows], effects, up_to))
+                parts.append(self._run_chunk(events[rows], None if priors is None else priors[rows], effects, request))
             except ImpossibleShot as error:
                 raise ImpossibleShot(first + error.shot) from None
         found = parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts, strict=True)))
@@ -102,13 +104,11 @@ class Search:
         return unpack(self.answers(events, priors, errors=True).effects, self.problem.num_mechanisms)
 
     def settled(self, events: np.ndarray, priors: np.ndarray | None) -> np.ndarray:
-        return self.answers(events, priors).settled
+        return self.answers(events, priors, polished=True).settled
 
     def gaps(self, events: np.ndarray, priors: np.ndarray | None, up_to: float) -> np.ndarray:
-        """Of the class that `predict` gives, by a wider search. Zero where that prefers another, or does not settle."""
-        usual, wider = self.answers(events, priors), self.answers(events, priors, up_to=up_to)
-        grounded = (usual.effects == wider.effects).all(axis=1) & wider.settled
-        return np.minimum(wider.gaps, up_to) * grounded
+        """Of the class that `predict` gives, by a wider search. Zero where that prefers another."""
+        return np.minimum(self.answers(events, priors, up_to=up_to).gaps, up_to)
 
     def branchings_for(self, events: np.ndarray) -> int:
         """The work that these shots take."""
@@ -117,11 +117,11 @@ class Search:
         return self.sliding.bench.branchings - before
 
     def _mean_branchings(self, shots: int) -> float:
-        """Over a fixed sample of the model's own."""
-        problem, stream = self.problem, np.random.PCG64(7)
-        errors = stream.random_raw((problem.num_mechanisms, shots)) / 2.0**64 < problem.priors[:, None]
-        events = pack((problem.checks @ errors.view(np.uint8)).T & 1)
-        return self.branchings_for(to_words(events, problem.num_detectors)) / shots
+        """Over a fixed sample of the model's own, which ends early if it is much work."""
+        events, done, total = sample_events(self.problem.checks, self.problem.priors, shots), 0, 0
+        while done < shots and total < _MOST_SAMPLE_BRANCHINGS:
+            total, done = total + self.branchings_for(events[done : 2 * done + 2]), min(2 * done + 2, shots)
+        return total / done
 
     @functools.cached_property
     def usual_branchings(self) -> float:

@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
 from dstrellis.trellis.folding import Repeat
-from dstrellis.trellis.problem import Problem, as_int64, class_labels
+from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
+from dstrellis.trellis.search.bench import Bench
+from dstrellis.trellis.search.frontier.kernels.judging import Scope
 from dstrellis.trellis.search.kernels.placing import apply_errors, place_events, take_events
-from dstrellis.trellis.search.kernels.rounds import Batch
+from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.rescue import Rescue
-from dstrellis.trellis.search.settings import Settings, Steering, steering, typical_cost
+from dstrellis.trellis.search.settings import Settings, Steering, typical_cost
 from dstrellis.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
+from dstrellis.trellis.search.stages import Request
 from dstrellis.trellis.search.windows import Shape, Window, cut, detector_places
-from dstrellis.trellis.search.workspace import Bench, Needs, most_in_a_sweep
 
 _MOST_COST = 100.0
 
@@ -51,6 +54,11 @@ def _searchable(problem: Problem) -> np.ndarray:
     return np.flatnonzero((np.diff(problem.checks.indptr) > 0) & (problem.priors > 0) & (problem.priors < 1))
 
 
+def _columns(problem: Problem) -> Columns:
+    labels = class_labels(problem.observables) & CLASS_BITS
+    return Columns(*as_int64(problem.checks.sorted_indices()), labels, _costs(problem.priors))
+
+
 class Pattern(NamedTuple):
     """What experiments that differ only in their length share. It keeps the detectors in their order."""
 
@@ -59,8 +67,8 @@ class Pattern(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings, effort: float, period: int) -> "Pattern":
-        kept = problem.select(_searchable(problem))
-        return cls(Shape.of(kept.checks, settings, effort, period), typical_cost(_costs(kept.priors)))
+        columns = _columns(problem.select(_searchable(problem)))
+        return cls(Shape.of(columns, problem.num_detectors, settings, effort, period), typical_cost(columns.costs))
 
 
 class Sliding:
@@ -81,38 +89,17 @@ class Sliding:
             (problem.checks.data, self.places[problem.checks.indices], problem.checks.indptr), problem.checks.shape
         ).sorted_indices()
         checks = self._checks[:, self._columns]
-        shape, typical = pattern or (
-            Shape.of(checks, settings, effort).fitted_to(checks.shape[0]),
-            typical_cost(self._costs),
-        )
-        self.shape = shape
+        shape, typical = pattern or Pattern.of(dataclasses.replace(kept, checks=checks), settings, effort, 1)
+        self.shape = shape = shape if pattern else shape.fitted_to(checks.shape[0])
+        self.steering = Steering(settings, effort, typical, shape.length)
         # A last entry lets -1 stand for no column.
         columns = np.append(self._columns, -1)
         self.windows = [
             dataclasses.replace(window, columns=columns[window.columns], final=columns[window.final])
-            for window in cut(checks, class_labels(kept.observables), self._costs, shape)
+            for window in cut(checks, class_labels(kept.observables), self._costs, shape, self.steering)
         ]
-        self._steering = functools.partial(steering, settings, effort, typical, shape.reach, shape.length)
-        self.steering = self._steering()
-        self._looking_ahead = self._watching(self.steering)
         self.shot_bytes = 8 + max((len(window.final) // 8 for window in self.windows), default=0)
         self._usual = self._given(problem.priors[None])
-
-    @functools.cached_property
-    def needs(self) -> Needs:
-        """Of the largest window."""
-        each = [Needs.of(window.solver.graph, self.steering) for window in self.windows]
-        return Needs(*np.max([[0] * len(Needs._fields), *each], axis=0).tolist())
-
-    @property
-    def table_bytes(self) -> int:
-        solvers = {window.solver for window in self.windows}
-        return sum(np.asarray(table).nbytes for solver in solvers for table in solver.graph)
-
-    @property
-    def most_branchings(self) -> int:
-        """A bound on the work for any one shot: the quick sweep, the budget, and the sweep that passes it."""
-        return len(self.windows) * (self.needs.branchings + 2 * most_in_a_sweep(self.needs))
 
     @functools.cached_property
     def _rescue(self) -> Rescue:
@@ -128,20 +115,16 @@ class Sliding:
             axis=1, initial=np.inf
         )
 
-    def _watching(self, steering: Steering) -> Steering:
-        """Doubt in the look-ahead is left to the next window."""
-        return steering._replace(plan=steering.plan._replace(watched=self.shape.stride + self.shape.reach))
-
-    def _solve(self, window: Window, events: np.ndarray, priors: np.ndarray | None, steering: Steering) -> Batch:
-        if not window.is_last:
-            steering = self._looking_ahead if steering is self.steering else self._watching(steering)
+    def _solve(self, window: Window, events: np.ndarray, priors: np.ndarray | None, request: Request) -> Found:
+        final = window.solver.count if window.is_last else self.shape.stride
+        scope = Scope(final + self.shape.reach, final)
         if priors is None or not len(events):
-            return window.solver.solve(events, steering, self.bench)
+            return window.solver.solve(events, scope, request, self.bench)
         shots = (
-            window.solver.solve_at(costs, events[shot : shot + 1], steering, self.bench)
+            window.solver.solve_at(costs, events[shot : shot + 1], scope, request, self.bench)
             for shot, costs in enumerate(_costs(priors[:, window.columns]))
         )
-        return Batch(*map(np.concatenate, zip(*shots, strict=True)))
+        return Found(*map(np.concatenate, zip(*shots, strict=True)))
 
     def _rescued(self, window: Window, placed: np.ndarray, at: int) -> np.ndarray | None:
         """Clears the events that the window should have, if any shot has some left, and returns the errors for that."""
@@ -164,12 +147,12 @@ class Sliding:
         placed: np.ndarray,
         at: int,
         priors: np.ndarray | None,
-        steering: Steering,
+        request: Request,
         effects: scipy.sparse.csc_array,
         out: np.ndarray,
-    ) -> Batch:
+    ) -> Found:
         """The window starts at bit `at` of `placed`. Takes its final mechanisms out of that, and adds them to `out`."""
-        found = self._solve(window, _events_of(placed, at, window.solver.count), priors, steering)
+        found = self._solve(window, _events_of(placed, at, window.solver.count), priors, request)
         _apply(found.errors, window.final, effects, out)
         settled = found.settled.all()
         if not (settled and window.is_last):
@@ -207,17 +190,18 @@ class Sliding:
         """Loads the kernels and takes the memory, so that no later window waits for that."""
         observables, placed = self._problem.observables, np.zeros((1, len(self.places) // 64 + 1), np.uint64)
         for window in {window.solver: window for window in self.windows}.values():
-            self.decide(window, placed, 0, None, self.steering, observables, self.given_effects[1].copy())
+            window.solver.stages.warm_up(self.bench)
+            self.decide(window, placed, 0, None, Request(), observables, self.given_effects[1].copy())
 
     def decode(
         self,
         events: np.ndarray,
         priors: np.ndarray | None,
         effects: scipy.sparse.csc_array,
-        up_to: float,
+        request: Request,
         repeats: Sequence[Repeat] = (),
     ) -> Answers:
-        """`effects` has a column for each mechanism. With `up_to`, the search also looks for rival classes."""
+        """`effects` has a column for each mechanism."""
         shots, placed = len(events), np.zeros_like(events) if self.is_reordered else events.copy()
         if self.is_reordered:
             place_events(self.places, events, placed)
@@ -226,9 +210,8 @@ class Sliding:
         if given is not None:
             self._start(given, placed, effects, out)
         gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
-        steering = self._steering(up_to) if up_to else self.steering
         for step in range(self.count_steps(repeats)):
             window = self.window_at(step, repeats)
-            found = self.decide(window, placed, step * self.shape.stride, priors, steering, effects, out)
+            found = self.decide(window, placed, step * self.shape.stride, priors, request, effects, out)
             gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
         return Answers(out, gaps, settled)

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
+from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.trellis.layouts import detector_layouts, extents
 from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import Problem, as_int64, random_keys
-from dstrellis.trellis.search.kernels.elimination import Columns
-from dstrellis.trellis.search.kernels.graph import CLASS_BITS
-from dstrellis.trellis.search.settings import Settings
+from dstrellis.trellis.problem import Columns, Problem, as_int64, random_keys
+from dstrellis.trellis.proposers.graph import Graph
+from dstrellis.trellis.search.settings import Settings, Steering
 from dstrellis.trellis.search.solver import Solver
 
 
@@ -24,6 +24,13 @@ def detector_places(checks: scipy.sparse.csc_array) -> np.ndarray:
     return layouts[int(np.argmin(spans)) if min(spans) < 0.4 * spans[0] else 0]
 
 
+def _needed_look_ahead(columns: Columns, count: int) -> int:
+    """In a graph: so long that no chain of faults crosses it more cheaply than one flips an observable."""
+    if (graph := Graph.find(columns, count)) is None or not np.isfinite(graph.distance):
+        return 0
+    return min(graph.span_within(graph.distance), count)
+
+
 @dataclasses.dataclass(frozen=True)
 class Shape:
     reach: int  # the longest mechanism, in detectors
@@ -31,11 +38,15 @@ class Shape:
     stride: int  # the part of it whose mechanisms become final
 
     @classmethod
-    def of(cls, checks: scipy.sparse.csc_array, settings: Settings, effort: float, period: int = 1) -> "Shape":
+    def of(cls, columns: Columns, count: int, settings: Settings, effort: float, period: int = 1) -> "Shape":
         """The stride is a multiple of `period`."""
-        reach = int(np.ptp(extents(checks, np.arange(checks.shape[0])), axis=0).max(initial=0)) + 1
-        stride = -(-max(settings.stride * reach, 128) // period) * period
-        return cls(reach, stride + max(round(settings.look_ahead * reach * max(1, math.sqrt(effort))), 64), stride)
+        spans = columns.rows[columns.starts[1:] - 1] - columns.rows[columns.starts[:-1]]
+        reach = int(spans.max(initial=0)) + 1
+        ahead, stride = max(settings.look_ahead * reach, 64), max(settings.stride * reach, 128)
+        if (needed := _needed_look_ahead(columns, count)) > ahead:
+            ahead, stride = needed, max(stride, 2 * needed)
+        stride = -(-stride // period) * period
+        return cls(reach, stride + round(ahead * max(1, math.sqrt(effort))), stride)
 
     def fitted_to(self, count: int) -> "Shape":
         """A short experiment is one window."""
@@ -58,7 +69,7 @@ def _tail(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[scipy.spar
     return merged.checks, np.log1p(-merged.priors) - np.log(merged.priors)
 
 
-def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape) -> Iterator[Window]:
+def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, steering: Steering) -> Iterator[Window]:
     """A window has the mechanisms that lie in it, and a *tail* of those that start in it and end later."""
     count, solvers = checks.shape[0], dict[bytes, Solver]()
     first, last = extents(checks, np.arange(count))
@@ -68,8 +79,9 @@ def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, s
         stop = min(begin + shape.length, count)
         chosen = by_first[slice(*np.searchsorted(sorted_first, [begin, stop]))]
         crossing, chosen = chosen[last[chosen] >= stop], chosen[last[chosen] < stop]
-        # Runs of one degree keep the fit's loops predictable, and near detectors keep it in the cache.
-        chosen = chosen[np.lexsort((degrees[chosen], (first[chosen] - begin) // 32))]
+        # Runs of one degree keep loops predictable, and near detectors keep them in the cache. Within a run the
+        # order is scrambled, or each mechanism's beliefs would wait for those of the last.
+        chosen = chosen[np.lexsort((random_keys(len(chosen), 5), degrees[chosen], (first[chosen] - begin) // 128))]
         tail, tail_costs = _tail(checks[:, crossing][begin:stop], costs[crossing])
         columns = Columns(
             *as_int64(scipy.sparse.hstack([checks[:, chosen][begin:stop], tail], format="csc")),
@@ -78,7 +90,7 @@ def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, s
         )
         content = hashlib.sha256(b"".join([b"%d " % (stop - begin), *(part.tobytes() for part in columns)])).digest()
         if content not in solvers:
-            solvers[content] = Solver(columns, stop - begin)
+            solvers[content] = Solver(columns, stop - begin, steering)
         stride = shape.length if stop == count else shape.stride
         final = np.concatenate([np.where(first[chosen] < begin + stride, chosen, -1), np.full(len(tail_costs), -1)])
         yield Window(begin, stop == count, chosen, final, solvers[content])

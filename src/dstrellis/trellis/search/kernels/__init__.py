@@ -1,1 +1,1 @@
-"""The pruned trellis's numba kernels."""
+"""The numba kernels that prepare a window."""

@@ -9,17 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dstrellis.jit.hashing import bit_of, is_rival, scrambled
 from dstrellis.jit.lanes import lowest_bit
 from dstrellis.jit.short_loops import helper, inlined, kernel
-from dstrellis.trellis.search.kernels.building import scrambled
-from dstrellis.trellis.search.kernels.graph import NONE, bit_of, is_rival
-
-
-class Columns(NamedTuple):
-    starts: np.ndarray  # int64, as in a CSC matrix
-    rows: np.ndarray  # int64
-    labels: np.ndarray  # int64
-    costs: np.ndarray  # float64
+from dstrellis.trellis.problem import Columns
 
 
 class Basis(NamedTuple):
@@ -96,7 +89,7 @@ def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, 
         np.full(2 * total + 1, -1),
         np.empty((1, basis.words), np.uint64),
         0,
-        np.float64(NONE),
+        np.inf,
     )
     for index in range(total):
         key = label = _reduce(columns, index, basis, scratch, np.int64(0))
@@ -109,7 +102,7 @@ def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, 
                 rows[end] = 64 * word + lowest_bit(bits)
                 key, end, bits = scrambled(key ^ rows[end]), end + 1, bits & bits - np.uint64(1)
         if end == starts[size]:
-            unseen = min(unseen, cost if is_rival(label) else np.float64(NONE))
+            unseen = min(unseen, cost if is_rival(label) else np.inf)
             continue
         slot = key % len(table)
         while table[slot] >= 0 and keys[table[slot]] != key:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dstrellis.jit.hashing import bit_of
 from dstrellis.jit.lanes import lowest_bit
 from dstrellis.jit.short_loops import kernel
-from dstrellis.trellis.search.kernels.graph import bit_of
 
 
 @kernel

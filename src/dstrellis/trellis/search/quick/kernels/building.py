@@ -1,29 +1,21 @@
-"""Builds the search's tables. It is compiled, because erasures give every shot a graph of its own."""
+"""Builds the quick sweep's tables."""
 
 import numpy as np
 
+from dstrellis.jit.hashing import bit_of, scrambled
 from dstrellis.jit.lanes import LANES, count_bits
 from dstrellis.jit.short_loops import helper, inlined, kernel
-from dstrellis.trellis.search.kernels.graph import (
+from dstrellis.trellis.search.quick.kernels.graph import (
     DETECTOR,
     MECHANISM,
     NO_RISE,
     UNITS,
     Graph,
-    bit_of,
     neighbour_number,
 )
+from dstrellis.trellis.problem import Columns
 
 _ESCAPE_COST = 40  # more than the dearest mechanism
-
-
-@inlined
-def scrambled(value: int) -> int:
-    """A fixed pseudo-random int64 for each integer."""
-    mixed = (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.int64(mixed ^ mixed >> np.uint64(31))
 
 
 @helper
@@ -69,16 +61,15 @@ def _options(starts: np.ndarray, rows: np.ndarray, detectors: np.ndarray) -> np.
     return options
 
 
-@kernel
-def build_graph(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count: int) -> Graph:
-    """From a CSC matrix of `count` detectors. `set_costs` fills in the rest."""
+@helper
+def _layout(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count: int) -> Graph:
     size, detectors, words = len(labels), np.zeros(count, DETECTOR), 0
     mechanisms, members = _mechanisms(starts, rows, labels, count)
     options = _options(starts, rows, detectors)
     for index in range(count):
         detectors[index].near = words
         words += detectors[index].num_words
-    near, near_before, pairs, masks = np.zeros(words, np.uint64), np.zeros(words, np.int32), 0, 0
+    near, near_before, masks = np.zeros(words, np.uint64), np.zeros(words, np.int32), 0
     for index in range(size):
         for entry in range(starts[index], starts[index + 1]):
             word = detectors[rows[entry]].near - detectors[rows[entry]].first_word
@@ -89,13 +80,9 @@ def build_graph(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count:
         for word in range(detector.near, detector.near + detector.num_words):
             near_before[word] = neighbours
             neighbours += count_bits(near[word])
-        detector.pairs, detector.masks = pairs, masks
-        pairs, masks = pairs + neighbours, masks + neighbours * detector.blocks
-    odds, prices, rises = np.zeros(size, np.float32), np.zeros(count, np.int16), np.zeros(len(options), np.int16)
-    lanes, affinities = np.zeros(masks, np.uint32), np.zeros(pairs, np.float32)
-    return Graph(
-        size, detectors, mechanisms, members, odds, prices, options, rises, near, near_before, lanes, affinities
-    )
+        detector.masks, masks = masks, masks + neighbours * detector.blocks
+    prices, rises, lanes = np.zeros(count, np.int16), np.zeros(len(options), np.int16), np.zeros(masks, np.uint32)
+    return Graph(size, detectors, mechanisms, members, prices, options, rises, near, near_before, lanes)
 
 
 @helper
@@ -109,7 +96,6 @@ def _link(graph: Graph) -> None:
                     other = graph.members[entry]
                     number = neighbour_number(graph, centre.near + (other >> 6) - centre.first_word, bit_of(other))
                     graph.masks[centre.masks + number * centre.blocks + lane // LANES] |= 1 << lane % LANES
-                    graph.affinities[centre.pairs + number] += graph.odds[option] * (other != index)
 
 
 @helper
@@ -117,7 +103,8 @@ def _set_prices(graph: Graph, overshoot: float) -> None:
     """Each detector's mean share of its mechanisms' costs, lowered where a heavy one's prices overshoot its cost."""
     prices, totals = np.zeros(len(graph.detectors)), np.zeros(len(graph.detectors))
     for index in range(graph.size):
-        mechanism, odds = graph.mechanisms[index], graph.odds[index] + 1e-40
+        mechanism = graph.mechanisms[index]
+        odds = np.exp(-min(mechanism.cost, 40))
         for entry in range(mechanism.begin, mechanism.end):
             detector = graph.members[entry]
             totals[detector] += odds
@@ -140,17 +127,16 @@ def _set_prices(graph: Graph, overshoot: float) -> None:
 
 
 @kernel
-def set_costs(graph: Graph, costs: np.ndarray, overshoot: float, first_time: bool) -> None:
-    """Prices and affinities only steer the search, so later costs keep those of the first."""
+def build_graph(columns: Columns, count: int, overshoot: float) -> Graph:
+    graph, costs = _layout(columns.starts, columns.rows, columns.labels, count), columns.costs
     most, totals = 0.0, np.empty(graph.size + 1, np.int16)
     for index in range(graph.size):
-        graph.mechanisms[index].cost, graph.odds[index] = costs[index], np.exp(np.float32(-min(costs[index], 40)))
+        graph.mechanisms[index].cost = costs[index]
         most = max(most, costs[index])
     for index in range(graph.size, len(graph.mechanisms)):
         graph.mechanisms[index].cost = most + _ESCAPE_COST
-    if first_time:
-        _link(graph)
-        _set_prices(graph, overshoot)
+    _link(graph)
+    _set_prices(graph, overshoot)
     for index in range(graph.size):
         total = costs[index] * UNITS + 0.5
         for entry in range(graph.mechanisms[index].begin, graph.mechanisms[index].end):
@@ -159,3 +145,4 @@ def set_costs(graph: Graph, costs: np.ndarray, overshoot: float, first_time: boo
     totals[graph.size] = NO_RISE
     for place in range(len(graph.options)):
         graph.rises[place] = totals[graph.options[place]]
+    return graph

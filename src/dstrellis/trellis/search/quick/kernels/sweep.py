@@ -1,4 +1,4 @@
-"""One pass of the pruned trellis over a set of events.
+"""One quick sweep over a set of events.
 
 The sweep jumps from event to event. A state branches only at its first event, its *pivot*, over
 the mechanisms that touch it. A mechanism may also fire detectors that are already due; the child
@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.jit.compiling import spliced
+from dstrellis.jit.hashing import bit_of
 from dstrellis.jit.lanes import LANES, least_lane, less, load, lowest_bit, minimum, splat, store, where
 from dstrellis.jit.short_loops import borrowing, inlined
-from dstrellis.trellis.search.kernels.beam import (
+from dstrellis.trellis.search.quick.kernels.beam import (
     ACTIVE,
     BRANCHINGS,
     SLOT_MASK,
@@ -34,9 +35,8 @@ from dstrellis.trellis.search.kernels.beam import (
     set_path,
     slot_of,
 )
-from dstrellis.trellis.search.kernels.graph import NO_RISE, NONE, UNITS, Graph, bit_of, neighbour_number
-from dstrellis.trellis.search.kernels.guide import QUICK, Fit, Guide, fitted_rises
-from dstrellis.trellis.search.kernels.orders import Order
+from dstrellis.trellis.search.quick.kernels.graph import NO_RISE, NONE, UNITS, Graph, neighbour_number
+from dstrellis.trellis.search.quick.kernels.guide import Guide
 
 CLEAR = 1 << 30  # the pivot of a residual with no events
 BRANCHINGS_PER_STATE = 2  # at one detector, for each state that the beam keeps
@@ -46,7 +46,6 @@ _ACTIVE_MARGIN = np.float32(1.5)
 
 
 class Sweep(NamedTuple):
-    lane: int  # of the fit, or QUICK
     words: int  # of a set of events
     states: int
     spread: float
@@ -56,7 +55,7 @@ class Sweep(NamedTuple):
 @inlined
 def _first_event(beam: Beam, index: int, words: int) -> int:
     for word in range(words):
-        events = beam.residuals[index, words + word]
+        events = beam.residuals[index, word]
         if events:
             return 64 * word + lowest_bit(events)
     return CLEAR
@@ -71,19 +70,19 @@ def _extended(graph: Graph, path: Path, option: int, trail: int) -> Path:
 
 
 @inlined
-def _stays_active(graph: Graph, beam: Beam, order: Order, parent: int, option: int, here: int) -> bool:
+def _stays_active(graph: Graph, beam: Beam, parent: int, option: int, here: int) -> bool:
     """Whether a mechanism fires a detector that is already due."""
     mechanism, first = graph.mechanisms[option], CLEAR
     for entry in range(mechanism.begin, mechanism.end):
         detector = graph.members[entry]
         cleared = np.int64(beam.residuals[parent, detector >> 6] >> np.uint64(detector & 63)) & 1
-        first = min(first, order.ranks[detector] | cleared * CLEAR)
+        first = min(first, detector | cleared * CLEAR)
     return first <= here
 
 
 @inlined
 def _add_child(
-    graph: Graph, beam: Beam, order: Order, words: int, parent: int, option: int, change: float, here: int
+    graph: Graph, beam: Beam, words: int, parent: int, option: int, change: float, here: int
 ) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
     mechanism, trail = graph.mechanisms[option], beam.counts[TRAIL] - 2
@@ -102,12 +101,11 @@ def _add_child(
     set_path(beam, 2 * index, best)
     set_path(beam, 2 * index + 1, rival)
     length = len(beam.chunks)
-    for chunk in range(0, 8 * words, LANES):
+    for chunk in range(0, 4 * words, LANES):
         store(beam.chunks, index * length + chunk, load(beam.chunks, parent * length + chunk))
     for entry in range(mechanism.begin, mechanism.end):
-        detector, rank = graph.members[entry], order.ranks[graph.members[entry]]
+        detector = graph.members[entry]
         beam.residuals[index, detector >> 6] ^= bit_of(detector)
-        beam.residuals[index, words + (rank >> 6)] ^= bit_of(rank)
     new = beam.states[index]
     new.key, new.outlook = key, beam.states[parent].outlook + change
     new.pivot = _first_event(beam, index, words)
@@ -124,15 +122,15 @@ def _extend_trail(beam: Beam, index: int) -> None:
 
 
 @borrowing
-def _escape(graph: Graph, beam: Beam, guide: Guide, order: Order, words: int, index: int, here: int) -> None:
+def _escape(graph: Graph, beam: Beam, guide: Guide, words: int, index: int, here: int) -> None:
     """Gets past a dead end by leaving its event unexplained."""
     _extend_trail(beam, index)
-    option = graph.size + order.ranked[here]
-    _add_child(graph, beam, order, words, index, option, -np.float32(guide.prices[order.ranked[here]] / UNITS), here)
+    option = graph.size + here
+    _add_child(graph, beam, words, index, option, -np.float32(guide.prices[here] / UNITS), here)
 
 
 @inlined
-def _rate_options(graph: Graph, beam: Beam, guide: Guide, rises: np.ndarray, detector: int, index: int) -> int:
+def _rate_options(graph: Graph, beam: Beam, guide: Guide, detector: int, index: int) -> int:
     """Writes each mechanism's rise for a state to `beam.rises`, and returns the least."""
     centre, count = graph.detectors[detector], 0
     for offset in range(centre.num_words):
@@ -142,9 +140,9 @@ def _rate_options(graph: Graph, beam: Beam, guide: Guide, rises: np.ndarray, det
             beam.cleared[count, 0] = neighbour_number(graph, centre.near + offset, events & -events) * centre.blocks
             beam.cleared[count, 1] = guide.reliefs[64 * word + lowest_bit(events)]
             events, count = events & events - np.uint64(1), count + 1
-    least = splat(rises, NO_RISE)
+    least = splat(graph.rises, NO_RISE)
     for block in range(centre.blocks):
-        rise = load(rises, (centre.block + block) * LANES)
+        rise = load(graph.rises, (centre.block + block) * LANES)
         for event in range(count):
             lanes = graph.masks[centre.masks + beam.cleared[event, 0] + block]
             rise = where(lanes, rise - beam.cleared[event, 1], rise)
@@ -154,8 +152,8 @@ def _rate_options(graph: Graph, beam: Beam, guide: Guide, rises: np.ndarray, det
 
 
 @spliced
-def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: Sweep, here: int, most: int) -> float:
-    """Clears rank `here` in every state. Returns the cutoff: no state with a better score was dropped."""
+def _step(graph: Graph, beam: Beam, guide: Guide, how: Sweep, here: int, most: int) -> float:
+    """Clears detector `here` in every state. Returns the cutoff: no state with a better score was dropped."""
     cutoff = min(best_score(beam, WAITING) + how.spread, NONE / np.float32(2))
     leader, active_cutoff = -1, NONE
     for turn in range(BRANCHINGS_PER_STATE * most + EXTRA_BRANCHINGS):
@@ -163,10 +161,9 @@ def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
         if turn and (base >= cutoff or (turn >= BRANCHINGS_PER_STATE * most and beam.counts[WAITING])):
             break
         parent = dequeue(beam, ACTIVE, place_of(beam, ACTIVE, base))
-        detector, last = np.int64(order.ranked[beam.states[parent].pivot]), beam.paths[2 * parent].mechanism
-        rises = graph.rises if how.lane == QUICK else fitted_rises(graph, guide, fit, how.lane, detector)
+        detector, last = np.int64(beam.states[parent].pivot), beam.paths[2 * parent].mechanism
         limit = np.int64(max(min((cutoff - base) * np.float32(UNITS), np.float32(NO_RISE)), np.float32(-NO_RISE)))
-        limit = min(limit, _rate_options(graph, beam, guide, rises, detector, parent) + np.int64(how.spread * UNITS))
+        limit = min(limit, _rate_options(graph, beam, guide, detector, parent) + np.int64(how.spread * UNITS))
         _extend_trail(beam, parent)
         beam.states[parent].pivot = -1
         beam.counts[BRANCHINGS] += 1
@@ -183,10 +180,10 @@ def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
                 if (base + rise >= cutoff) | (option == last):
                     continue
                 marginal = base + rise >= min(cutoff - _ACTIVE_MARGIN, active_cutoff)
-                if marginal and _stays_active(graph, beam, order, parent, option, here):
+                if marginal and _stays_active(graph, beam, parent, option, here):
                     continue
                 change = rise - graph.mechanisms[option].cost
-                child = _add_child(graph, beam, order, how.words, parent, option, change, here)
+                child = _add_child(graph, beam, how.words, parent, option, change, here)
                 cutoff = min(cutoff, score_of(beam, child) + how.spread if beam.states[child].pivot > here else NONE)
             if beam.counts[WAITING] > 2 * most:
                 cutoff = make_room(beam, WAITING, most, cutoff)
@@ -201,14 +198,14 @@ def _step(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
         release(beam, dequeue(beam, ACTIVE, place))
     cutoff = prune(beam, WAITING, most, cutoff)
     if not beam.counts[WAITING]:
-        _escape(graph, beam, guide, order, how.words, leader, here)
+        _escape(graph, beam, guide, how.words, leader, here)
         cutoff = -NONE
     release(beam, leader)
     return min(cutoff, active_cutoff + _ACTIVE_MARGIN)
 
 
 @inlined
-def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, how: Sweep) -> None:
+def _start(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> None:
     words, slots = how.words, 64
     while slots < min(16 * how.states, len(beam.slots)):  # A narrow sweep's stay in the nearest cache.
         slots *= 2
@@ -216,31 +213,26 @@ def _start(graph: Graph, beam: Beam, guide: Guide, order: Order, how: Sweep) -> 
     for place in range(beam.counts[WAITING] - 1, -1, -1):
         release(beam, dequeue(beam, WAITING, place))
     beam.counts[TRAIL] = 0
-    guide.sweeps[0] += 1
     root = allocate(beam)
     state = beam.states[root]
     set_path(beam, 2 * root, Path(0, np.float32(0), -1, 0, 0))
     set_path(beam, 2 * root + 1, Path(0, NONE, -1, 0, 0))
-    key, outlook, reordered = 0, 0, how.lane != QUICK
+    key, outlook = 0, 0
     for word in range(words):
         beam.residuals[root, word] = guide.events[0, word]
-        beam.residuals[root, words + word] = np.uint64(0) if reordered else guide.events[0, word]
-    for word in range(words):
         events = guide.events[0, word]
         while events:
             detector, events = 64 * word + lowest_bit(events), events & events - np.uint64(1)
             key, outlook = key ^ graph.detectors[detector].key, outlook + guide.prices[detector]
-            if reordered:
-                beam.residuals[root, words + (order.ranks[detector] >> 6)] ^= bit_of(order.ranks[detector])
     state.key, state.outlook = key, outlook / UNITS
     state.pivot = _first_event(beam, root, words)
     enqueue(beam, WAITING, root)
 
 
 @borrowing
-def sweep(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: Sweep) -> tuple[int, float]:
+def sweep(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> tuple[int, float]:
     """Explains the guide's events. Returns the last state, and its lead over every state that was dropped."""
-    _start(graph, beam, guide, order, how)
+    _start(graph, beam, guide, how)
     lowest, limit = NONE, beam.counts[BRANCHINGS] + how.branchings
     while True:
         here, first = CLEAR, 0
@@ -254,4 +246,4 @@ def sweep(graph: Graph, beam: Beam, guide: Guide, fit: Fit, order: Order, how: S
             if beam.states[beam.members[WAITING, place]].pivot == here:
                 enqueue(beam, ACTIVE, dequeue(beam, WAITING, place))
         most = how.states if beam.counts[BRANCHINGS] < limit else 1
-        lowest = min(lowest, _step(graph, beam, guide, fit, order, how, here, most))
+        lowest = min(lowest, _step(graph, beam, guide, how, here, most))

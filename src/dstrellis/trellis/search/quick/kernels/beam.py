@@ -1,4 +1,4 @@
-"""The pruned trellis's set of live states.
+"""The quick sweep's set of live states.
 
 A state is a residual: the detection events that are still unexplained. It holds the two likeliest
 classes of observables that reach it, each with the summed probability of its paths, as a cost.
@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.jit.lanes import LANES, count_bits, equal, least_lane, less, load, lowest_bit, minimum
 from dstrellis.jit.short_loops import borrowing, inlined
-from dstrellis.trellis.search.kernels.graph import CLASS_BITS, NONE
+from dstrellis.trellis.search.quick.kernels.graph import NONE
 
 STATE = np.dtype(
     [
         ("key", np.int64),  # a linear hash of the residual, so zero once it is explained
         ("outlook", np.float32),  # the sum of its events' prices
-        ("pivot", np.int32),  # the rank of its first event; -1 if nothing may merge into this entry
+        ("pivot", np.int32),  # its first event; -1 if nothing may merge into this entry
         ("place", np.int32),  # in its queue
     ],
     align=True,
@@ -45,7 +46,7 @@ _FEW = 4  # So few scores are quicker to read one by one, since a vector must wa
 class Beam(NamedTuple):
     states: np.ndarray  # STATE
     paths: np.ndarray  # PATH: each state's best class, then its rival
-    residuals: np.ndarray  # uint64, a row a state: its events by detector, then by rank
+    residuals: np.ndarray  # uint64, a row a state: its events
     chunks: np.ndarray  # the same memory as uint16, of which a vector is a cache line
     slots: np.ndarray  # int32, by key. A clash only loses a merge, so nothing is probed or cleared.
     members: np.ndarray  # int32 (3, states): the two queues, and a stack of the free states

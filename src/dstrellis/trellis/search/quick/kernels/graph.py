@@ -1,4 +1,4 @@
-"""A problem as the search reads it. The mechanisms at a detector are the SIMD lanes here.
+"""A problem as the quick sweep reads it. The mechanisms at a detector are the SIMD lanes here.
 
 A *price* is a guess at what one detection event will cost to explain. A mechanism's *rise* is its
 cost, plus the prices of the events that it makes, less those of the events that it clears.
@@ -15,8 +15,6 @@ NONE = np.float32(1e30)
 # Prices and rises are int16, in which a block of lanes is one register. Costs stay floats.
 UNITS = 32
 NO_RISE = 28_000
-# Of a label, these bits hash the observables. The rest hash the mechanisms that run past a window's end.
-CLASS_BITS = (1 << 40) - 1
 
 MECHANISM = np.dtype(
     [
@@ -33,8 +31,7 @@ DETECTOR = np.dtype(
     [
         ("key", np.int64),
         ("near", np.int64),  # where its words start in Graph.near
-        ("pairs", np.int64),  # and its neighbours in Graph.affinities
-        ("masks", np.int64),  # and in Graph.masks
+        ("masks", np.int64),  # and its neighbours in Graph.masks
         ("block", np.int32),  # its mechanisms, as a range of blocks of LANES
         ("blocks", np.int32),
         ("first_word", np.int32),  # the words of a set of events that they reach
@@ -51,25 +48,12 @@ class Graph(NamedTuple):
     detectors: np.ndarray  # DETECTOR
     mechanisms: np.ndarray  # MECHANISM
     members: np.ndarray  # int32: the mechanisms' detectors
-    odds: np.ndarray  # float32: of each real mechanism
     prices: np.ndarray  # int16: each detector's usual price
     options: np.ndarray  # int32 (blocks * LANES): the mechanisms at each detector, padded with `size`
     rises: np.ndarray  # int16, likewise: at the usual prices, with no event to clear
     near: np.ndarray  # uint64: each detector's neighbours, itself among them
     near_before: np.ndarray  # int32, likewise: its neighbours in earlier words
     masks: np.ndarray  # uint32: for each neighbour, and each block, the lanes that touch it
-    affinities: np.ndarray  # float32: for each neighbour, the odds of the mechanisms that they share
-
-
-@inlined
-def bit_of(index: int) -> int:
-    return np.uint64(1) << np.uint64(index & 63)
-
-
-@inlined
-def is_rival(label: int) -> bool:
-    """Whether a difference flips observables, and stays inside the window."""
-    return (label != 0) & (label & ~CLASS_BITS == 0)
 
 
 @inlined

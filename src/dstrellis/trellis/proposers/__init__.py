@@ -1,0 +1,1 @@
+"""Other algorithms, which propose errors for the trellis to improve and judge."""

@@ -1,0 +1,1 @@
+"""The numba kernels that turn mechanisms into edges, and back."""

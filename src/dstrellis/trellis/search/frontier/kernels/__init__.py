@@ -1,0 +1,1 @@
+"""The frontier sweep's numba kernels."""

@@ -1,0 +1,34 @@
+"""Which of matching's answers are swept, and how finely. A fixed sample from the model decides, and no clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import scipy.special
+
+from dstrellis.trellis.bits import sample_events
+from dstrellis.trellis.proposers.matching import Matcher
+from dstrellis.trellis.search.settings import Steering
+
+_SAMPLE = 128
+
+
+class Gate(NamedTuple):
+    gap: float  # Matching's answer stands if its gap is no less.
+    tolerance: float  # A sweep with less loss has summed finely enough.
+
+    @classmethod
+    def of(cls, matcher: Matcher, steering: Steering) -> "Gate":
+        graph, settings, gap = matcher.graph, steering.settings, steering.matched_gap
+        starts, rows, _, costs = graph.columns
+        checks = scipy.sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), (graph.count, len(costs)))
+        events = sample_events(checks, scipy.special.expit(-costs), _SAMPLE)
+        gaps = matcher.propose(events, np.zeros((_SAMPLE, len(costs) // 64 + 1), np.uint64), gap)[1]
+        if not graph.is_whole:  # A fault that is no sum of edges can mislead matching at any gap.
+            gap = np.inf
+        elif not graph.is_correlated and gaps.min() > gap:  # Matching's error is the lightest, and sums seldom matter.
+            gap = -np.inf
+        elif len(rows) > settings.matched_entries and (share := settings.matched_share * steering.effort) < 1:
+            gap = min(gap, float(np.sort(gaps)[int(share * _SAMPLE)]))
+        # Where many shots fail anyway, a small error in the sums adds little to that.
+        return cls(gap, settings.tolerance * float(scipy.special.expit(-np.abs(gaps)).mean()) / steering.effort)

@@ -1,0 +1,1 @@
+"""The quick sweep's numba kernels."""

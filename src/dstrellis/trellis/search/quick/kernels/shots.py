@@ -1,0 +1,102 @@
+"""Gives each shot with few events a narrow sweep, and keeps the answer if all that it dropped was well behind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.jit.compiling import spliced
+from dstrellis.jit.hashing import bit_of
+from dstrellis.jit.lanes import lowest_bit
+from dstrellis.jit.short_loops import inlined, kernel
+from dstrellis.jit.views import unchecked
+from dstrellis.trellis.search.quick.kernels.beam import BRANCHINGS, Beam
+from dstrellis.trellis.search.quick.kernels.graph import Graph
+from dstrellis.trellis.search.quick.kernels.guide import Guide, set_quick_prices, use_usual_prices
+from dstrellis.trellis.search.quick.kernels.sweep import Sweep, sweep
+
+_BRANCHINGS_PER_CALL = 200_000
+
+
+class Plan(NamedTuple):
+    """settings.py says what each is for."""
+
+    events: int
+    states: int
+    sweeps: int
+    patience: int
+    branchings: int
+    spread: np.float32
+    step: np.float32
+    lead: np.float32
+    close_lead: np.float32
+    close_slope: np.float32
+    close_gap: np.float32
+
+
+class Workspace(NamedTuple):
+    beam: Beam
+    guide: Guide
+
+
+class Found(NamedTuple):
+    """With a row for each shot."""
+
+    errors: np.ndarray  # uint64: a bit for each mechanism
+    gaps: np.ndarray  # float32: to the closest rival class that was seen
+    settled: np.ndarray  # bool
+
+
+@inlined
+def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: float) -> float:
+    """Between two close classes that each sum many paths, those that were dropped could tip the sums."""
+    path = beam.paths[2 * state]
+    closeness = 1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap
+    if closeness <= 0:
+        return lead
+    entropy, mechanism, entry = -path.cost, path.mechanism, path.parent
+    while mechanism >= 0:
+        entropy += graph.mechanisms[mechanism].cost
+        mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
+    return np.float32(lead - closeness * min(entropy * plan.close_slope, plan.close_lead))
+
+
+@spliced
+def _settle(graph: Graph, beam: Beam, guide: Guide, plan: Plan, count: int, found: Found, row: int) -> None:
+    spread, lead, state = plan.spread, np.float32(0), 0
+    set_quick_prices(graph, guide, count, False)
+    for widening in range(plan.sweeps):
+        before = beam.counts[BRANCHINGS]
+        how = Sweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
+        state, lead = sweep(graph, beam, guide, how)
+        lead = _lead_that_counts(graph, beam, plan, state, lead)
+        if lead >= plan.lead or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
+            break
+        spread += min(plan.lead - lead, plan.spread) + plan.step
+    set_quick_prices(graph, guide, count, True)
+    if lead >= plan.lead:  # A sweep that needed an escape has no lead.
+        path = beam.paths[2 * state]
+        found.gaps[row], found.settled[row] = beam.paths[2 * state + 1].cost - path.cost, True
+        mechanism, entry = path.mechanism, path.parent
+        while mechanism >= 0:
+            found.errors[row, mechanism >> 6] ^= bit_of(mechanism)
+            mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
+
+
+@kernel
+def settle(graph_arrays: Graph, work_arrays: Workspace, plan: Plan, events: np.ndarray, out: Found, first: int) -> int:
+    """Goes on from shot `first`, and returns the next: it stops early, for Ctrl-C."""
+    graph, (beam, guide), found = unchecked(graph_arrays), unchecked(work_arrays), unchecked(out)
+    limit = beam.counts[BRANCHINGS] + _BRANCHINGS_PER_CALL
+    use_usual_prices(graph, guide)
+    for row in range(first, len(events)):
+        count = 0
+        for word in range(events.shape[1]):
+            bits = guide.events[0, word] = events[row, word]
+            while bits:
+                guide.listed[count] = 64 * word + lowest_bit(bits)
+                bits, count = bits & bits - np.uint64(1), count + 1
+        if count <= plan.events:
+            _settle(graph, beam, guide, plan, count, found, row)
+        if beam.counts[BRANCHINGS] > limit:
+            return row + 1
+    return len(events)

@@ -1,0 +1,150 @@
+"""The quick sweep, matching and the frontier sweep. Each takes the shots that those before it left in doubt."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dstrellis.trellis.problem import Columns
+from dstrellis.trellis.proposers.graph import Graph
+from dstrellis.trellis.proposers.matching import Matcher
+from dstrellis.trellis.search.bench import Bench
+from dstrellis.trellis.search.frontier.kernels.beliefs import Table
+from dstrellis.trellis.search.frontier.kernels.doubt import UNEXPLAINED
+from dstrellis.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, Scope
+from dstrellis.trellis.search.frontier.kernels.ladder import Batch
+from dstrellis.trellis.search.gate import Gate
+from dstrellis.trellis.search.quick.kernels import graph as quick
+from dstrellis.trellis.search.quick.kernels.building import build_graph
+from dstrellis.trellis.search.quick.kernels.shots import Found
+from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
+
+_ESCAPE_COST = 1000
+_BRANCHINGS_PER_MATCHED_EVENT = 3
+
+
+class Request(NamedTuple):
+    """What is wanted beyond the prediction, which none of it changes."""
+
+    polished: bool = False  # Matching's errors are swept too, for lighter ones in their class.
+    up_to: float = 0  # All shots are swept for rival classes that far behind.
+
+
+class _Job(NamedTuple):
+    events: np.ndarray
+    found: Found
+    scope: Scope
+    bench: Bench
+
+
+class Stages:
+    """For one window. The tables of each stage are built when a shot first needs them."""
+
+    def __init__(self, columns: Columns, count: int, steering: Steering) -> None:
+        self._columns, self._steering, escapes = columns, steering, np.arange(count)
+        self.table = Table(
+            np.concatenate([columns.starts, columns.starts[-1] + 1 + escapes], dtype=np.int32),
+            np.concatenate([columns.rows, escapes], dtype=np.int32),
+            np.concatenate([columns.labels, np.zeros_like(escapes)]),
+            np.concatenate([columns.costs, np.full(count, _ESCAPE_COST)], dtype=np.float32),
+            np.exp(-np.minimum(columns.costs, 50), dtype=np.float32),
+            count,
+        )
+
+    @functools.cached_property
+    def graph(self) -> quick.Graph:
+        return build_graph(self._columns, self.table.count, overshoot(typical_cost(self._columns.costs)))
+
+    @functools.cached_property
+    def matcher(self) -> Matcher | None:
+        return Matcher(graph) if (graph := Graph.find(self._columns, self.table.count)) else None
+
+    @functools.cached_property
+    def gate(self) -> Gate:
+        assert self.matcher
+        return Gate.of(self.matcher, self._steering)
+
+    def _no_errors(self, shots: int) -> np.ndarray:
+        return np.zeros((shots, len(self.table.costs) // 64 + 1), np.uint64)
+
+    def _job(self, events: np.ndarray, scope: Scope, bench: Bench) -> _Job:
+        shots = len(events)
+        found = Found(self._no_errors(shots), np.full(shots, np.inf, np.float32), np.zeros(shots, np.bool_))
+        return _Job(events, found, scope, bench)
+
+    def _sweep(self, job: _Job, rows: np.ndarray, answered: Any, rungs: np.ndarray, **scope: Any) -> np.ndarray:
+        """Improves some rows, and returns their records. `answered` says which have an error to start from."""
+        shots, found = np.zeros(len(rows), SHOT), job.found
+        if len(rows):
+            shots["gap"], shots["answered"] = NO_GAP, answered
+            batch = Batch(job.events[rows], found.errors[rows], self._no_errors(len(rows)), shots)
+            job.bench.climb(self.table, rungs, batch, job.scope._replace(**scope))
+            found.errors[rows] = batch.answers
+            found.gaps[rows] = np.where(shots["gap"] < NO_GAP, shots["gap"], found.gaps[rows])
+        return shots
+
+    def _match(self, job: _Job, rows: np.ndarray, up_to: float) -> np.ndarray:
+        """Returns which of the rows have a matching."""
+        assert self.matcher
+        events, errors = job.events[rows], self._no_errors(len(rows))
+        matched, job.found.gaps[rows] = self.matcher.propose(events, errors, up_to)
+        job.found.errors[rows] = errors
+        job.bench.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(np.bitwise_count(events).sum())
+        return matched
+
+    def _finish(self, job: _Job, request: Request) -> Found:
+        found = job.found
+        if request.up_to:
+            rungs = self._steering.gap_ladder(request.up_to)
+            shots = self._sweep(job, np.arange(len(job.events)), True, rungs, is_review=True)
+            found.gaps[:] = np.where(shots["doubt"] < UNEXPLAINED, np.abs(found.gaps), 0)
+        if not found.settled.all():  # Drops the escapes.
+            word, bit = divmod(len(self.table.odds), 64)
+            found.errors[:, word] &= np.uint64((1 << bit) - 1)
+            found.errors[:, word + 1 :] = 0
+        return found
+
+    def _settle_by_matching(self, job: _Job, rows: np.ndarray, request: Request) -> np.ndarray:
+        """Returns the rows that have no matching."""
+        (gap, tolerance), found, rungs = self.gate, job.found, self._steering.matched_ladder
+        matched = self._match(job, rows, gap)
+        is_close = (found.gaps[rows] < gap) | (gap == np.inf)
+        close, clear = rows[matched & is_close], rows[matched & ~is_close]
+        found.settled[close] = self._sweep(job, close, True, rungs, tolerance=tolerance)["settled"]
+        found.settled[clear] = True
+        if request.polished:
+            shots = self._sweep(job, clear, True, rungs, is_review=True, tolerance=np.inf)
+            found.settled[clear] = shots["settled"] & (shots["gap"] > 0)
+        return rows[~matched]
+
+    def solve(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
+        """A shot that is not settled may have events left unexplained."""
+        job, plan = self._job(events, scope, bench), self._steering.quick
+        if "graph" in self.__dict__ or (np.bitwise_count(events).sum(axis=1) <= plan.events).any():
+            bench.settle(self.graph, plan, events, job.found)
+        if not job.found.settled.all():
+            rows = np.flatnonzero(~job.found.settled)
+            if self.matcher:
+                rows = self._settle_by_matching(job, rows, request)
+            job.found.settled[rows] = self._sweep(job, rows, False, self._steering.ladder)["settled"]
+        return self._finish(job, request)
+
+    def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
+        """For tables that serve one shot. Only the frontier's are worth building, unless it labours."""
+        job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
+        job.found.settled[:] = self._sweep(job, row, False, rungs[:2])["settled"]
+        if not job.found.settled.all():
+            answered = True
+            if self.matcher:
+                answered, rungs = self._match(job, row, -np.inf), self._steering.matched_ladder
+            job.found.settled[:] = self._sweep(job, row, answered, rungs)["settled"]
+        return self._finish(job, request)
+
+    def warm_up(self, bench: Bench) -> None:
+        """Builds and runs every stage."""
+        count, row = self.table.count, np.arange(1)
+        job = self._job(np.zeros((1, (count + 63) // 64), np.uint64), Scope(count, count), bench)
+        bench.settle(self.graph, self._steering.quick, job.events, job.found)
+        if self.matcher:
+            self._settle_by_matching(job, row, Request(polished=True))
+        self._sweep(job, row, True, self._steering.ladder)
