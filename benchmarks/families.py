@@ -1,6 +1,7 @@
-"""The field's first examples, as error models. Usage: families.py FAMILY:NOISE:SIZE:P[:ROUNDS], such as toric:flips:16:0.09
+"""The field's first examples, as error models. Usage: families.py FAMILY:NOISE:SIZE:P[:ROUNDS]
 
 NOISE is flips or depolarizing, at code capacity; phenomenological; or circuit. ROUNDS is SIZE unless it is given.
+An example is toric:flips:16:0.09.
 """
 
 import itertools

@@ -17,7 +17,6 @@ from dstrellis import Experiment, TrellisDecoder
 from dstrellis.analysis.benchmark import compare, one_core
 from dstrellis.trellis.bits import pack
 from dstrellis.trellis.exact.ordering import forget_orders
-from dstrellis.trellis.search.workspace import workspace_bytes
 
 
 def quickest(call, repeats=5):
@@ -116,7 +115,7 @@ def worst():
             print(
                 f"{strategy}, {rounds} cycles, priors of p={p}: {seconds[0]:.3f} s with every detector fired, "
                 f"{max(seconds[1:]):.3f} s at p=0.1, "
-                f"in at most {workspace_bytes(decoder._search.sliding.needs) / 1e6:.0f} MB"
+                f"in at most {max(each.workspace_bytes for each in decoder._search.sliding.stages) / 1e6:.0f} MB"
             )
 
 

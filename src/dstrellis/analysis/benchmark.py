@@ -2,16 +2,18 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sinter
 import stim
 
+from dstrellis.analysis.lighter_answers import lighter_answers
 from dstrellis.analysis.lost_shots import audit
 from dstrellis.analysis.peers import FAMILIES, PEERS
 from dstrellis.circuits.files import sinter_error_model
@@ -23,6 +25,7 @@ from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
 from dstrellis.trellis.search.engine import Search
 
+Source = stim.Circuit | stim.DetectorErrorModel
 BATCH = 1024
 DEFAULT_DECODERS = ("trellis", *(name for names in FAMILIES.values() for name in names))
 _TURN = 4 * BATCH  # shots that a decoder runs before the next takes over, so that all see the same machine
@@ -117,8 +120,22 @@ def _decode(run: Run, compiled: Any, events: np.ndarray, flips: np.ndarray) -> N
     run.failed.append((predictions != flips).any(axis=1))
 
 
+def _model_of(source: Source) -> stim.DetectorErrorModel:
+    return sinter_error_model(source) if isinstance(source, stim.Circuit) else source
+
+
+def _sampler(source: Source, seed: int) -> Callable[[int], Any]:
+    """From a number of shots to their packed events and flips."""
+    if isinstance(source, stim.Circuit):
+        return functools.partial(
+            source.compile_detector_sampler(seed=seed).sample, bit_packed=True, separate_observables=True
+        )
+    sampler = source.compile_sampler(seed=seed)
+    return lambda shots: sampler.sample(shots, bit_packed=True)[:2]
+
+
 def compare(
-    circuit: stim.Circuit,
+    source: Source,
     names: Sequence[str],
     decoders: Mapping[str, Any],
     *,
@@ -131,8 +148,7 @@ def compare(
 
     The last run is stim's sampling, for scale.
     """
-    dem, sampler = sinter_error_model(circuit), circuit.compile_detector_sampler(seed=seed)
-    warm_up = circuit.compile_detector_sampler(seed=seed + 1).sample(4, bit_packed=True)
+    dem, sample, warm_up = _model_of(source), _sampler(source, seed), _sampler(source, seed + 1)(4)[0]
     known = {**sinter.BUILT_IN_DECODERS, **PEERS, **decoders}
     runs, sampling = [Run(name) for name in names], Run("(stim's sampling)")
     compiled, sizes = {}, {}
@@ -149,9 +165,7 @@ def compare(
             batches, before = [], sampling.shots
             while sampling.shots < min(shots, before + _TURN):
                 start = time.perf_counter()
-                batches.append(
-                    sampler.sample(min(BATCH, shots - sampling.shots), bit_packed=True, separate_observables=True)
-                )
+                batches.append(sample(min(BATCH, shots - sampling.shots)))
                 sampling.seconds.append(time.perf_counter() - start)
                 sampling.failed.append(np.zeros(len(batches[-1][0]), np.bool_))
             events, flips = map(np.concatenate, zip(*batches, strict=True))
@@ -165,12 +179,13 @@ def compare(
     return [*runs, sampling]
 
 
-def check_search(circuit: stim.Circuit, effort: float, *, shots: int, seconds: float, seed: int) -> str:
-    """In words, how often `trellis` loses a shot of this circuit."""
-    dem = sinter_error_model(circuit)
+def check_search(source: Source, effort: float, *, shots: int, seconds: float, seed: int) -> str:
+    """In words, how often `trellis` loses a shot, and how often a peer finds a lighter answer."""
+    dem = _model_of(source)
     merging = Merging(problem_from_dem(dem))
     method, search = choose_method(merging.problem, effort)
     if not isinstance(search, Search):
         return f"trellis is exact here ({method}), so it loses no shot, and --effort is not needed."
     found = audit(dem, merging, search, shots=shots, seconds=seconds, seed=seed)
-    return f"trellis, on fresh shots: {found}. {found.advice(effort)}"
+    lighter = lighter_answers(merging.problem, search, shots=shots, seconds=seconds / 2)
+    return f"trellis, on fresh shots: {found}. {found.advice(effort)} Lighter answers: {lighter}."

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import stim
 
+from dstrellis.analysis.lighter_answers import lighter_answers
 from dstrellis.analysis.lost_shots import audit
 from dstrellis.circuits.circuit_distance import describe_fault
 from dstrellis.circuits.description import Description
@@ -25,7 +26,7 @@ from dstrellis.trellis.exact.ordering import column_order
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
 from dstrellis.trellis.search.engine import Search
-from dstrellis.trellis.search.workspace import workspace_bytes
+from dstrellis.trellis.search.stages import Stages
 
 Facts = dict[str, object]
 _MOST_MECHANISMS_FOR_DISTANCE = 500_000
@@ -89,6 +90,15 @@ def _size(count: int) -> str:
     return f"{count / 1e6:,.1f} MB" if count >= 1e5 else f"{count / 1e3:.0f} kB"
 
 
+def _stages_in_words(stages: list[Stages]) -> str:
+    if not (matchers := [each.matcher for each in stages if each.matcher]):
+        return "the quick sweep, then frontier sweeps. The model is not a graph, so PyMatching is not used."
+    kind = "correlated PyMatching" if any(matcher.graph.is_correlated for matcher in matchers) else "PyMatching"
+    if all(each.gate.gap == -np.inf for each in stages if each.matcher):
+        return f"the quick sweep, then {kind}, whose answer stands: another class is too seldom close."
+    return f"the quick sweep, then {kind}, then frontier sweeps wherever another class may be close."
+
+
 class ModelInspection:
     def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None = None) -> None:
         self._dem, self._circuit = dem, circuit
@@ -130,18 +140,24 @@ class ModelInspection:
         if not isinstance(search, Search):
             return {"trellis": f"{method}, which is exact"}
         sliding, count = search.sliding, self._problem.num_detectors
-        shape, work = sliding.shape, _size(workspace_bytes(sliding.needs))
+        shape, stages = sliding.shape, sliding.stages
+        tables, work = (
+            sum(each.table_bytes for each in stages),
+            max((each.workspace_bytes for each in stages), default=0),
+        )
         windows = (
             "one window" if shape.length >= count else f"windows of {shape.length} detectors, every {shape.stride}"
         )
         return {
             "trellis": "search, which is pruned and so not exact",
             "search order": ("reordered" if sliding.is_reordered else "as numbered") + f", in {windows}",
-            "search states": f"up to {sliding.steering.most_states}, where it is in doubt",
+            "search stages": _stages_in_words(stages),
+            "search states": f"up to {sliding.steering.ladder['states'].max()}, where it is in doubt",
             "search cost": f"about {search.usual_branchings:,.1f} branchings a shot",
             "search bound": f"{sliding.most_branchings:,} branchings a shot",
-            "search memory": f"{_size(sliding.table_bytes)} of tables, at most {work} of work",
+            "search memory": f"{_size(tables)} of tables, at most {_size(work)} of work",
             "lost shots": (found := audit(self._dem, self._merging, search, shots=shots, seconds=seconds, seed=1)),
+            "lighter answers": lighter_answers(self._problem, search, shots=shots, seconds=seconds / 2),
             "advice": found.advice(effort),
         }
 

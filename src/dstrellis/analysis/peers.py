@@ -9,6 +9,7 @@ import sinter
 import stim
 
 from dstrellis.plugin.adapters import Compiled
+from dstrellis.plugin.baselines import LdpcSinterDecoder
 from dstrellis.trellis.bits import pack, unpack
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
@@ -74,6 +75,7 @@ class _Relay(sinter.Decoder):
         return Compiled(decode)
 
 
+BEST_OSD = LdpcSinterDecoder("osd", schedule="serial", scaling=0.8, iterations=200, order=10)
 PEERS: dict[str, sinter.Decoder] = {
     "tesseract-long-beam": _Tesseract("tesseract-long-beam"),
     "tesseract-short-beam-sparse3": _Tesseract("tesseract-short-beam", base_degree=3),
@@ -88,6 +90,8 @@ PEERS: dict[str, sinter.Decoder] = {
     "relay-bp-first": _Relay(solutions=1),
     "relay-bp-long": _Relay(legs=300),
     "chromobius": _Chromobius(),
+    "ldpc-bposd-serial": BEST_OSD,
+    "ldpc-bplsd-serial": dataclasses.replace(BEST_OSD, kind="lsd"),
 }
 # Each peer's settings, with the one that its authors recommend for accuracy first.
 FAMILIES = {
@@ -95,5 +99,5 @@ FAMILIES = {
     "Relay-BP": [name for name in PEERS if name.startswith("relay-bp")],
     "Chromobius": ["chromobius"],
     "PyMatching": ["pymatching-correlated", "pymatching"],
-    "ldpc": ["ldpc-bposd", "ldpc-bplsd"],
+    "ldpc": ["ldpc-bposd-serial", "ldpc-bposd", "ldpc-bplsd-serial", "ldpc-bplsd"],
 }

@@ -7,14 +7,14 @@ import sinter
 
 from dstrellis.analysis import benchmark, benchmark_report
 from dstrellis.analysis.peers import PEERS
-from dstrellis.circuits.files import read_circuit
+from dstrellis.circuits.files import read_circuit, read_error_model
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
 from dstrellis.plugin.registry import require_known, trellis_decoder
 from dstrellis.text import write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("circuits", type=pathlib.Path, nargs="+", metavar="CIRCUIT", help=".stim files")
+    parser.add_argument("circuits", type=pathlib.Path, nargs="+", metavar="CIRCUIT", help=".stim or .dem files")
     parser.add_argument(
         "--decoders",
         nargs="+",
@@ -35,13 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_custom_decoders_flag(parser)
 
 
+def _read(path: pathlib.Path) -> benchmark.Source:
+    return read_error_model(path) if path.suffix.lower() == ".dem" else read_circuit(path)
+
+
 def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
     require_known(names, [*decoders, *PEERS, *sinter.BUILT_IN_DECODERS])
     if args.effort != 1:
         decoders["trellis"] = trellis_decoder(effort=args.effort)
     stems = [path.stem for path in args.circuits]
-    circuits = {path.stem if stems.count(path.stem) == 1 else str(path): read_circuit(path) for path in args.circuits}
+    circuits = {path.stem if stems.count(path.stem) == 1 else str(path): _read(path) for path in args.circuits}
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
     results, checks, limits = {}, "", {"shots": args.shots, "seconds": args.seconds}

@@ -15,15 +15,14 @@ from dstrellis.plugin.adapters import InMemoryDecoder
 
 
 class _CompiledLdpc(sinter.CompiledDecoder):
-    def __init__(self, dem: stim.DetectorErrorModel, kind: str) -> None:
-        import ldpc
+    def __init__(self, dem: stim.DetectorErrorModel, setting: "LdpcSinterDecoder") -> None:
         import ldpc.mod2
         import scipy.sparse
 
         from dstrellis.trellis.merging import Merging
         from dstrellis.trellis.problem import problem_from_dem
 
-        self._arguments = dem, kind
+        self._arguments = dem, setting
         merged = Merging(problem_from_dem(dem)).problem
         # Likely mechanisms are taken as given, so that ldpc sees priors of at most one half.
         likely = (merged.priors > 0.5).astype(np.uint8)
@@ -37,12 +36,7 @@ class _CompiledLdpc(sinter.CompiledDecoder):
         if len(kept):
             # ldpc can crash or hang on a syndrome outside the matrix's image, or on too high an order.
             self._dependencies = ldpc.mod2.nullspace(checks.T.tocsr())
-            order = min(7, len(kept) - (dem.num_detectors - self._dependencies.shape[0]))
-            settings = {"error_channel": list(priors[kept]), "bp_method": "minimum_sum", "ms_scaling_factor": 0.625}
-            if kind == "osd":
-                self._decoder = ldpc.BpOsdDecoder(checks, max_iter=30, osd_method="osd_cs", osd_order=order, **settings)
-            else:
-                self._decoder = ldpc.BpLsdDecoder(checks, max_iter=30, lsd_method="lsd_cs", lsd_order=order, **settings)
+            self._decoder = setting.decoder(checks, priors[kept], rank=dem.num_detectors - self._dependencies.shape[0])
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return _CompiledLdpc, self._arguments
@@ -64,9 +58,26 @@ class _CompiledLdpc(sinter.CompiledDecoder):
 
 @dataclasses.dataclass(frozen=True)
 class LdpcSinterDecoder(InMemoryDecoder):
-    """Min-sum at 0.625 for 30 iterations, then a combination sweep of order 7."""
+    """Min-sum, then a combination sweep."""
 
     kind: str  # "osd" or "lsd"
+    schedule: str = "parallel"
+    scaling: float = 0.625
+    iterations: int = 30
+    order: int = 7
+
+    def decoder(self, checks: Any, priors: np.ndarray, rank: int) -> Any:
+        import ldpc
+
+        return (ldpc.BpOsdDecoder if self.kind == "osd" else ldpc.BpLsdDecoder)(
+            checks,
+            error_channel=list(priors),
+            bp_method="minimum_sum",
+            schedule=self.schedule,
+            ms_scaling_factor=self.scaling,
+            max_iter=self.iterations,
+            **{f"{self.kind}_method": f"{self.kind}_cs", f"{self.kind}_order": min(self.order, len(priors) - rank)},
+        )
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _CompiledLdpc(dem, self.kind)
+        return _CompiledLdpc(dem, self)

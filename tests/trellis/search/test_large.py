@@ -36,7 +36,7 @@ def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering(
 
 
 def test_lost_shots_are_counted_as_by_hand():
-    dem = surface_circuit(7, 0.012).detector_error_model()
+    dem = COLOUR.detector_error_model()
     (_, observables, priors), merging = matrices_of(dem), Merging(problem_from_dem(dem))
     decoder = TrellisDecoder.from_detector_error_model(dem)
     decoder._search = Search(

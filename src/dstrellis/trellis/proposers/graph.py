@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from dstrellis.jit.hashing import CLASS_BITS
+from dstrellis.jit.hashing import CLASS_BITS, is_rival
 from dstrellis.trellis.problem import Columns
 from dstrellis.trellis.proposers.kernels.crossing import Crossing, lightest_of_all
 from dstrellis.trellis.proposers.kernels.lifting import Edges
 from dstrellis.trellis.proposers.kernels.splitting import split
 
-_MOST_LEFT_OUT = 0.05  # of the faults, in mechanisms that are no sum of edges
+_MOST_UNLIKE = 0.1  # of the faults, in mechanisms that are neither an edge nor like a Y
 _ROOTS = 9
 _MOST_RINGS = 64  # Each takes a search to find.
 
@@ -33,7 +33,9 @@ def _edge_mechanisms(columns: Columns, count: int) -> tuple[np.ndarray, np.ndarr
     sizes = np.diff(columns.starts)
     chosen = np.flatnonzero(sizes <= 2)
     first = columns.starts[chosen]
-    ends = np.stack([columns.rows[first], np.where(sizes[chosen] == 2, columns.rows[first + sizes[chosen] - 1], count)], 1)
+    ends = np.stack(
+        [columns.rows[first], np.where(sizes[chosen] == 2, columns.rows[first + sizes[chosen] - 1], count)], 1
+    )
     if len(chosen) < len(sizes):
         # A Y at a corner flips one detector of each basis. As an edge, it would join two graphs that are apart.
         inner, has_exit = ends[:, 1] < count, np.zeros(count + 1, np.bool_)
@@ -52,7 +54,7 @@ class Graph:
     columns: Columns
     count: int
     edges: Edges
-    is_whole: bool  # Every mechanism is a sum of edges.
+    is_whole: bool  # Every mechanism is a sum of edges, in its observables too.
 
     @classmethod
     def find(cls, columns: Columns, count: int) -> "Graph | None":
@@ -62,19 +64,23 @@ class Graph:
         starts, own_costs = _starts(ends[:, 0], count), columns.costs[mechanisms]
         parts = split(columns.starts, columns.rows, starts, ends, own_costs)
         chances, used = 1 / (1 + np.exp(columns.costs)), parts >= 0
-        if chances[~used[:, 0]].sum() > _MOST_LEFT_OUT * chances.sum():
+        cycles = np.bitwise_xor.reduce(columns.labels[mechanisms][parts] * used, axis=1) ^ columns.labels
+        is_sum = used[:, 0] & ~is_rival.py_func(cycles)  # type: ignore[attr-defined]
+        # Where each detector has a readout error, anything is a sum of edges. A Y is one edge in each of two graphs.
+        graphs = _parts(ends[ends[:, 1] < count], count)[ends[:, 0]][parts[:, :2]]
+        is_like_y = ~used[:, 2] & (graphs[:, 0] != graphs[:, 1])
+        if chances[~is_sum | (used[:, 1] & ~is_like_y)].sum() > _MOST_UNLIKE * chances.sum():
             return None
         owners, members = np.nonzero(used)[0], parts[used]
         with np.errstate(divide="ignore"):
             totals = -np.expm1(np.bincount(members, np.log1p(-2 * chances[owners]))) / 2
-        labels = np.bitwise_xor.reduce(columns.labels[mechanisms][parts] * used, axis=1) ^ columns.labels
-        savings = np.where(labels & CLASS_BITS, 0, (own_costs[parts] * used).sum(axis=1) - columns.costs)
+        savings = np.where(is_sum, (own_costs[parts] * used).sum(axis=1) - columns.costs, 0)
         joint = np.flatnonzero(used[owners, 1])
         joint = joint[np.argsort(members[joint], kind="stable")]
         implied = np.log(np.maximum(totals[members[joint]] / chances[owners[joint]] - 1, 1))
         joints = _starts(members[joint], len(ends)), owners[joint], implied
         edges = Edges(starts, ends, mechanisms, np.log(1 / totals - 1), *joints, parts, savings)
-        return cls(columns, count, edges, bool(used[:, 0].all()))
+        return cls(columns, count, edges, bool(is_sum.all()))
 
     @property
     def is_correlated(self) -> bool:
@@ -89,10 +95,14 @@ class Graph:
         steps = np.concatenate([np.c_[ends[kept], kept], np.c_[ends[kept, ::-1], kept]])
         steps = steps[np.argsort(steps[:, 0], kind="stable")]
         parts, on_ring = _parts(ends[inner], count), np.zeros(count, np.bool_)
-        whole = Crossing(_starts(steps[:, 0], count), steps[:, 1:].astype(np.int32), labels, np.zeros((0, 2), np.int64), on_ring)
+        whole = Crossing(
+            _starts(steps[:, 0], count), steps[:, 1:].astype(np.int32), labels, np.zeros((0, 2), np.int64), on_ring
+        )
         # Only the parts in which an observable can flip are searched.
         labelled = np.isin(parts, parts[ends[inside & (labels != 0), 0]])
-        for root in np.unique(np.where(labelled, parts, -1), return_index=True)[1][int(not labelled.all()) :][:_MOST_RINGS]:
+        for root in np.unique(np.where(labelled, parts, -1), return_index=True)[1][int(not labelled.all()) :][
+            :_MOST_RINGS
+        ]:
             on_ring[parts == parts[root]] = lightest_of_all(whole, self.edges.costs.astype(np.float32), root) < np.inf
         return whole._replace(exits=np.c_[ends[exits, 0], exits][labelled[ends[exits, 0]]])
 

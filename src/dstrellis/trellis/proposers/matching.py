@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 import stim
 
+from dstrellis.trellis.problem import parity_matrix
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.kernels.lifting import lift
 from dstrellis.trellis.threads import stop_if_asked
@@ -39,14 +40,26 @@ class Matcher:
         import pymatching
 
         if self.graph.is_correlated:
-            return pymatching.Matching.from_detector_error_model(_decomposed_model(self.graph), enable_correlations=True)
+            return pymatching.Matching.from_detector_error_model(
+                _decomposed_model(self.graph), enable_correlations=True
+            )
         ends, count = self.graph.edges.ends, self.graph.count
         edges, sides = np.nonzero(ends < count)
-        checks = scipy.sparse.csc_matrix((np.ones(len(edges), np.uint8), (ends[edges, sides], edges)), (count, len(ends)))
-        unobserved = scipy.sparse.csc_matrix((0, len(ends)), dtype=np.uint8)
-        return pymatching.Matching.from_check_matrix(
-            checks, weights=self.graph.edges.costs, faults_matrix=unobserved, use_virtual_boundary_node=True
+        checks = scipy.sparse.csc_matrix(
+            (np.ones(len(edges), np.uint8), (ends[edges, sides], edges)), (count, len(ends))
         )
+        own = np.arange(len(ends))
+        mechanisms = parity_matrix(self.graph.edges.mechanisms, own, (len(self.graph.columns.costs), len(own)))
+        return pymatching.Matching.from_check_matrix(
+            checks, weights=self.graph.edges.costs, faults_matrix=mechanisms, use_virtual_boundary_node=True
+        )
+
+    def _propose_at_once(self, events: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where edges are mechanisms and no gaps are wanted, one call does for all shots."""
+        shots = events.view(np.uint8)[:, : (self.graph.count + 7) // 8]
+        found = self._matching.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
+        errors.view(np.uint8)[:, : found.shape[1]] ^= found
+        return np.ones(len(events), np.bool_), np.full(len(events), np.inf)
 
     def propose(self, events: np.ndarray, errors: np.ndarray, up_to: float) -> tuple[np.ndarray, np.ndarray]:
         """Adds to `errors`, a word for 64 mechanisms. Returns which shots have a matching, and their gaps.
@@ -54,6 +67,9 @@ class Matcher:
         The gaps are rough. They may be infinite past `up_to`, and all are if that is not finite.
         """
         decode, correlated = self._matching.decode_to_edges_array, self.graph.is_correlated
+        if not correlated and not np.isfinite(up_to):
+            with contextlib.suppress(ValueError):
+                return self._propose_at_once(events, errors)
         matched, pairs = np.zeros(len(events), np.bool_), [np.zeros((0, 2), np.int64)] * (len(events) + 1)
         for shot, words in enumerate(events.view(np.uint8)):
             stop_if_asked()

@@ -78,7 +78,13 @@ class Search:
         )
 
     def answers(
-        self, events: np.ndarray, priors: np.ndarray | None, *, errors: bool = False, polished: bool = False, up_to: float = 0
+        self,
+        events: np.ndarray,
+        priors: np.ndarray | None,
+        *,
+        errors: bool = False,
+        polished: bool = False,
+        up_to: float = 0,
     ) -> Answers:
         """Their effects are the observables, or the mechanisms themselves."""
         effects = self._mechanisms if errors else self.problem.observables

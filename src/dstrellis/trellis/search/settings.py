@@ -18,7 +18,7 @@ CHEAP = 1.0  # One that costs less (p > 0.27) is like an erasure, and says nothi
 
 
 class Rung(NamedTuple):
-    """One frontier sweep. Neighbouring rungs differ in order and in beliefs, so that they go wrong on different shots."""
+    """One frontier sweep. Rungs differ in order and in beliefs, so that they go wrong on different shots."""
 
     states: int  # at most
     spread: float  # of scores, behind the best state. Mechanisms that the beliefs put further behind are left out.
@@ -57,6 +57,8 @@ class Settings:
     quick_sweeps: int = 3  # each with four times the states,
     quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
     quick_patience: int = 6000  # while the last one's branchings times the events are under this
+    overlaps: int = 2  # of the answer's mechanisms on a detector, past which it needs more of a lead,
+    overlap_lead: float = 0.75  # by this for each
     close_slope: float = 4  # It needs more of a lead at a tie between two classes, for each unit of entropy,
     close_lead: float = 6  # up to this,
     close_gap: float = 2  # and nothing more from this gap on.
@@ -70,6 +72,7 @@ class Settings:
         Rung(4096, 14, GROWING, 3, 0.85),
     )
     tolerance: float = 3  # of loss in a sweep, over the share of the shots that look like failures
+    hopeless: float = 3  # With more loss, a wider sweep would do no better than matching.
     matched_share: float = 0.12  # of the shots, at most, are swept,
     matched_entries: int = 30_000  # in a window whose check matrix has more entries than this
 
@@ -120,12 +123,14 @@ class Steering:
             settings.quick_sweeps,
             round(settings.quick_patience * effort),
             round(_QUICK_BRANCHINGS * effort),
-            *np.float32([spread, settings.quick_step * self._scale, lead]),
+            settings.overlaps,
+            *np.float32([settings.overlap_lead, spread, settings.quick_step * self._scale, lead]),
             *np.float32([settings.close_lead, settings.close_slope, settings.close_gap]),
         )
         self.budget = round(settings.budget * max(length, 1000) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)
         self.matched_ladder = self._rungs(settings.matched_ladder, 0, 1)
+        self.matched_ladder["hopeless"] = settings.hopeless * effort**0.5
         self.matched_gap = settings.matched_gap + 2 * self._boost
 
     def _rungs(self, ladder: tuple[Rung, ...], doubt: float, agreements: int) -> np.ndarray:
@@ -135,6 +140,7 @@ class Steering:
         rungs["order"], rungs["passes"], rungs["sharpness"] = given.order, given.passes, given.sharpness
         rungs["doubt"], rungs["agreements"], rungs["close"] = doubt, agreements, given.close * self.effort**0.5
         rungs["work"], rungs["budget"] = self.settings.work * self.effort, self.budget
+        rungs["hopeless"] = np.inf
         return rungs
 
     def gap_ladder(self, up_to: float) -> np.ndarray:

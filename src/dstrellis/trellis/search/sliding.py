@@ -19,7 +19,7 @@ from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.rescue import Rescue
 from dstrellis.trellis.search.settings import Settings, Steering, typical_cost
 from dstrellis.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
-from dstrellis.trellis.search.stages import Request
+from dstrellis.trellis.search.stages import Request, Stages
 from dstrellis.trellis.search.windows import Shape, Window, cut, detector_places
 
 _MOST_COST = 100.0
@@ -100,6 +100,16 @@ class Sliding:
         ]
         self.shot_bytes = 8 + max((len(window.final) // 8 for window in self.windows), default=0)
         self._usual = self._given(problem.priors[None])
+
+    @property
+    def stages(self) -> list[Stages]:
+        """Of each different window."""
+        return list(dict.fromkeys(window.solver.stages for window in self.windows))
+
+    @property
+    def most_branchings(self) -> int:
+        """A bound on the sweeps' work for any one shot."""
+        return sum(window.solver.stages.most_branchings for window in self.windows)
 
     @functools.cached_property
     def _rescue(self) -> Rescue:

@@ -8,14 +8,16 @@ import numpy as np
 from dstrellis.trellis.problem import Columns
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
-from dstrellis.trellis.search.bench import Bench
+from dstrellis.trellis.search.bench import WORK_PER_BRANCHING, Bench
+from dstrellis.trellis.search.frontier import workspace as frontier
 from dstrellis.trellis.search.frontier.kernels.beliefs import Table
 from dstrellis.trellis.search.frontier.kernels.doubt import UNEXPLAINED
 from dstrellis.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, Scope
 from dstrellis.trellis.search.frontier.kernels.ladder import Batch
 from dstrellis.trellis.search.gate import Gate
-from dstrellis.trellis.search.quick.kernels import graph as quick
+from dstrellis.trellis.search.quick import workspace as quick
 from dstrellis.trellis.search.quick.kernels.building import build_graph
+from dstrellis.trellis.search.quick.kernels.graph import Graph as QuickGraph
 from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
 
@@ -52,7 +54,7 @@ class Stages:
         )
 
     @functools.cached_property
-    def graph(self) -> quick.Graph:
+    def graph(self) -> QuickGraph:
         return build_graph(self._columns, self.table.count, overshoot(typical_cost(self._columns.costs)))
 
     @functools.cached_property
@@ -63,6 +65,24 @@ class Stages:
     def gate(self) -> Gate:
         assert self.matcher
         return Gate.of(self.matcher, self._steering)
+
+    @property
+    def most_branchings(self) -> int:
+        """A bound for one shot: the quick sweeps, the frontier's budget, and the sweep that passes it."""
+        plan, needs = self._steering.quick, frontier.Needs.of(self.table, self._steering.ladder)
+        most_quick = plan.sweeps * quick.Needs.of(self.graph, plan).most_branchings
+        return most_quick + (self._steering.budget + needs.most_work) // WORK_PER_BRANCHING
+
+    @property
+    def table_bytes(self) -> int:
+        """Without PyMatching's own."""
+        return sum(np.asarray(table).nbytes for table in (*self.table, *self.graph))
+
+    @property
+    def workspace_bytes(self) -> int:
+        needs = quick.Needs.of(self.graph, self._steering.quick), frontier.Needs.of(self.table, self._steering.ladder)
+        parts = [part for each in needs for part in each.workspace() if isinstance(part, tuple)]
+        return sum(array.nbytes for part in parts for array in part)
 
     def _no_errors(self, shots: int) -> np.ndarray:
         return np.zeros((shots, len(self.table.costs) // 64 + 1), np.uint64)
@@ -126,7 +146,8 @@ class Stages:
             rows = np.flatnonzero(~job.found.settled)
             if self.matcher:
                 rows = self._settle_by_matching(job, rows, request)
-            job.found.settled[rows] = self._sweep(job, rows, False, self._steering.ladder)["settled"]
+            answered = job.found.errors[rows].any(axis=1)  # by the quick sweep
+            job.found.settled[rows] = self._sweep(job, rows, answered, self._steering.ladder)["settled"]
         return self._finish(job, request)
 
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:

@@ -44,7 +44,7 @@ class Shape:
         reach = int(spans.max(initial=0)) + 1
         ahead, stride = max(settings.look_ahead * reach, 64), max(settings.stride * reach, 128)
         if (needed := _needed_look_ahead(columns, count)) > ahead:
-            ahead, stride = needed, max(stride, 2 * needed)
+            ahead, stride = needed, max(stride, 3 * needed)
         stride = -(-stride // period) * period
         return cls(reach, stride + round(ahead * max(1, math.sqrt(effort))), stride)
 
@@ -69,7 +69,9 @@ def _tail(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[scipy.spar
     return merged.checks, np.log1p(-merged.priors) - np.log(merged.priors)
 
 
-def cut(checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, steering: Steering) -> Iterator[Window]:
+def cut(
+    checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, steering: Steering
+) -> Iterator[Window]:
     """A window has the mechanisms that lie in it, and a *tail* of those that start in it and end later."""
     count, solvers = checks.shape[0], dict[bytes, Solver]()
     first, last = extents(checks, np.arange(count))

@@ -24,7 +24,11 @@ def split(
     """For each mechanism, the cheapest edges that cover each of its detectors once, padded with -1."""
     boundary, parts = len(starts) - 1, np.full((len(column_starts) - 1, MOST_DETECTORS), -1, np.int32)
     # By subset of the detectors: the least cost, its first edge, and the rest.
-    least, edges, rests = np.zeros(1 << MOST_DETECTORS), np.zeros(1 << MOST_DETECTORS, np.int64), np.zeros(1 << MOST_DETECTORS, np.int64)
+    least, edges, rests = (
+        np.zeros(1 << MOST_DETECTORS),
+        np.zeros(1 << MOST_DETECTORS, np.int64),
+        np.zeros(1 << MOST_DETECTORS, np.int64),
+    )
     between = np.empty((MOST_DETECTORS, MOST_DETECTORS), np.int64)
     for column in range(len(parts)):
         begin, size = column_starts[column], column_starts[column + 1] - column_starts[column]

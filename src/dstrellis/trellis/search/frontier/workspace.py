@@ -29,6 +29,11 @@ class Needs(NamedTuple):
         """A bound on one sweep's branchings: its work, the step that passes it, and a narrow beam from there on."""
         return self.work + 8 * self.states + 4 * FEWEST_STATES * (self.mechanisms + 1)
 
+    @property
+    def most_work(self) -> int:
+        """Of one rung: the branchings, rating the states at each step, and a few passes of beliefs."""
+        return self.trail + self.mechanisms * (1 + 2 * self.states // LANES) + self.entries
+
     def workspace(self) -> Workspace:
         count, mechanisms = self.detectors + 2 * LANES, self.mechanisms + LANES
         size = (self.states // 8 | 1) * LANES + 2 * LANES  # An odd number of vectors, so that rows do not alias.

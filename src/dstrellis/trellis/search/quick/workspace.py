@@ -31,7 +31,9 @@ class Needs(NamedTuple):
     def workspace(self) -> Workspace:
         count, words = self.detectors + 1, self.detectors // 64 + 1
         prices, reliefs = np.zeros((2, count), np.int16)
-        return Workspace(_beam(self, words), Guide(np.zeros((1, words), np.uint64), np.zeros(count, np.int32), prices, reliefs))
+        return Workspace(
+            _beam(self, words), Guide(np.zeros((1, words), np.uint64), np.zeros(count, np.int32), prices, reliefs)
+        )
 
 
 def _beam(needs: Needs, words: int) -> Beam:

@@ -20,6 +20,7 @@ from dstrellis.trellis.search.frontier.kernels.splicing import (
     take_chosen_parts,
 )
 
+
 class Scope(NamedTuple):
     watched: int  # Doubt and dissent past so many detectors are left to the next window.
     final: int  # and so are the mechanisms that start past so many

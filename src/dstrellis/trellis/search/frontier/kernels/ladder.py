@@ -28,7 +28,7 @@ from dstrellis.trellis.search.frontier.kernels.sweep import Beam, sweep
 # settings.py says what each is for.
 RUNG = np.dtype(
     [(name, np.int64) for name in ("states", "order", "passes", "work", "budget", "agreements")]
-    + [(name, np.float32) for name in ("least", "sharpness", "doubt", "close")],
+    + [(name, np.float32) for name in ("least", "sharpness", "doubt", "close", "hopeless")],
     align=True,
 )
 _WORK_PER_CALL = 5_000_000
@@ -105,7 +105,7 @@ def _climb(table: Table, work: Workspace, rung: np.ndarray, batch: Batch, lane: 
     is_sure = shot.doubt < rung.doubt * (1 << shot.agreements) or shot.agreements >= rung.agreements
     shot.settled = is_sure and shot.doubt < UNEXPLAINED
     is_done = shot.settled and (shot.gap >= rung.close or loss < scope.tolerance)
-    shot.rung = -1 if is_done or shot.work > rung.budget else shot.rung + 1
+    shot.rung = -1 if is_done or shot.work > rung.budget or loss > rung.hopeless else shot.rung + 1
 
 
 @kernel

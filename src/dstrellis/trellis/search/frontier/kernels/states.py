@@ -100,8 +100,10 @@ def _count_over(states: States, size: int, cutoff: float) -> int:
 
 
 @borrowing
-def prune(states: States, size: int, words: int, mask: int, most: int, low: float, high: float) -> tuple[int, float, float]:
-    """Keeps at most `most` states with scores over `low`. Returns their number, the cutoff, and the share of the sum lost."""
+def prune(
+    states: States, size: int, words: int, mask: int, most: int, low: float, high: float
+) -> tuple[int, float, float]:
+    """Keeps at most `most` states with scores over `low`. Returns their number, the cutoff, and the loss."""
     total, lost = np.float32(1e-30), np.float32(0)
     room = most  # for states that are too close to the cutoff to be told apart
     if _count_over(states, size, low) > most:

@@ -58,7 +58,15 @@ def _rate(states: States, size: int, plan: Steps, begin: int, step: np.ndarray, 
 
 @inlined
 def _branch(
-    table: Table, states: States, size: int, words: int, mask: int, plan: Steps, begin: int, step: np.ndarray, cutoff: float
+    table: Table,
+    states: States,
+    size: int,
+    words: int,
+    mask: int,
+    plan: Steps,
+    begin: int,
+    step: np.ndarray,
+    cutoff: float,
 ) -> int:
     mechanism, total = np.int64(step.mechanism), size
     label, cost = table.labels[mechanism], table.costs[mechanism]
@@ -75,7 +83,13 @@ def _branch(
             if child < size and states.keys[child] == key:
                 if states.offers[child] > cutoff:  # Each is the other's child, and must give the paths it had before.
                     back = extended(states, 2 * child, mechanism, label, cost)
-                    merge(states, parent, states.offers[child], back, extended(states, 2 * child + 1, mechanism, label, cost))
+                    merge(
+                        states,
+                        parent,
+                        states.offers[child],
+                        back,
+                        extended(states, 2 * child + 1, mechanism, label, cost),
+                    )
                 merge(states, child, offer, best, rival)
                 states.offers[child] = states.offers[parent] = 0
                 continue

@@ -4,7 +4,8 @@ import numpy as np
 
 from dstrellis.jit.hashing import bit_of, scrambled
 from dstrellis.jit.lanes import LANES, count_bits
-from dstrellis.jit.short_loops import helper, inlined, kernel
+from dstrellis.jit.short_loops import helper, kernel
+from dstrellis.trellis.problem import Columns
 from dstrellis.trellis.search.quick.kernels.graph import (
     DETECTOR,
     MECHANISM,
@@ -13,7 +14,6 @@ from dstrellis.trellis.search.quick.kernels.graph import (
     Graph,
     neighbour_number,
 )
-from dstrellis.trellis.problem import Columns
 
 _ESCAPE_COST = 40  # more than the dearest mechanism
 

@@ -1,4 +1,4 @@
-"""Gives each shot with few events a narrow sweep, and keeps the answer if all that it dropped was well behind."""
+"""Gives each shot with few events a narrow sweep, which settles it if all that it dropped was well behind."""
 
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ class Plan(NamedTuple):
     sweeps: int
     patience: int
     branchings: int
+    overlaps: int
+    overlap_lead: np.float32
     spread: np.float32
     step: np.float32
     lead: np.float32
@@ -41,23 +43,26 @@ class Workspace(NamedTuple):
 class Found(NamedTuple):
     """With a row for each shot."""
 
-    errors: np.ndarray  # uint64: a bit for each mechanism
+    errors: np.ndarray  # uint64: a bit for each mechanism and escape
     gaps: np.ndarray  # float32: to the closest rival class that was seen
     settled: np.ndarray  # bool
 
 
 @inlined
-def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: float) -> float:
-    """Between two close classes that each sum many paths, those that were dropped could tip the sums."""
+def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: float, events: int) -> float:
+    """Less where the answer's mechanisms hide each other, which the prices do not foresee.
+
+    Less too between two close classes that each sum many paths, since those that were dropped could tip the sums.
+    """
     path = beam.paths[2 * state]
-    closeness = 1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap
-    if closeness <= 0:
-        return lead
-    entropy, mechanism, entry = -path.cost, path.mechanism, path.parent
-    while mechanism >= 0:
-        entropy += graph.mechanisms[mechanism].cost
-        mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
-    return np.float32(lead - closeness * min(entropy * plan.close_slope, plan.close_lead))
+    entropy, flips, index, entry = -path.cost, 0, path.mechanism, path.parent
+    while index >= 0:
+        mechanism = graph.mechanisms[index]
+        entropy, flips = entropy + mechanism.cost, flips + mechanism.end - mechanism.begin
+        index, entry = beam.trail[entry, 0], beam.trail[entry, 1]
+    closeness = max(1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap, 0)
+    hidden = max((flips - events) // 2 - plan.overlaps, 0)
+    return np.float32(lead - closeness * min(entropy * plan.close_slope, plan.close_lead) - hidden * plan.overlap_lead)
 
 
 @spliced
@@ -68,18 +73,18 @@ def _settle(graph: Graph, beam: Beam, guide: Guide, plan: Plan, count: int, foun
         before = beam.counts[BRANCHINGS]
         how = Sweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
         state, lead = sweep(graph, beam, guide, how)
-        lead = _lead_that_counts(graph, beam, plan, state, lead)
+        lead = _lead_that_counts(graph, beam, plan, state, lead, count)
         if lead >= plan.lead or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
             break
         spread += min(plan.lead - lead, plan.spread) + plan.step
     set_quick_prices(graph, guide, count, True)
-    if lead >= plan.lead:  # A sweep that needed an escape has no lead.
-        path = beam.paths[2 * state]
-        found.gaps[row], found.settled[row] = beam.paths[2 * state + 1].cost - path.cost, True
-        mechanism, entry = path.mechanism, path.parent
-        while mechanism >= 0:
-            found.errors[row, mechanism >> 6] ^= bit_of(mechanism)
-            mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
+    path, found.settled[row] = beam.paths[2 * state], lead >= plan.lead  # A sweep that needed an escape has no lead.
+    if found.settled[row]:
+        found.gaps[row] = beam.paths[2 * state + 1].cost - path.cost
+    mechanism, entry = path.mechanism, path.parent
+    while mechanism >= 0:
+        found.errors[row, mechanism >> 6] ^= bit_of(mechanism)
+        mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
 
 
 @kernel

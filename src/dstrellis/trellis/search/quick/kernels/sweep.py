@@ -81,9 +81,7 @@ def _stays_active(graph: Graph, beam: Beam, parent: int, option: int, here: int)
 
 
 @inlined
-def _add_child(
-    graph: Graph, beam: Beam, words: int, parent: int, option: int, change: float, here: int
-) -> int:
+def _add_child(graph: Graph, beam: Beam, words: int, parent: int, option: int, change: float, here: int) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
     mechanism, trail = graph.mechanisms[option], beam.counts[TRAIL] - 2
     key = beam.states[parent].key ^ mechanism.key
