@@ -125,7 +125,7 @@ class Measurer:
 def css_memory(family, noise, size, p, rounds):
     (x_checks, z_checks), build = css_checks(family, size), Measurer()
     bases = {"Z": z_checks} if noise == "flips" or family == "repetition" else {"X": x_checks, "Z": z_checks}
-    colours = face_colours(z_checks) if family == "color" else None  # for Chromobius
+    colours = face_colours(np.vstack([z_checks, 2 * z_checks])) if family == "color" else None  # for Chromobius
     qubits, observed = z_checks.shape[1], logicals(z_checks, x_checks)
 
     def measure_checks(q):

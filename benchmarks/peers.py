@@ -34,8 +34,8 @@ stability:phenomenological:6:0.015:90 bicycle:flips:756:0.06 bicycle:depolarizin
 bicycle:phenomenological:288:0.04:6 bicycle:circuit:108:0.005:10 bicycle:circuit:288:0.006:8 product:flips:32:0.045
 product:depolarizing:28:0.07 product:phenomenological:20:0.02:5 lifted:flips:78:0.055 lifted:depolarizing:42:0.085
 """
-# Detectors times mechanisms, past which a peer takes many seconds for one shot, and is left out.
-MOST = {"ldpc-bposd": 3e7, "ldpc-bplsd": 3e8, "relay-bp": 1e9}
+# Mechanisms, past which a peer would get through only a few shots, and is left out.
+MOST = {"relay-bp-long": 3_000, "relay-bp": 12_000, "ldpc-bposd": 12_000, "ldpc-bplsd-serial": 12_000, "ldpc": 40_000}
 PEERS = [name for family, names in FAMILIES.items() if family != "Tesseract" for name in names]
 
 
@@ -52,7 +52,7 @@ def upper_rate(run):
 def measure(case, seconds, shots, seed, peers=PEERS):
     """The best peer is the one whose rate is surest to be low."""
     dem = model(case)
-    size = dem.num_detectors * dem.num_errors
+    size = dem.num_errors
     names = [name for name in peers if not any(name.startswith(key) and size > most for key, most in MOST.items())]
     if re.search(r"D\d+ D\d+ D\d+", str(dem)):
         names = [name for name in names if not name.startswith("pymatching")]  # It would ignore those mechanisms.

@@ -10,10 +10,11 @@ import scipy.sparse
 from dstrellis.analysis.peers import BEST_OSD
 from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.progress import Progress
-from dstrellis.trellis.bits import sample_events, unpack
+from dstrellis.trellis.bits import unpack
 from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
+from dstrellis.trellis.samples import sample_events
 from dstrellis.trellis.search.engine import Search
 
 _MOST_FOR_OSD = 50_000_000  # detectors times mechanisms. Past that, one shot takes it seconds.

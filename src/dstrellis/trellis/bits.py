@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-_SAMPLE_BITS = 1 << 21
-
 
 def pack(bits: np.ndarray) -> np.ndarray:
     return np.packbits(bits, axis=-1, bitorder="little")
@@ -40,15 +38,6 @@ def to_words(packed: np.ndarray, num_bits: int) -> np.ndarray:
     if num_bits % 8:
         padded[:, num_bits // 8] &= (1 << num_bits % 8) - 1
     return padded.view(np.uint64)
-
-
-def sample_events(checks: Any, priors: np.ndarray, shots: int) -> np.ndarray:
-    """A fixed sample from a model, the same under every version of numpy, as words."""
-    stream, step, parts = np.random.PCG64(7), max(1, _SAMPLE_BITS // max(len(priors), 1)), []
-    for first in range(0, shots, step):
-        errors = stream.random_raw((min(step, shots - first), len(priors))) / 2.0**64 < priors
-        parts.append(pack((checks @ errors.view(np.uint8).T).T & 1))
-    return to_words(np.concatenate(parts), checks.shape[0])
 
 
 class ImpossibleShot(ValueError):

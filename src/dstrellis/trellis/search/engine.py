@@ -7,9 +7,10 @@ import functools
 import numpy as np
 import scipy.sparse
 
-from dstrellis.trellis.bits import ImpossibleShot, pack, sample_events, unpack
+from dstrellis.trellis.bits import ImpossibleShot, pack, unpack
 from dstrellis.trellis.folding import Repeat
 from dstrellis.trellis.problem import Problem, parity_matrix
+from dstrellis.trellis.samples import sample_events
 from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.settings import Settings
 from dstrellis.trellis.search.sliding import Answers, Pattern, Sliding

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 import scipy.special
 
-from dstrellis.trellis.bits import sample_events
 from dstrellis.trellis.proposers.matching import Matcher
+from dstrellis.trellis.samples import sample_of
 from dstrellis.trellis.search.settings import Steering
 
 _SAMPLE = 128
@@ -20,9 +19,7 @@ class Gate(NamedTuple):
     @classmethod
     def of(cls, matcher: Matcher, steering: Steering) -> "Gate":
         graph, settings, gap = matcher.graph, steering.settings, steering.matched_gap
-        starts, rows, _, costs = graph.columns
-        checks = scipy.sparse.csc_array((np.ones(len(rows), np.uint8), rows, starts), (graph.count, len(costs)))
-        events = sample_events(checks, scipy.special.expit(-costs), _SAMPLE)
+        (_, rows, _, costs), events = graph.columns, sample_of(graph.columns, graph.count, _SAMPLE)
         gaps = matcher.propose(events, np.zeros((_SAMPLE, len(costs) // 64 + 1), np.uint64), gap)[1]
         if not graph.is_whole:  # A fault that is no sum of edges can mislead matching at any gap.
             gap = np.inf

@@ -46,8 +46,11 @@ class Settings:
     )
     doubt: float = 8  # A shot with less is settled. That doubles with each sweep in a row that finds the same answer,
     agreements: int = 4  # and so many settle it anyway.
+    # On large codes with few short cycles, beliefs need many more passes, and are then right.
+    patience: int = 6  # times the passes,
+    patient_share: float = 0.3  # is tried if this share of the shots is in doubt after one sweep.
     work: int = 4_000_000  # of one sweep, past which it keeps only a few states
-    budget: int = 8_000  # for each detector, and for no fewer than 1,000. Past it, no sweep starts.
+    budget: int = 8_000  # for each detector, and for no fewer than 200. Past it, no sweep starts.
 
     # A shot with few events first gets the quick sweep, which needs no beliefs, and settles most of them.
     quick_events: int = 40
@@ -79,6 +82,7 @@ class Settings:
     # A window's stride and look-ahead, in lengths of the longest mechanism.
     stride: int = 6
     look_ahead: int = 4
+    crowded_window: int = 2  # times both, where a window would have too many events for the quick sweep
 
     gap_rungs: int = 3  # further sweeps, for a complementary gap
     gap_states: int = 256
@@ -127,8 +131,11 @@ class Steering:
             *np.float32([settings.overlap_lead, spread, settings.quick_step * self._scale, lead]),
             *np.float32([settings.close_lead, settings.close_slope, settings.close_gap]),
         )
-        self.budget = round(settings.budget * max(length, 1000) * effort)
+        self.budget = round(settings.budget * max(length, 200) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)
+        self.patient_ladder = self.ladder.copy()
+        self.patient_ladder["passes"] *= settings.patience
+        self.patient_ladder["doubt"][0] = 0  # Beliefs that have converged have no doubt, right or wrong.
         self.matched_ladder = self._rungs(settings.matched_ladder, 0, 1)
         self.matched_ladder["hopeless"] = settings.hopeless * effort**0.5
         self.matched_gap = settings.matched_gap + 2 * self._boost

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dstrellis.trellis.bits import unpack
 from dstrellis.trellis.problem import Columns
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
+from dstrellis.trellis.samples import sample_of
 from dstrellis.trellis.search.bench import WORK_PER_BRANCHING, Bench
 from dstrellis.trellis.search.frontier import workspace as frontier
 from dstrellis.trellis.search.frontier.kernels.beliefs import Table
@@ -21,6 +23,7 @@ from dstrellis.trellis.search.quick.kernels.graph import Graph as QuickGraph
 from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
 
+_SAMPLE = 48
 _ESCAPE_COST = 1000
 _BRANCHINGS_PER_MATCHED_EVENT = 3
 
@@ -65,6 +68,20 @@ class Stages:
     def gate(self) -> Gate:
         assert self.matcher
         return Gate.of(self.matcher, self._steering)
+
+    @functools.cached_property
+    def ladder(self) -> np.ndarray:
+        """The patient one, if on a fixed sample its beliefs clear up much doubt, and its answers are no heavier."""
+        steering, count, rows = self._steering, self.table.count, np.arange(_SAMPLE)
+        events, weights, doubted = sample_of(self._columns, count, _SAMPLE), [], []
+        for rungs in (steering.ladder, steering.patient_ladder):
+            job = self._job(events, Scope(count, count), Bench())
+            doubted.append((self._sweep(job, rows, False, rungs[:1])["doubt"] > steering.settings.doubt).mean())
+            weights.append(unpack(job.found.errors.view(np.uint8), len(self.table.costs)) @ self.table.costs)
+            if doubted[0] < steering.settings.patient_share:
+                return steering.ladder
+        is_no_heavier = np.sign(np.round(weights[1] - weights[0])).sum() <= 0
+        return steering.patient_ladder if is_no_heavier and doubted[1] < doubted[0] / 2 else steering.ladder
 
     @property
     def most_branchings(self) -> int:
@@ -146,8 +163,9 @@ class Stages:
             rows = np.flatnonzero(~job.found.settled)
             if self.matcher:
                 rows = self._settle_by_matching(job, rows, request)
-            answered = job.found.errors[rows].any(axis=1)  # by the quick sweep
-            job.found.settled[rows] = self._sweep(job, rows, answered, self._steering.ladder)["settled"]
+            if len(rows):
+                answered = job.found.errors[rows].any(axis=1)  # by the quick sweep
+                job.found.settled[rows] = self._sweep(job, rows, answered, self.ladder)["settled"]
         return self._finish(job, request)
 
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
@@ -168,4 +186,4 @@ class Stages:
         bench.settle(self.graph, self._steering.quick, job.events, job.found)
         if self.matcher:
             self._settle_by_matching(job, row, Request(polished=True))
-        self._sweep(job, row, True, self._steering.ladder)
+        self._sweep(job, row, True, self.ladder)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
+import scipy.special
 
 from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.trellis.layouts import detector_layouts, extents
@@ -43,6 +44,9 @@ class Shape:
         spans = columns.rows[columns.starts[1:] - 1] - columns.rows[columns.starts[:-1]]
         reach = int(spans.max(initial=0)) + 1
         ahead, stride = max(settings.look_ahead * reach, 64), max(settings.stride * reach, 128)
+        events = scipy.special.expit(-columns.costs) @ np.diff(columns.starts) * (ahead + stride) / max(count, 1)
+        if events > 2 * settings.quick_events:
+            ahead, stride = settings.crowded_window * ahead, settings.crowded_window * stride
         if (needed := _needed_look_ahead(columns, count)) > ahead:
             ahead, stride = needed, max(stride, 3 * needed)
         stride = -(-stride // period) * period
