@@ -46,11 +46,11 @@ class Settings:
     )
     doubt: float = 8  # A shot with less is settled. That doubles with each sweep in a row that finds the same answer,
     agreements: int = 4  # and so many settle it anyway.
-    # On large codes with few short cycles, beliefs need many more passes, and are then right.
-    patience: int = 6  # times the passes,
-    patient_share: float = 0.3  # is tried if this share of the shots is in doubt after one sweep.
+    # On large codes with few short cycles, beliefs need many more passes, and then mostly converge.
+    patience: int = 6  # times the passes, on every second rung,
+    patient_share: float = 0.6  # where that settles this share of the doubted shots
     work: int = 4_000_000  # of one sweep, past which it keeps only a few states
-    budget: int = 8_000  # for each detector, and for no fewer than 200. Past it, no sweep starts.
+    budget: int = 8_000  # for each detector, and for no fewer than 100. Past it, no sweep starts.
 
     # A shot with few events first gets the quick sweep, which needs no beliefs, and settles most of them.
     quick_events: int = 40
@@ -131,11 +131,12 @@ class Steering:
             *np.float32([settings.overlap_lead, spread, settings.quick_step * self._scale, lead]),
             *np.float32([settings.close_lead, settings.close_slope, settings.close_gap]),
         )
-        self.budget = round(settings.budget * max(length, 200) * effort)
+        self.budget = round(settings.budget * max(length, 100) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)
-        self.patient_ladder = self.ladder.copy()
-        self.patient_ladder["passes"] *= settings.patience
-        self.patient_ladder["doubt"][0] = 0  # Beliefs that have converged have no doubt, right or wrong.
+        self.patient_ladder = self.ladder[[0, *range(len(self.ladder))]]
+        patient = self.patient_ladder[1::2]
+        # Beliefs that have converged have no doubt, right or wrong, so they can only second an answer.
+        patient["passes"], patient["doubt"], patient["seconds"] = patient["passes"] * settings.patience, 1, 1
         self.matched_ladder = self._rungs(settings.matched_ladder, 0, 1)
         self.matched_ladder["hopeless"] = settings.hopeless * effort**0.5
         self.matched_gap = settings.matched_gap + 2 * self._boost

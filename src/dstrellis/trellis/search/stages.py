@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dstrellis.trellis.bits import unpack
 from dstrellis.trellis.problem import Columns
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
@@ -23,7 +22,7 @@ from dstrellis.trellis.search.quick.kernels.graph import Graph as QuickGraph
 from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
 
-_SAMPLE = 48
+_SAMPLE = 64
 _ESCAPE_COST = 1000
 _BRANCHINGS_PER_MATCHED_EVENT = 3
 
@@ -71,17 +70,14 @@ class Stages:
 
     @functools.cached_property
     def ladder(self) -> np.ndarray:
-        """The patient one, if on a fixed sample its beliefs clear up much doubt, and its answers are no heavier."""
-        steering, count, rows = self._steering, self.table.count, np.arange(_SAMPLE)
-        events, weights, doubted = sample_of(self._columns, count, _SAMPLE), [], []
-        for rungs in (steering.ladder, steering.patient_ladder):
-            job = self._job(events, Scope(count, count), Bench())
-            doubted.append((self._sweep(job, rows, False, rungs[:1])["doubt"] > steering.settings.doubt).mean())
-            weights.append(unpack(job.found.errors.view(np.uint8), len(self.table.costs)) @ self.table.costs)
-            if doubted[0] < steering.settings.patient_share:
-                return steering.ladder
-        is_no_heavier = np.sign(np.round(weights[1] - weights[0])).sum() <= 0
-        return steering.patient_ladder if is_no_heavier and doubted[1] < doubted[0] / 2 else steering.ladder
+        """The patient one, if on a fixed sample its second rung settles many shots that the first left in doubt."""
+        steering, count = self._steering, self.table.count
+        job = self._job(sample_of(self._columns, count, _SAMPLE), Scope(count, count), Bench())
+        left = np.flatnonzero(~self._sweep(job, np.arange(_SAMPLE), False, steering.ladder[:1])["settled"])
+        if len(left) < _SAMPLE / 8:
+            return steering.ladder
+        settled = self._sweep(job, left, True, steering.patient_ladder[1:2])["settled"]
+        return steering.patient_ladder if settled.mean() >= steering.settings.patient_share else steering.ladder
 
     @property
     def most_branchings(self) -> int:

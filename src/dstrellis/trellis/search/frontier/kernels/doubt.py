@@ -10,7 +10,7 @@ import numpy as np
 from dstrellis.jit.lanes import HALF
 from dstrellis.jit.short_loops import borrowing
 from dstrellis.trellis.search.frontier.kernels.beliefs import Beliefs, Table
-from dstrellis.trellis.search.frontier.kernels.splicing import ANSWER, DIFFERENCE, Sets, append, split, toggle
+from dstrellis.trellis.search.frontier.kernels.splicing import DIFFERENCE, Sets, append, split, toggle
 from dstrellis.trellis.search.frontier.kernels.steps import Steps
 
 UNEXPLAINED = np.float32(1e30)
@@ -18,12 +18,14 @@ _LEAST_ODDS = np.float32(0.1)  # against the answer, for a mechanism to be in a 
 
 
 @borrowing
-def doubt_of(table: Table, beliefs: Beliefs, plan: Steps, steps: int, sets: Sets, lane: int, watched: int) -> float:
+def doubt_of(
+    table: Table, beliefs: Beliefs, plan: Steps, steps: int, sets: Sets, answer: int, lane: int, watched: int
+) -> float:
     """Only knots that touch the first `watched` detectors count."""
     doubt, sets.sizes[DIFFERENCE] = np.float32(0), 0
-    for index in range(sets.sizes[ANSWER]):
-        doubt = UNEXPLAINED if sets.lists[ANSWER, index] >= len(table.odds) else doubt
-    toggle(sets, ANSWER)
+    for index in range(sets.sizes[answer]):
+        doubt = UNEXPLAINED if sets.lists[answer, index] >= len(table.odds) else doubt
+    toggle(sets, answer)
     for index in range(steps):
         mechanism = np.int64(plan.steps[index].mechanism)
         odds = beliefs.posteriors[mechanism * HALF + lane]
@@ -31,7 +33,7 @@ def doubt_of(table: Table, beliefs: Beliefs, plan: Steps, steps: int, sets: Sets
         if against > _LEAST_ODDS:
             append(sets, DIFFERENCE, mechanism)
             plan.doubts[mechanism] = np.log(np.float32(1) + against)
-    toggle(sets, ANSWER)
+    toggle(sets, answer)
     split(table, sets)
     for index in range(sets.sizes[DIFFERENCE]):
         sets.parts[sets.parts[index].root].weight += plan.doubts[sets.lists[DIFFERENCE, index]]

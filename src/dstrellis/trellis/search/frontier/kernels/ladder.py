@@ -27,7 +27,7 @@ from dstrellis.trellis.search.frontier.kernels.sweep import Beam, sweep
 
 # settings.py says what each is for.
 RUNG = np.dtype(
-    [(name, np.int64) for name in ("states", "order", "passes", "work", "budget", "agreements")]
+    [(name, np.int64) for name in ("states", "order", "passes", "work", "budget", "agreements", "seconds")]
     + [(name, np.float32) for name in ("least", "sharpness", "doubt", "close", "hopeless")],
     align=True,
 )
@@ -101,9 +101,10 @@ def _climb(table: Table, work: Workspace, rung: np.ndarray, batch: Batch, lane: 
     absorb(table, sets, shot, contested, entropy, scope)
     write(sets, ANSWER, batch.answers, row)
     write(sets, RIVAL, batch.rivals, row)
-    shot.doubt = doubt_of(table, work.beliefs, work.steps, steps, sets, lane, scope.watched)
+    judged = WINNER if shot.agreements else ANSWER  # The beliefs may favour either of two equal errors.
+    shot.doubt = doubt_of(table, work.beliefs, work.steps, steps, sets, judged, lane, scope.watched)
     is_sure = shot.doubt < rung.doubt * (1 << shot.agreements) or shot.agreements >= rung.agreements
-    shot.settled = is_sure and shot.doubt < UNEXPLAINED
+    shot.settled = is_sure and shot.agreements >= rung.seconds and shot.doubt < UNEXPLAINED
     is_done = shot.settled and (shot.gap >= rung.close or loss < scope.tolerance)
     shot.rung = -1 if is_done or shot.work > rung.budget or loss > rung.hopeless else shot.rung + 1
 
