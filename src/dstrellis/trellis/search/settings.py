@@ -82,10 +82,11 @@ class Settings:
     # A window's stride and look-ahead, in lengths of the longest mechanism.
     stride: int = 6
     look_ahead: int = 4
+    noisy: float = 0.04  # events for each detector, past which chains of faults are long
     crowded_window: int = 2  # times both, where a window would have too many events for the quick sweep
 
-    gap_rungs: int = 3  # further sweeps, for a complementary gap
-    gap_states: int = 256
+    gap_rungs: int = 5  # of the ladder. Every second one is swept again for a complementary gap,
+    gap_states: int = 512  # with at least so many states.
 
 
 MAX_BEAM_BYTES = 256 << 20
@@ -153,9 +154,9 @@ class Steering:
 
     def gap_ladder(self, up_to: float) -> np.ndarray:
         """Every shot takes all of these rungs, which keep rivals that far behind."""
-        states, spread = self.settings.gap_states, (up_to + 2) / self._scale
+        states, spread = self.settings.gap_states, (up_to + 4) / self._scale
         wider = [
             rung._replace(states=max(rung.states, states), spread=max(rung.spread, spread))
-            for rung in self.settings.ladder[: self.settings.gap_rungs]
+            for rung in self.settings.ladder[: self.settings.gap_rungs : 2]
         ]
         return self._rungs(tuple(wider), 0, len(wider) + 1)

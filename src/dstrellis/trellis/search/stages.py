@@ -12,7 +12,6 @@ from dstrellis.trellis.samples import sample_of
 from dstrellis.trellis.search.bench import WORK_PER_BRANCHING, Bench
 from dstrellis.trellis.search.frontier import workspace as frontier
 from dstrellis.trellis.search.frontier.kernels.beliefs import Table
-from dstrellis.trellis.search.frontier.kernels.doubt import UNEXPLAINED
 from dstrellis.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, Scope
 from dstrellis.trellis.search.frontier.kernels.ladder import Batch
 from dstrellis.trellis.search.gate import Gate
@@ -37,6 +36,7 @@ class Request(NamedTuple):
 class _Job(NamedTuple):
     events: np.ndarray
     found: Found
+    guesses: np.ndarray  # matching's rough gaps
     scope: Scope
     bench: Bench
 
@@ -103,7 +103,7 @@ class Stages:
     def _job(self, events: np.ndarray, scope: Scope, bench: Bench) -> _Job:
         shots = len(events)
         found = Found(self._no_errors(shots), np.full(shots, np.inf, np.float32), np.zeros(shots, np.bool_))
-        return _Job(events, found, scope, bench)
+        return _Job(events, found, np.full(shots, np.inf), scope, bench)
 
     def _sweep(self, job: _Job, rows: np.ndarray, answered: Any, rungs: np.ndarray, **scope: Any) -> np.ndarray:
         """Improves some rows, and returns their records. `answered` says which have an error to start from."""
@@ -113,14 +113,14 @@ class Stages:
             batch = Batch(job.events[rows], found.errors[rows], self._no_errors(len(rows)), shots)
             job.bench.climb(self.table, rungs, batch, job.scope._replace(**scope))
             found.errors[rows] = batch.answers
-            found.gaps[rows] = np.where(shots["gap"] < NO_GAP, shots["gap"], found.gaps[rows])
+            found.gaps[rows] = shots["gap"]
         return shots
 
     def _match(self, job: _Job, rows: np.ndarray, up_to: float) -> np.ndarray:
         """Returns which of the rows have a matching."""
         assert self.matcher
         events, errors = job.events[rows], self._no_errors(len(rows))
-        matched, job.found.gaps[rows] = self.matcher.propose(events, errors, up_to)
+        matched, job.guesses[rows] = self.matcher.propose(events, errors, up_to)
         job.found.errors[rows] = errors
         job.bench.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(np.bitwise_count(events).sum())
         return matched
@@ -128,9 +128,12 @@ class Stages:
     def _finish(self, job: _Job, request: Request) -> Found:
         found = job.found
         if request.up_to:
-            rungs = self._steering.gap_ladder(request.up_to)
+            earlier, rungs = found.gaps.copy(), self._steering.gap_ladder(request.up_to)
             shots = self._sweep(job, np.arange(len(job.events)), True, rungs, is_review=True)
-            found.gaps[:] = np.where(shots["doubt"] < UNEXPLAINED, np.abs(found.gaps), 0)
+            gaps = np.minimum(earlier, shots["gap"])
+            gaps = np.where(gaps < NO_GAP, gaps, np.abs(job.guesses))
+            # To have seen no rival means little if the search is not sure of its own answer.
+            found.gaps[:] = np.where(found.settled | (gaps < request.up_to), gaps, 0)
         if not found.settled.all():  # Drops the escapes.
             word, bit = divmod(len(self.table.odds), 64)
             found.errors[:, word] &= np.uint64((1 << bit) - 1)
@@ -141,13 +144,12 @@ class Stages:
         """Returns the rows that have no matching."""
         (gap, tolerance), found, rungs = self.gate, job.found, self._steering.matched_ladder
         matched = self._match(job, rows, gap)
-        is_close = (found.gaps[rows] < gap) | (gap == np.inf)
+        is_close = (job.guesses[rows] < gap) | (gap == np.inf)
         close, clear = rows[matched & is_close], rows[matched & ~is_close]
         found.settled[close] = self._sweep(job, close, True, rungs, tolerance=tolerance)["settled"]
         found.settled[clear] = True
         if request.polished:
-            shots = self._sweep(job, clear, True, rungs, is_review=True, tolerance=np.inf)
-            found.settled[clear] = shots["settled"] & (shots["gap"] > 0)
+            found.settled[clear] = self._sweep(job, clear, True, rungs, is_review=True, tolerance=np.inf)["settled"]
         return rows[~matched]
 
     def solve(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:

@@ -25,11 +25,11 @@ def detector_places(checks: scipy.sparse.csc_array) -> np.ndarray:
     return layouts[int(np.argmin(spans)) if min(spans) < 0.4 * spans[0] else 0]
 
 
-def _needed_look_ahead(columns: Columns, count: int) -> int:
-    """In a graph: so long that no chain of faults crosses it more cheaply than one flips an observable."""
+def _needed_look_ahead(columns: Columns, count: int, share: float) -> int:
+    """In a graph: so long that a chain of faults across it costs this share of one that flips an observable."""
     if (graph := Graph.find(columns, count)) is None or not np.isfinite(graph.distance):
         return 0
-    return min(graph.span_within(graph.distance), count)
+    return graph.span_within(share * graph.distance)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,11 +44,13 @@ class Shape:
         spans = columns.rows[columns.starts[1:] - 1] - columns.rows[columns.starts[:-1]]
         reach = int(spans.max(initial=0)) + 1
         ahead, stride = max(settings.look_ahead * reach, 64), max(settings.stride * reach, 128)
-        events = scipy.special.expit(-columns.costs) @ np.diff(columns.starts) * (ahead + stride) / max(count, 1)
-        if events > 2 * settings.quick_events:
+        density = scipy.special.expit(-columns.costs) @ np.diff(columns.starts) / max(count, 1)
+        # Half keeps the distance, since to cross it takes as many faults as to fail. Near threshold that is too little.
+        needed = _needed_look_ahead(columns, count, 1 if density > settings.noisy else 0.5)
+        if density * (ahead + stride) > 2 * settings.quick_events:
             ahead, stride = settings.crowded_window * ahead, settings.crowded_window * stride
-        if (needed := _needed_look_ahead(columns, count)) > ahead:
-            ahead, stride = needed, max(stride, 3 * needed)
+        if needed > ahead:
+            ahead, stride = needed, max(stride, needed * (3 if density > settings.noisy else 1))
         stride = -(-stride // period) * period
         return cls(reach, stride + round(ahead * max(1, math.sqrt(effort))), stride)
 

@@ -40,6 +40,7 @@ SHOT = np.dtype(
         ("rung", np.int32),  # the next, or -1
         ("answered", np.bool_),
         ("settled", np.bool_),
+        ("undercut", np.bool_),  # A lighter error is known, in another class.
     ],
     align=True,
 )
@@ -84,6 +85,7 @@ def _seek_rival(table: Table, sets: Sets, shot: np.ndarray, other: int) -> None:
     for index in range(sets.sizes[DIFFERENCE]):
         part = sets.parts[index]
         gap = max(part.weight + shot.entropy * (part.label == shot.contested), 0)
+        shot.undercut |= is_rival(part.label) and part.weight < -_ROUNDING
         if is_rival(part.label) and gap < shot.gap:
             closest, shot.gap = index, gap
     if closest >= 0:
@@ -114,7 +116,7 @@ def absorb(table: Table, sets: Sets, shot: np.ndarray, contested: int, entropy: 
         for other in range(RIVAL if had_rival else WINNER, last + 1):
             if not scope.is_review:
                 _contest(table, sets, shot, other)
-    shot.gap = NO_GAP
+    shot.gap, shot.undercut = NO_GAP, False
     for other in range(RIVAL if had_rival else WINNER, last + 1):
         _seek_rival(table, sets, shot, other)
     if shot.answered:

@@ -106,6 +106,7 @@ def _climb(table: Table, work: Workspace, rung: np.ndarray, batch: Batch, lane: 
     is_sure = shot.doubt < rung.doubt * (1 << shot.agreements) or shot.agreements >= rung.agreements
     shot.settled = is_sure and shot.agreements >= rung.seconds and shot.doubt < UNEXPLAINED
     is_done = shot.settled and (shot.gap >= rung.close or loss < scope.tolerance)
+    shot.settled &= not shot.undercut
     shot.rung = -1 if is_done or shot.work > rung.budget or loss > rung.hopeless else shot.rung + 1
 
 
