@@ -1,36 +1,34 @@
-"""Failures and lost shots of the search, on .stim or .dem files.
+"""Failures of `trellis`, on .stim or .dem files. Usage: large.py [--failures N] [--seconds S] [--effort E] FILE ...
 
-Usage: large.py [--shots N] [--failures N] [--seconds S] [--effort E] [--seed N] FILE ...
-A file is done when it has both the shots and the failures, or when its time is up.
+A file is done when it has so many failures, or when its time is up.
 """
 
 import argparse
 import pathlib
+import time
 
-from dstrellis.analysis.lost_shots import audits
+from dstrellis import TrellisDecoder
 from dstrellis.circuits.files import read_error_model
-from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import problem_from_dem
-from dstrellis.trellis.search.engine import Search
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("files", type=pathlib.Path, nargs="+")
-for name, default in {"shots": 10_000, "failures": 0, "seconds": 900.0, "effort": 1.0, "seed": 1}.items():
+for name, default in {"failures": 500, "seconds": 300.0, "effort": 1.0, "seed": 2026}.items():
     parser.add_argument(f"--{name}", type=type(default), default=default)
 args = parser.parse_args()
 
-print("| Circuit | Detectors | Shots | Failures | Rate | Lost | Not settled | ms a shot |\n| --- |" + " ---: |" * 7)
+print("| Circuit | Shots | Failures | Rate | ms a shot |\n| --- |" + " ---: |" * 4)
 for path in args.files:
-    dem = read_error_model(path)
-    merging = Merging(problem_from_dem(dem))
-    for total in audits(dem, merging, Search(merging.problem, args.effort), shots=10**12, seed=args.seed):
-        if total.seconds >= args.seconds or (total.shots >= args.shots and total.failures >= args.failures):
-            break
-    counts = (f"{count:,}" for count in (dem.num_detectors, total.shots, total.failures))
-    rest = (
-        f"{total.failures / total.shots:.2e}",
-        total.lost,
-        total.unsettled,
-        f"{1e3 * total.seconds / total.shots:.3g}",
+    dem, shots, failures, seconds = read_error_model(path), 0, 0, 0.0
+    decoder, sampler = (
+        TrellisDecoder.from_detector_error_model(dem, effort=args.effort),
+        dem.compile_sampler(seed=args.seed),
     )
-    print("|", path.stem, *(f"| {cell}" for cell in (*counts, *rest)), "|", flush=True)
+    while seconds < args.seconds and failures < args.failures:
+        events, flips, _ = sampler.sample(1024, bit_packed=True)
+        start = time.perf_counter()
+        predicted = decoder.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+        seconds, shots = seconds + time.perf_counter() - start, shots + len(events)
+        failures += (predicted != flips).any(axis=1).sum()
+    print(
+        f"| {path.stem} | {shots:,} | {failures} | {failures / shots:.2e} | {1e3 * seconds / shots:.3g} |", flush=True
+    )

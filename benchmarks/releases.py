@@ -1,7 +1,7 @@
-"""`trellis` against another checkout's. Usage: releases.py OTHER_SRC SECONDS CIRCUIT ...
+"""`trellis` against another checkout's. Usage: releases.py OTHER_SRC SECONDS FILE ...
 
-The two run in processes of their own on one core, and take turns on the same batches of 1024 shots,
-until the slower has had so many seconds.
+The two run in processes of their own on one core, and take turns on the same batches of up to 1024 shots,
+until the slower has had so many seconds. A first tenth of that is not counted, since tables are built on first use.
 """
 
 import multiprocessing
@@ -33,6 +33,18 @@ def ask(pipe, message):
     return pipe.recv()
 
 
+def race(pipes, sampler, limit, size):
+    seconds, failures, shots = np.zeros(2), [0, 0], 0
+    while seconds.max() <= limit:
+        events, flips, _ = sampler.sample(size, bit_packed=True)
+        for side in (0, 1) if shots // size % 2 else (1, 0):
+            taken, predictions = ask(pipes[side], events)
+            seconds[side] += taken
+            failures[side] += (predictions != flips).any(axis=1).sum()
+        shots += size
+    return seconds, failures, shots
+
+
 def main(other, limit, *paths):
     context, pipes = multiprocessing.get_context("spawn"), []
     for source in (str(pathlib.Path(__file__).parents[1] / "src"), other):
@@ -42,21 +54,21 @@ def main(other, limit, *paths):
     print("| Circuit | Shots | µs a shot | The other's time over ours | Failures | The other's |")
     print("| --- |" + " ---: |" * 5)
     for path in map(pathlib.Path, paths):
-        circuit = stim.Circuit.from_file(path)
-        sampler, seconds, failures, shots = circuit.compile_detector_sampler(seed=1), np.zeros(2), [0, 0], 0
-        warm_up = sampler.sample(8, bit_packed=True)
+        if path.suffix == ".dem":
+            dem = stim.DetectorErrorModel.from_file(path)
+        else:
+            dem = stim.Circuit.from_file(path).detector_error_model(approximate_disjoint_errors=True)
         for pipe in pipes:
-            ask(pipe, circuit.detector_error_model(approximate_disjoint_errors=True))
-            ask(pipe, warm_up)
-        while seconds.max() < float(limit) and shots < 1024 * 200:
-            events, flips = sampler.sample(1024, bit_packed=True, separate_observables=True)
-            for side in (0, 1) if shots % 2048 else (1, 0):
-                taken, predictions = ask(pipes[side], events)
-                seconds[side] += taken
-                failures[side] += (predictions != flips).any(axis=1).sum()
-            shots += len(events)
+            ask(pipe, dem)
+        sampler = dem.compile_sampler(seed=1)
+        race(pipes, sampler, 0, 8)
+        seconds, _, shots = race(pipes, sampler, float(limit) / 10, 16)
+        size = int(np.clip(float(limit) / 8 * shots / seconds.max(), 16, 1024))
+        seconds, failures, shots = race(pipes, sampler, float(limit), size)
         cells = f"{shots:,}", f"{1e6 * seconds[0] / shots:.4g}", f"{seconds[1] / seconds[0]:.2f}", *failures
         print("|", path.stem, *(f"| {cell}" for cell in cells), "|", flush=True)
+    for pipe in pipes:
+        pipe.send(None)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,8 @@ class Settings:
     patience: int = 6  # times the passes, on every second rung,
     patient_share: float = 0.6  # where that settles this share of the doubted shots
     work: int = 4_000_000  # of one sweep, past which it keeps only a few states
-    budget: int = 8_000  # for each detector, and for no fewer than 100. Past it, no sweep starts.
+    budget: int = 8_000  # for each detector. Past it, no sweep starts.
+    entry_budget: int = 250  # for each entry of the check matrix, if that is less
 
     # A shot with few events first gets the quick sweep, which needs no beliefs, and settles most of them.
     quick_events: int = 40
@@ -74,7 +75,7 @@ class Settings:
         Rung(1024, 13, GROWING, 4, 0.8, 4),
         Rung(4096, 14, GROWING, 3, 0.85),
     )
-    tolerance: float = 3  # of loss in a sweep, over the share of the shots that look like failures
+    tolerance: float = 5  # of loss in a sweep, over the share of the shots that look like failures
     hopeless: float = 3  # With more loss, a wider sweep would do no better than matching.
     matched_share: float = 0.12  # of the shots, at most, are swept,
     matched_entries: int = 30_000  # in a window whose check matrix has more entries than this
@@ -114,9 +115,9 @@ def _wanted_lead(typical: float) -> float:
 
 
 class Steering:
-    """The settings, as the kernels take them for windows of `length` detectors."""
+    """The settings, as the kernels take them for windows of `length` detectors, each with `degree` mechanisms."""
 
-    def __init__(self, settings: Settings, effort: float, typical: float, length: int) -> None:
+    def __init__(self, settings: Settings, effort: float, typical: float, length: int, degree: float) -> None:
         self.settings, self.effort, self.typical = settings, effort, typical
         self._boost, self._scale = math.log2(effort), max(1, typical / 7)
         self._most_states = max(8, MAX_BEAM_BYTES // (length // 2 + 512))
@@ -132,7 +133,7 @@ class Steering:
             *np.float32([settings.overlap_lead, spread, settings.quick_step * self._scale, lead]),
             *np.float32([settings.close_lead, settings.close_slope, settings.close_gap]),
         )
-        self.budget = round(settings.budget * max(length, 100) * effort)
+        self.budget = round(min(settings.budget, settings.entry_budget * degree) * max(length, 100) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)
         self.patient_ladder = self.ladder[[0, *range(len(self.ladder))]]
         patient = self.patient_ladder[1::2]

@@ -91,7 +91,7 @@ class Sliding:
         checks = self._checks[:, self._columns]
         shape, typical = pattern or Pattern.of(dataclasses.replace(kept, checks=checks), settings, effort, 1)
         self.shape = shape = shape if pattern else shape.fitted_to(checks.shape[0])
-        self.steering = Steering(settings, effort, typical, shape.length)
+        self.steering = Steering(settings, effort, typical, shape.length, checks.nnz / max(checks.shape[0], 1))
         # A last entry lets -1 stand for no column.
         columns = np.append(self._columns, -1)
         self.windows = [
