@@ -26,7 +26,7 @@ CASES = """
 repetition:flips:51:0.35 repetition:phenomenological:35:0.12 repetition:circuit:19:0.03:300 repetition:circuit:31:0.036
 repetition:circuit:21:0.012 surface:flips:27:0.095 surface:flips:19:0.045 surface:depolarizing:27:0.14
 surface:depolarizing:17:0.09 surface:phenomenological:19:0.037 surface:circuit:11:0.004 surface:circuit:19:0.008
-surface:circuit:7:0.007:200 toric:flips:32:0.095 toric:depolarizing:20:0.14 toric:phenomenological:10:0.03
+surface:circuit:7:0.004:200 toric:flips:32:0.095 toric:depolarizing:20:0.14 toric:phenomenological:10:0.03
 color:flips:35:0.075 color:flips:25:0.05 color:depolarizing:19:0.11 color:phenomenological:13:0.028
 color:phenomenological:9:0.022:120 color:circuit:11:0.002 bacon-shor:circuit:13:0.005 bacon-shor:circuit:21:0.002
 floquet:circuit:8:0.007:6 floquet:circuit:4:0.003:12 stability:phenomenological:12:0.012:20

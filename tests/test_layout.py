@@ -49,7 +49,12 @@ def test_imports_point_down(folder):
 
 @pytest.mark.parametrize(
     ("folder", "other"),
-    [("circuits", "trellis"), ("trellis/exact", "trellis.search"), ("trellis/search", "trellis.exact")],
+    [
+        ("circuits", "trellis"),
+        ("trellis/exact", "trellis.search"),
+        ("trellis/search", "trellis.exact"),
+        ("trellis/proposers", "trellis.search"),
+    ],
 )
 def test_neighbours_keep_apart(folder, other):
     assert not [name for name in imports_in(f"src/dstrellis/{folder}") if name.startswith(other)]

@@ -1,4 +1,4 @@
-"""What release 0.1 offered and wrote, recorded from that release in data/release_0.1, still works."""
+"""What each release offered and wrote, recorded from that release in data/, still works."""
 
 import hashlib
 import inspect
@@ -13,13 +13,17 @@ import pytest
 import dstrellis
 from dstrellis.cli.main import _parser
 
-RELEASE = pathlib.Path(__file__).parent / "data/release_0.1"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+DATA = pathlib.Path(__file__).parent / "data"
+INTERFACES = {path.parent.name: json.loads(path.read_text()) for path in sorted(DATA.glob("release_*/interface.json"))}
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_a_public_name_takes_the_same_calls(name):
-    member, old = operator.attrgetter(name)(dstrellis), INTERFACE["names"][name]
+def recorded(part):
+    return [(release, key) for release, interface in INTERFACES.items() for key in interface[part]]
+
+
+@pytest.mark.parametrize(("release", "name"), recorded("names"))
+def test_a_public_name_takes_the_same_calls(release, name):
+    member, old = operator.attrgetter(name)(dstrellis), INTERFACES[release]["names"][name]
     assert name.split(".")[0] in dstrellis.__all__
     if old is not None:
         new = [
@@ -32,13 +36,13 @@ def test_a_public_name_takes_the_same_calls(name):
 
 
 def test_the_decoders_keep_their_names():
-    assert set(INTERFACE["decoders"]) <= set(dstrellis.sinter_decoders())
+    assert {name for _, name in recorded("decoders")} <= set(dstrellis.sinter_decoders())
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_is_taken_with_dashes_or_underscores(command):
-    flags, parser = INTERFACE["flags"][command], _parser([command])
-    values = {"format": "01", "func": "auto", "objective": "time"}
+@pytest.mark.parametrize(("release", "command"), recorded("flags"))
+def test_every_flag_is_taken_with_dashes_or_underscores(release, command):
+    flags, parser = INTERFACES[release]["flags"][command], _parser([command])
+    values = {"format": "01", "func": "auto", "objective": "time", "rate": "1/3", "family": "linear"}
 
     def words(flag):
         value = next((value for end, value in values.items() if flag.endswith(end)), "1")
@@ -52,21 +56,27 @@ def test_every_flag_is_taken_with_dashes_or_underscores(command):
         assert others == [first, first]
 
 
-@pytest.mark.parametrize("flags", INTERFACE["circuits"])
-def test_the_same_flags_give_the_same_circuit(cli, flags):
-    assert hashlib.sha256(cli(f"circuit {flags}").encode()).hexdigest()[:16] == INTERFACE["circuits"][flags]
+@pytest.mark.parametrize(("release", "flags"), recorded("circuits"))
+def test_the_same_flags_give_the_same_circuit(cli, release, flags):
+    digest = hashlib.sha256(cli(f"circuit {flags}").encode()).hexdigest()[:16]
+    assert digest == INTERFACES[release]["circuits"][flags]
 
 
+DESIGN = "design --code steane --model C --p 3e-4 --q 3e-3 --max-ancillas 6 --sets 3000 --finalists 2 --max-errors 60"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "command",
+    ("release", "command"),
     [
-        "reproduce --quick",
-        "design --code steane --model C --p 3e-4 --q 3e-3 --max-ancillas 6 --sets 3000 --finalists 2 --max-errors 60"
-        " --effort 0.02",
+        ("release_0.1", "reproduce --quick"),
+        ("release_0.1", f"{DESIGN} --effort 0.02"),
+        ("release_0.2", f"{DESIGN} --effort 0.02"),
+        ("release_0.2", "search-codes --rate 1/3 --family linear --max-memory 2"),
     ],
 )
-def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, command):
-    stored = RELEASE / command.split()[0]
+def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, release, command):
+    stored = DATA / release / command.split()[0]
     shutil.copytree(stored, tmp_path / "out")
     cli(f"{command} --out out")
     for path in stored.iterdir():

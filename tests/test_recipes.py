@@ -8,6 +8,7 @@ import sinter
 import stim
 
 SMALL = {"P": "0.004", "SHOTS": "200", "ERRORS": "20", "STRATEGIES": "GI1", "GAPS": "gap-0 gap-6", "OUT": "a folder"}
+SMALL |= {"DISTANCES": "3 5"}
 TASKS = {
     "figure_a": 8,
     "figure_b": 4,
@@ -17,9 +18,11 @@ TASKS = {
     "fault_tolerance": 4,
     "surface_redundancy": 3,
     "gap_postselection": 4,
+    "threshold": 4,
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TASKS)
 def test_a_sinter_recipe(shell, root, tmp_path, name):
     shell(f'"{root}/sinter_tasks/{name}.sh"', **SMALL | ({"P": "0.0005"} if name == "joint_vs_sequential" else {}))
@@ -29,12 +32,14 @@ def test_a_sinter_recipe(shell, root, tmp_path, name):
     assert (tmp_path / "a folder/plot.png").stat().st_size > 5000
 
 
+@pytest.mark.slow
 def test_the_benchmarks(shell, root):
     recipes, benchmarks = f'"{root}"/sinter_tasks', f'"{root}"/benchmarks'
     assert shell(f"{recipes}/benchmark.sh", SHOTS="8").count("| ldpc-bplsd | 8 |") == 3
     assert shell(f"python {benchmarks}/two_step.py 100").count("ds-two-step") == 6
     shell(f"python {benchmarks}/layouts.py made")
-    assert "| midout-216 | 1,296 | 16 |" in shell(f"python {benchmarks}/large.py --shots 16 made/midout*")
+    assert "| midout-216 | 1,024 |" in shell(f"python {benchmarks}/large.py --seconds 1e-6 made/midout*")
+    assert "| toric:flips:6:0.1 | 64 |" in shell(f"python {benchmarks}/peers.py toric:flips:6:0.1 --shots 64 --out p")
     assert "Predicted failures" in shell(f"python {benchmarks}/gaps.py made/xyz* 20 3")
     assert "BCJR takes" in shell(f"python {benchmarks}/scaling.py semirings sampling")
 

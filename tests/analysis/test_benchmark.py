@@ -24,7 +24,9 @@ def test_the_benchmark_pairs_decoders_on_the_same_shots(cli, tmp_path):
     expected = [str(failures(sinter_decoders()[name], circuit, 1024).sum()) for name in ("trellis-ml", "trellis")]
     assert rows["trellis-ml"][6:8] == expected and rows["pymatching"][7] == expected[1]
     assert "only circuits made by dstrellis" in rows["ds-viterbi"][3]
-    assert re.search(r"trellis, on fresh shots: 0 of 1,024 shots lost.*Too few shots", output)
+    assert re.search(
+        r"trellis, on fresh shots: 0 of 1,024 shots lost.*Too few shots.*Lighter answers: PyMatching finds", output
+    )
     assert is_png(tmp_path / "b/benchmark.png")
 
 

@@ -14,11 +14,13 @@ def test_inspect_a_code_a_circuit_and_a_model(cli, tmp_path):
     assert code["generators"] == "4 of weight 3, 14 of weight 6" and code["depth"].startswith("9 two-qubit")
     assert code["DS trellis width"].startswith("4 bits") and "not exact" in code["trellis"]
     assert "of 10,000 shots lost" in code["lost shots"] and "No need to raise --effort" in code["advice"]
+    assert re.match(r"BP-OSD finds one on \d+ of [\d,]+ shots", code["lighter answers"].split("; ")[-1])
     cli("circuit --p 0.003 --out 'a $b_$.stim'")
     circuit = facts("'a $b_$.stim' --plot")
     assert (circuit["trellis"], circuit["mechanisms"], circuit["d_DS"]) == ("viterbi, which is exact", "128", "3")
     surface_circuit(5, 1e-3, rounds=9).detector_error_model().to_file(tmp_path / "s.dem")
-    assert "refused" in facts("s.dem --plot wide.png")["trellis-viterbi"]
+    surface = facts("s.dem --plot wide.png --seconds 2")
+    assert "refused" in surface["trellis-viterbi"] and "correlated PyMatching" in surface["search stages"]
     assert is_png(tmp_path / "trellis.png") and is_png(tmp_path / "wide.png")
     (tmp_path / "bad.stim").write_text("H 0\nREPEAT 2 {\nFROB 1\n}")
     assert "bad.stim, line 3: not a valid stim circuit" in cli("inspect bad.stim", fails=True)

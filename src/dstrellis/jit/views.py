@@ -11,6 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+Record = Any  # one entry of a structured array, whose fields a kernel reads as attributes
+
 
 class View(types.Type):
     """Of a C-contiguous array of one or two dimensions. `len` gives the length of the *last* axis."""

@@ -95,7 +95,8 @@ class TrellisDecoder:
             ml: the most likely class of observables, summed over all errors.
             degenerate: each trellis state keeps one class, and adds up the paths in it.
             marginal: each observable's own most likely value.
-            search: the pruned trellis, for any width. It estimates the most likely class.
+            search: the pruned trellis, for any width. It estimates the most likely class, and
+                starts from PyMatching's answer where the model is a graph.
 
         `effort`, from 0.25 to 16, trades time for accuracy under "auto" and "search". Under those, a long
         `repeat` block stays folded, and is unrolled only for errors, weights and priors by shot.
@@ -138,6 +139,11 @@ class TrellisDecoder:
 
     def _search_for(self, priors: np.ndarray | None) -> Search:
         return self._folded if self._folded and priors is None else self._search
+
+    def _warm_up(self) -> None:
+        """Builds all stages of the search, which otherwise wait for a shot that needs them."""
+        if not self.is_exact:
+            self._search_for(None).sliding.warm_up()
 
     def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The kernels' words, and the priors of the merged columns."""
@@ -248,7 +254,7 @@ class TrellisDecoder:
         Under method "ml" it compares the classes' totals, and otherwise their most likely errors.
         It is infinite where only one class is possible. Under "search" it is an estimate from a wider search,
         which saturates at `up_to`; the other methods ignore that. It is zero where that search prefers another
-        class to the prediction, or does not settle.
+        class to the prediction, and where the shot is not settled and no rival is seen.
         """
         if not 0 < up_to < np.inf:
             raise ValueError(f"up_to must be a positive number, not {up_to!r}.")
@@ -263,8 +269,8 @@ class TrellisDecoder:
     ) -> np.ndarray:
         """Whether the search ended with no doubt left: bool, shape (shots,). The exact methods always do.
 
-        It is False where the search ran out of sweeps or of work on a part of its answer that still looked
-        too heavy. Such shots hold many of its mistakes, and more `effort` may mend them.
+        It is False where the search ran out of sweeps or of work while they still disagreed or were in doubt,
+        and where it knows a lighter error in another class. Such shots hold many of its mistakes.
         """
         events, columns = self._inputs(shots, bit_packed_shots, priors)
         if self.is_exact:

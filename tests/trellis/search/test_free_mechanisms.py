@@ -4,6 +4,7 @@ import importlib.util
 import pathlib
 import sys
 
+import families
 import numpy as np
 import pytest
 import stim
@@ -90,3 +91,8 @@ def test_inspect_takes_gauge_detectors_and_does_not_count_them_as_faults(cli, tm
     (tmp_path / "g.stim").write_text(text + "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
     output = cli("inspect g.stim")
     assert "circuit distance:   2\n" in output and "free mechanisms:    1 " in output
+
+
+def test_the_boundary_of_a_surface_code_is_not_taken_for_erasure():
+    decoder = TrellisDecoder.from_detector_error_model(families.model("surface:depolarizing:21:0.14"))
+    assert not decoder._search.uses_heralds and decoder.stream().most_lag

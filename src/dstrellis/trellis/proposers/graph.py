@@ -99,12 +99,11 @@ class Graph:
             _starts(steps[:, 0], count), steps[:, 1:].astype(np.int32), labels, np.zeros((0, 2), np.int64), on_ring
         )
         # Only the parts in which an observable can flip are searched.
-        labelled = np.isin(parts, parts[ends[inside & (labels != 0), 0]])
-        for root in np.unique(np.where(labelled, parts, -1), return_index=True)[1][int(not labelled.all()) :][
-            :_MOST_RINGS
-        ]:
-            on_ring[parts == parts[root]] = lightest_of_all(whole, self.edges.costs.astype(np.float32), root) < np.inf
-        return whole._replace(exits=np.c_[ends[exits, 0], exits][labelled[ends[exits, 0]]])
+        labelled, costs = np.unique(parts[ends[inside & (labels != 0), 0]]), self.edges.costs.astype(np.float32)
+        for part in labelled[:_MOST_RINGS]:
+            on_ring[parts == part] = lightest_of_all(whole, costs, int(np.argmax(parts == part))) < np.inf
+        exits = exits[np.isin(parts[ends[exits, 0]], labelled)]
+        return whole._replace(exits=np.c_[ends[exits, 0], exits])
 
     @functools.cached_property
     def distance(self) -> float:

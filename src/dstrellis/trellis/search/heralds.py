@@ -13,6 +13,7 @@ from dstrellis.trellis.problem import Problem, class_labels, modulo_two, parity_
 _MOST_MECHANISMS = 16  # a two-qubit erasure
 _LEAST_ODDS = 0.2  # of a Pauli against none, once the herald has fired
 _LEAST_FIRED = 0.5  # heralds in a shot, under which the plain search copes, and is quicker
+_LEAST_SHARE = 0.25  # of all faults, likewise. A check of weight 2 under depolarizing noise looks like a herald too.
 
 
 def _keys(problem: Problem) -> np.ndarray:
@@ -69,9 +70,9 @@ class Heralds:
 
     @classmethod
     def find(cls, problem: Problem) -> "Heralds | None":
-        groups = _groups(problem)
+        groups, rare = _groups(problem), problem.priors[problem.priors < 0.5]
         fired = sum(problem.priors[base] + problem.priors[others].sum() for _, base, others in groups)
-        return cls(problem, groups) if fired >= _LEAST_FIRED else None
+        return cls(problem, groups) if fired >= max(_LEAST_FIRED, _LEAST_SHARE * rare.sum()) else None
 
     def priors(self, fired: np.ndarray, priors: np.ndarray) -> np.ndarray:
         """`fired` has shape (shots, heralds). The original priors have a row for each shot, or one for all."""

@@ -124,14 +124,21 @@ class Steering:
         lead = min(_wanted_lead(typical), 3 * self._scale) + self._boost
         spread = max(settings.quick_spread * typical + self._boost, settings.quick_least + self._boost, lead + 2)
         self.quick = Plan(
-            settings.quick_events,
-            min(max(round(settings.quick_states * effort), 2), self._most_states // 4**settings.quick_sweeps + 2),
-            settings.quick_sweeps,
-            round(settings.quick_patience * effort),
-            round(_QUICK_BRANCHINGS * effort),
-            settings.overlaps,
-            *np.float32([settings.overlap_lead, spread, settings.quick_step * self._scale, lead]),
-            *np.float32([settings.close_lead, settings.close_slope, settings.close_gap]),
+            events=settings.quick_events,
+            states=min(
+                max(round(settings.quick_states * effort), 2), self._most_states // 4**settings.quick_sweeps + 2
+            ),
+            sweeps=settings.quick_sweeps,
+            patience=round(settings.quick_patience * effort),
+            branchings=round(_QUICK_BRANCHINGS * effort),
+            overlaps=settings.overlaps,
+            overlap_lead=np.float32(settings.overlap_lead),
+            spread=np.float32(spread),
+            step=np.float32(settings.quick_step * self._scale),
+            lead=np.float32(lead),
+            close_lead=np.float32(settings.close_lead),
+            close_slope=np.float32(settings.close_slope),
+            close_gap=np.float32(settings.close_gap),
         )
         self.budget = round(min(settings.budget, settings.entry_budget * degree) * max(length, 100) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)

@@ -171,7 +171,7 @@ class Stages:
         job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
         job.found.settled[:] = self._sweep(job, row, False, rungs[:2])["settled"]
         if not job.found.settled.all():
-            answered = True
+            answered = np.ones(1, np.bool_)
             if self.matcher:
                 answered, rungs = self._match(job, row, -np.inf), self._steering.matched_ladder
             job.found.settled[:] = self._sweep(job, row, answered, rungs)["settled"]
@@ -184,4 +184,4 @@ class Stages:
         bench.settle(self.graph, self._steering.quick, job.events, job.found)
         if self.matcher:
             self._settle_by_matching(job, row, Request(polished=True))
-        self._sweep(job, row, True, self.ladder)
+        self._sweep(job, row, True, self._steering.ladder if self.matcher else self.ladder)

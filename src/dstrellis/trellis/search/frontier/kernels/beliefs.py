@@ -10,6 +10,7 @@ import numpy as np
 
 from dstrellis.jit.lanes import HALF, less, load_half, maximum, minimum, rough_power, splat, store, where
 from dstrellis.jit.short_loops import borrowing, inlined
+from dstrellis.jit.views import Record
 
 _SUREST = 1 - 4e-6  # as near to 1 as float32 keeps a product that is divided and multiplied many times
 _LEAST_BIAS = 1e-3  # so that it can be divided out again
@@ -64,7 +65,7 @@ def _update(table: Table, beliefs: Beliefs, mechanism: int, odds: np.ndarray, sh
 
 
 @borrowing
-def propagate(table: Table, beliefs: Beliefs, rung: np.ndarray) -> None:
+def propagate(table: Table, beliefs: Beliefs, rung: Record) -> None:
     """From `fired` and `known`, as the rung says."""
     one = splat(load_half(beliefs.products, 0), 1)
     for detector in range(table.count):

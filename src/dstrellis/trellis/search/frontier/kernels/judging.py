@@ -6,6 +6,7 @@ import numpy as np
 
 from dstrellis.jit.hashing import is_rival
 from dstrellis.jit.short_loops import borrowing
+from dstrellis.jit.views import Record
 from dstrellis.trellis.search.frontier.kernels.beliefs import Table
 from dstrellis.trellis.search.frontier.kernels.splicing import (
     ANSWER,
@@ -32,7 +33,7 @@ NO_GAP = np.float32(1e30)
 SHOT = np.dtype(
     [
         ("contested", np.int64),  # the label between the last two classes that one sweep summed
-        ("work", np.int64),
+        ("work", np.int64),  # so far
         ("entropy", np.float32),  # what those sums add to the gap, beyond the difference of the lightest errors
         ("gap", np.float32),  # to the rival, or NO_GAP
         ("doubt", np.float32),
@@ -60,13 +61,14 @@ def _polish(table: Table, sets: Sets, target: int, other: int, scope: Scope) -> 
         if scope.is_review and (first >= scope.final or part.label):
             part.chosen = False
         if first < scope.watched:
-            dissent = max(dissent, NO_GAP if is_rival(part.label) else abs(part.weight))
+            differs = is_rival(part.label) and abs(part.weight) > _ROUNDING  # A tie shows in the gap.
+            dissent = max(dissent, NO_GAP if differs else abs(part.weight))
     take_chosen_parts(sets, target)
     return dissent
 
 
 @borrowing
-def _contest(table: Table, sets: Sets, shot: np.ndarray, other: int) -> None:
+def _contest(table: Table, sets: Sets, shot: Record, other: int) -> None:
     """Takes the parts that lead to a likelier class."""
     split_difference(table, sets, ANSWER, other)
     for index in range(sets.sizes[DIFFERENCE]):
@@ -79,7 +81,7 @@ def _contest(table: Table, sets: Sets, shot: np.ndarray, other: int) -> None:
 
 
 @borrowing
-def _seek_rival(table: Table, sets: Sets, shot: np.ndarray, other: int) -> None:
+def _seek_rival(table: Table, sets: Sets, shot: Record, other: int) -> None:
     split_difference(table, sets, ANSWER, other)
     closest = -1
     for index in range(sets.sizes[DIFFERENCE]):
@@ -95,7 +97,7 @@ def _seek_rival(table: Table, sets: Sets, shot: np.ndarray, other: int) -> None:
 
 
 @borrowing
-def absorb(table: Table, sets: Sets, shot: np.ndarray, contested: int, entropy: float, scope: Scope) -> None:
+def absorb(table: Table, sets: Sets, shot: Record, contested: int, entropy: float, scope: Scope) -> None:
     """Of a sweep's WINNER, and its RUNNER_UP if their labels differ by `contested`. `entropy` favours the first."""
     had_rival, last = shot.gap < NO_GAP, RUNNER_UP if contested else WINNER
     if not shot.answered:

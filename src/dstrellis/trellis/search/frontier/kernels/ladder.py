@@ -7,7 +7,7 @@ import numpy as np
 from dstrellis.jit.hashing import scrambled
 from dstrellis.jit.lanes import HALF, lowest_bit
 from dstrellis.jit.short_loops import borrowing, inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.jit.views import Record, unchecked
 from dstrellis.trellis.search.frontier.kernels.beliefs import Beliefs, Table, propagate
 from dstrellis.trellis.search.frontier.kernels.doubt import UNEXPLAINED, doubt_of
 from dstrellis.trellis.search.frontier.kernels.judging import Scope, absorb
@@ -85,7 +85,7 @@ def _trace(table: Table, work: Workspace, path: int, target: int, lane: int) -> 
 
 
 @inlined
-def _climb(table: Table, work: Workspace, rung: np.ndarray, batch: Batch, lane: int, seed: int, scope: Scope) -> None:
+def _climb(table: Table, work: Workspace, rung: Record, batch: Batch, lane: int, seed: int, scope: Scope) -> None:
     row, sets = work.rows[lane], work.sets
     shot, best, second = batch.shots[row], work.states.paths[0], work.states.paths[1]
     steps, slots = plan_steps(table, work.beliefs, work.steps, lane, rung.order, seed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dstrellis.jit.lanes import LANES, equal, least_lane, less, load, lowest_bit, minimum, splat, store, where
 from dstrellis.jit.short_loops import borrowing, inlined
+from dstrellis.jit.views import Record
 from dstrellis.trellis.search.frontier.kernels.beliefs import Table
 from dstrellis.trellis.search.frontier.kernels.states import (
     TRAIL,
@@ -32,13 +33,13 @@ class Beam(NamedTuple):
 
 
 @inlined
-def _explained(states: States, touch: np.ndarray, first: int) -> int:
+def _explained(states: States, touch: Record, first: int) -> int:
     bits = load(states.bits, (touch.slot >> 5) * len(states.bits) + first)
     return np.uint32(equal(bits & (1 << (touch.slot & 31)), 0) ^ touch.flip)
 
 
 @inlined
-def _rate(states: States, size: int, plan: Steps, begin: int, step: np.ndarray, odds: float, scale: float) -> float:
+def _rate(states: States, size: int, plan: Steps, begin: int, step: Record, odds: float, scale: float) -> float:
     """Updates the scores, and finds the offers. Returns the best of them."""
     zero = best = splat(states.scores, 0)
     for first in range(0, size, LANES):
@@ -65,7 +66,7 @@ def _branch(
     mask: int,
     plan: Steps,
     begin: int,
-    step: np.ndarray,
+    step: Record,
     cutoff: float,
 ) -> int:
     mechanism, total = np.int64(step.mechanism), size
@@ -106,7 +107,7 @@ def _branch(
 
 
 @inlined
-def _close(states: States, size: int, touch: np.ndarray) -> None:
+def _close(states: States, size: int, touch: Record) -> None:
     """Drops the states that leave a detector unexplained. If all do, it is given up."""
     zero, alive = splat(states.scores, 0), 0
     for first in range(0, size, LANES):
