@@ -52,7 +52,8 @@ def test_every_flag_is_taken_with_dashes_or_underscores(release, command):
     start = [command, *["c.stim"] * (command == "benchmark"), *needed]
     for flag in flags:
         spellings = (flag, flag.replace("_", "-"), "--" + flag[2:].replace("-", "_"))
-        first, *others = (parser.parse_args([*start, spelling, *words(flag)[1:]]) for spelling in spellings)
+        model = ["--dem", "1"] * ("--dem" in flags and flag != "--circuit")  # One of the two is needed.
+        first, *others = (parser.parse_args([*start, *model, spelling, *words(flag)[1:]]) for spelling in spellings)
         assert others == [first, first]
 
 

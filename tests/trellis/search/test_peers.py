@@ -34,7 +34,7 @@ def own_failures(decoder, events, flips):
 @pytest.mark.parametrize(
     ("case", "peer", "shots"),
     [
-        ("repetition:circuit:27:0.036", "pymatching", 1000),
+        ("repetition:circuit:27:0.036", "pymatching", 3000),
         ("repetition:circuit:13:0.025:300", "pymatching", 600),  # in windows
         ("surface:flips:29:0.09", "pymatching", 400),
         ("surface:flips:21:0.05", "pymatching", 60_000),  # Most shots have few enough events for the quick sweep.
@@ -93,7 +93,7 @@ def test_folded_models_and_streams_look_far_enough_ahead(dem, monkeypatch):
     theirs, stream = peer_failures("pymatching", dem, events, flips), decoder.stream(shots=600)
     for first in range(0, dem.num_detectors, 100):
         stream.push(events[:, first : first + 100])
-    assert decoder._folded and theirs.sum() >= 5
+    assert decoder._courses.folding and theirs.sum() >= 5
     assert excess((stream.finish() != flips).any(axis=1), theirs) < 2
 
 
