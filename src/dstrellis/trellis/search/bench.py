@@ -18,7 +18,7 @@ from dstrellis.trellis.search.quick.kernels.graph import Graph
 from dstrellis.trellis.search.quick.kernels.shots import Found, Plan, settle
 from dstrellis.trellis.threads import stop_if_asked
 
-WORK_PER_BRANCHING = 8  # The frontier's steps take that much less time.
+WORK_PER_BRANCHING = 4  # The frontier's steps take that much less time.
 
 
 class _Station:

@@ -23,7 +23,7 @@ from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
 
 _SAMPLE = 64
 _ESCAPE_COST = 1000
-_BRANCHINGS_PER_MATCHED_EVENT = 3
+_BRANCHINGS_PER_MATCHING, _BRANCHINGS_PER_MATCHED_EVENT = 60, 6
 
 
 class Request(NamedTuple):
@@ -122,6 +122,7 @@ class Stages:
         events, errors = job.events[rows], self._no_errors(len(rows))
         matched, job.guesses[rows] = self.matcher.propose(events, errors, up_to)
         job.found.errors[rows] = errors
+        job.bench.branchings += _BRANCHINGS_PER_MATCHING * len(rows)
         job.bench.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(np.bitwise_count(events).sum())
         return matched
 
