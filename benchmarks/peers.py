@@ -98,6 +98,7 @@ def table(rows):
 
 
 def draw(rows, path):
+    rows = [row for row in rows if row["ours"] + row["theirs"]]  # With no failure there is no ratio.
     figure, (axes,) = new_figure(size=(7.5, 4.8))
     kinds = [row["case"].split(":")[0] if ":" in row["case"] else "files" for row in rows]
     for index, kind in enumerate(dict.fromkeys(kinds)):

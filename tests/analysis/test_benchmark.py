@@ -25,7 +25,7 @@ def test_the_benchmark_pairs_decoders_on_the_same_shots(cli, tmp_path):
     assert rows["trellis-ml"][6:8] == expected and rows["pymatching"][7] == expected[1]
     assert "only circuits made by dstrellis" in rows["ds-viterbi"][3]
     assert re.search(
-        r"trellis, on fresh shots: 0 of 1,024 shots lost.*Too few shots.*Lighter answers: PyMatching finds", output
+        r"trellis, on fresh shots: 0 of 1,024 shots lost.*Too few shots.*Lighter answers: .*OSD finds", output
     )
     assert is_png(tmp_path / "b/benchmark.png")
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import stim
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import Enumeration, gap_of, small_models
+from oracles import Enumeration, gap_of, matrices_of, small_models
 
+from dstrellis import TrellisDecoder
 from dstrellis.trellis.bits import pack, to_words, unpack
 from dstrellis.trellis.problem import problem_from_matrices
 from dstrellis.trellis.search.engine import Search
@@ -38,3 +40,25 @@ def test_a_shot_that_overflows_leaves_no_trace_on_the_next():
     )
     np.testing.assert_array_equal(alone, after)
     np.testing.assert_array_equal(alone.view(np.uint8) @ checks.T & 1, usual)
+
+
+@pytest.mark.parametrize(
+    ("errors", "fired"),
+    [
+        ("1.46e-4 D0 D3 D5; 0.329 D1 D5 L0; 0.186 D1 D2; 2.35e-4 D1 D3; 7.1e-5 D0; 3.34e-6 D0 D2", [1, 3, 5]),
+        (
+            "7.2e-6 D0 D3 L1; 2.9e-5 D0 D4; 0.056 D1 D2; 0.039 D1 D4; 1.6e-5 D5 L1;3.6e-5 D0 D1 D3; 2.1e-5 D4 D5 L0 L1",
+            [1, 2, 3],
+        ),
+    ],
+)
+def test_an_answer_of_very_rare_mechanisms_is_right_or_not_settled(errors, fired):
+    dem = stim.DetectorErrorModel(
+        "\n".join("error({}) {}".format(*line.split(maxsplit=1)) for line in errors.split(";"))
+    )
+    shot, decoder = (
+        np.isin(range(dem.num_detectors), fired),
+        TrellisDecoder.from_detector_error_model(dem, method="search"),
+    )
+    classes = Enumeration(*matrices_of(dem)).by_class(shot)
+    assert tuple(decoder.decode(shot)) == max(classes, key=classes.get) or not decoder.settled([shot])[0]

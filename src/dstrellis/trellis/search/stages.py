@@ -133,8 +133,7 @@ class Stages:
             shots = self._sweep(job, np.arange(len(job.events)), True, rungs, is_review=True)
             gaps = np.minimum(earlier, shots["gap"])
             gaps = np.where(gaps < NO_GAP, gaps, np.abs(job.guesses))
-            # To have seen no rival means little if the search is not sure of its own answer.
-            found.gaps[:] = np.where(found.settled | (gaps < request.up_to), gaps, 0)
+            found.gaps[:] = np.where(found.settled, gaps, 0)
         if not found.settled.all():  # Drops the escapes.
             word, bit = divmod(len(self.table.odds), 64)
             found.errors[:, word] &= np.uint64((1 << bit) - 1)

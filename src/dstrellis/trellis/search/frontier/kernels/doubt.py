@@ -19,9 +19,21 @@ _LEAST_ODDS = np.float32(0.1)  # against the answer, for a mechanism to be in a 
 
 @borrowing
 def doubt_of(
-    table: Table, beliefs: Beliefs, plan: Steps, steps: int, sets: Sets, answer: int, lane: int, watched: int
+    table: Table,
+    beliefs: Beliefs,
+    plan: Steps,
+    steps: int,
+    sets: Sets,
+    answer: int,
+    lane: int,
+    watched: int,
+    least: float,
 ) -> float:
-    """Only knots that touch the first `watched` detectors count."""
+    """Only knots that touch the first `watched` detectors count.
+
+    An answer with an escape is past doubt. So is one that needs a mechanism which the sweep took for too rare, both
+    before and after the beliefs: it has then passed over others like it.
+    """
     doubt, sets.sizes[DIFFERENCE] = np.float32(0), 0
     for index in range(sets.sizes[answer]):
         doubt = UNEXPLAINED if sets.lists[answer, index] >= len(table.odds) else doubt
@@ -29,6 +41,8 @@ def doubt_of(
     for index in range(steps):
         mechanism = np.int64(plan.steps[index].mechanism)
         odds = beliefs.posteriors[mechanism * HALF + lane]
+        if sets.marks[mechanism] and max(odds, table.odds[mechanism]) < least:
+            doubt = UNEXPLAINED
         against = np.float32(1) / odds if sets.marks[mechanism] else odds
         if against > _LEAST_ODDS:
             append(sets, DIFFERENCE, mechanism)

@@ -102,7 +102,7 @@ def _climb(table: Table, work: Workspace, rung: Record, batch: Batch, lane: int,
     write(sets, ANSWER, batch.answers, row)
     write(sets, RIVAL, batch.rivals, row)
     judged = WINNER if shot.agreements else ANSWER  # The beliefs may favour either of two equal errors.
-    shot.doubt = doubt_of(table, work.beliefs, work.steps, steps, sets, judged, lane, scope.watched)
+    shot.doubt = doubt_of(table, work.beliefs, work.steps, steps, sets, judged, lane, scope.watched, rung.least)
     is_sure = shot.doubt < rung.doubt * (1 << shot.agreements) or shot.agreements >= rung.agreements
     shot.settled = is_sure and shot.agreements >= rung.seconds and shot.doubt < UNEXPLAINED
     is_done = shot.settled and (shot.gap >= rung.close or loss < scope.tolerance)
