@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import Enumeration, gap_of, matrices_of, small_models
 
-from dstrellis import TrellisDecoder
+from dstrellis import Experiment, TrellisDecoder
 from dstrellis.trellis.bits import pack, to_words, unpack
 from dstrellis.trellis.problem import problem_from_matrices
 from dstrellis.trellis.search.engine import Search
@@ -62,3 +62,11 @@ def test_an_answer_of_very_rare_mechanisms_is_right_or_not_settled(errors, fired
     )
     classes = Enumeration(*matrices_of(dem)).by_class(shot)
     assert tuple(decoder.decode(shot)) == max(classes, key=classes.get) or not decoder.settled([shot])[0]
+
+
+def test_windows_of_pure_noise_end_with_an_error_that_fits():
+    """Paths there differ in so many ways past a window's end that the share of the best one underflows."""
+    dem = Experiment(strategy="GI1", model="C", p=0.1, rounds=45).circuit().detector_error_model()
+    decoder, shot = TrellisDecoder.from_detector_error_model(dem, method="search"), np.ones(dem.num_detectors, bool)
+    assert len(decoder._search.sliding.windows) > 1
+    assert (decoder.decode_to_errors(shot) @ matrices_of(dem)[0].T & 1).all()

@@ -54,7 +54,8 @@ def set_path(states: States, index: int, path: Path) -> None:
 def extended(states: States, index: int, mechanism: int, label: int, cost: float) -> Path:
     path, entry = states.paths[index], states.counts[TRAIL]
     states.trail[entry, 0], states.trail[entry, 1] = path.mechanism, path.parent
-    states.counts[TRAIL] = entry + (path.share > 0)
+    # A state always has a first path, though its share can underflow.
+    states.counts[TRAIL] = entry + ((index & 1 == 0) | (path.share > 0))
     return Path(path.label ^ label, path.share, path.cost + cost, mechanism, entry)
 
 
