@@ -8,14 +8,14 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.analysis.peers import BEST_OSD
-from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import unpack
-from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
+from dstrellis.trellis.problem import Columns, Problem
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
 from dstrellis.trellis.samples import sample_events
 from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.sliding import columns_of
 
 _MOST_FOR_OSD = 50_000_000  # detectors times mechanisms. Past that, one shot takes it seconds.
 _SAMPLE_BITS = 1 << 28
@@ -36,9 +36,8 @@ class Tally:
         return f"{self.lighter:,} of {self.shots:,} shots{among}"
 
 
-def _peers(problem: Problem, costs: np.ndarray) -> Iterator[tuple[str, Peer]]:
+def _peers(problem: Problem, columns: Columns) -> Iterator[tuple[str, Peer]]:
     count, size = problem.checks.shape
-    columns = Columns(*as_int64(problem.checks), class_labels(problem.observables) & CLASS_BITS, costs)
     if graph := Graph.find(columns, count):
         matcher = Matcher(graph)
 
@@ -61,10 +60,11 @@ def tallies(problem: Problem, search: Search, *, shots: int, seconds: float) -> 
     if not len(kept) or problem.priors.max() > 0.5:
         return {}
     problem, found = problem.select(kept), dict[str, Tally]()
-    costs, labels = np.log1p(-problem.priors) - np.log(problem.priors), class_labels(problem.observables)
+    columns = columns_of(problem)
+    costs, labels = columns.costs, columns.labels
     events = sample_events(problem.checks, problem.priors, max(1, min(shots, _SAMPLE_BITS // len(kept))))
     with Progress("Looking for lighter answers") as progress:
-        for name, peer in _peers(problem, costs):
+        for name, peer in _peers(problem, columns):
             tally, end = found.setdefault(name, Tally()), time.perf_counter() + seconds
             for words in events:
                 answers, theirs = search.answers(words[None], None, errors=True), peer(words)

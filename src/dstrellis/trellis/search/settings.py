@@ -118,7 +118,7 @@ class Steering:
     """The settings, as the kernels take them for windows of `length` detectors, each with `degree` mechanisms."""
 
     def __init__(self, settings: Settings, effort: float, typical: float, length: int, degree: float) -> None:
-        self.settings, self.effort, self.typical = settings, effort, typical
+        self.settings, self.effort = settings, effort
         self._boost, self._scale = math.log2(effort), max(1, typical / 7)
         self._most_states = max(8, MAX_BEAM_BYTES // (length // 2 + 512))
         lead = min(_wanted_lead(typical), 3 * self._scale) + self._boost

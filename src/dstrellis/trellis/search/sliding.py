@@ -54,7 +54,7 @@ def _searchable(problem: Problem) -> np.ndarray:
     return np.flatnonzero((np.diff(problem.checks.indptr) > 0) & (problem.priors > 0) & (problem.priors < 1))
 
 
-def _columns(problem: Problem) -> Columns:
+def columns_of(problem: Problem) -> Columns:
     labels = class_labels(problem.observables) & CLASS_BITS
     return Columns(*as_int64(problem.checks.sorted_indices()), labels, _costs(problem.priors))
 
@@ -67,7 +67,7 @@ class Pattern(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings, effort: float, period: int) -> "Pattern":
-        columns = _columns(problem.select(_searchable(problem)))
+        columns = columns_of(problem.select(_searchable(problem)))
         return cls(Shape.of(columns, problem.num_detectors, settings, effort, period), typical_cost(columns.costs))
 
 
