@@ -1,4 +1,4 @@
-"""Whether complementary gaps tell the truth. Usage: gaps.py CIRCUIT SHOTS SAMPLE [SEED]
+"""Whether complementary gaps tell the truth. Usage: gaps.py CASE SHOTS SAMPLE [SEED]
 
 A shot's predicted chance of failing is 1 / (1 + exp(gap)). Gaps are slow, and a few shots hold nearly all
 of that chance. So they are found for every failure and every shot that looks doubtful, and for a SAMPLE of the rest.
@@ -8,16 +8,14 @@ import sys
 import time
 
 import numpy as np
-import stim
+from peers import model
 
 from dstrellis import TrellisDecoder
 from dstrellis.trellis.bits import to_words
 
-circuit, shots, sample = stim.Circuit.from_file(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+dem, shots, sample = model(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 decoder, hasty = (TrellisDecoder.from_detector_error_model(dem, method="search", effort=e) for e in (1, 0.25))
-sampler = circuit.compile_detector_sampler(seed=int(sys.argv[4]) if sys.argv[4:] else 1)
-events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
+events, flips, _ = dem.compile_sampler(seed=int(sys.argv[4]) if sys.argv[4:] else 1).sample(shots, bit_packed=True)
 words = to_words(events, dem.num_detectors)
 found = decoder._search.answers(words, None)
 failed = (found.effects != flips).any(axis=1)

@@ -254,7 +254,7 @@ class TrellisDecoder:
         Under method "ml" it compares the classes' totals, and otherwise their most likely errors.
         It is infinite where only one class is possible. Under "search" it is an estimate from a wider search,
         which saturates at `up_to`; the other methods ignore that. It is zero where that search prefers another
-        class to the prediction, or does not settle.
+        class to the prediction, and at most 2 where the shot is not settled.
         """
         if not 0 < up_to < np.inf:
             raise ValueError(f"up_to must be a positive number, not {up_to!r}.")

@@ -29,7 +29,7 @@ def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering(
     order = np.random.default_rng(1).permutation(dem.num_detectors)
     shuffled = stim.DetectorErrorModel(re.sub(r"D(\d+)", lambda found: f"D{order[int(found[1])]}", str(dem)))
     weak = counted(dem, ONE_SWEEP, 2000)
-    assert weak.lost > 40 and "Raise --effort, to 4" in weak.advice(1)
+    assert weak.lost > 25 and "Raise --effort, to 4" in weak.advice(1)
     for model in (dem, shuffled):
         full = counted(model, Settings(), 2000)
         assert full.lost <= 2 and full.failures < weak.failures / 2

@@ -15,6 +15,10 @@ from dstrellis import TrellisDecoder
 from dstrellis.analysis.lighter_answers import tallies
 from dstrellis.analysis.peers import PEERS
 from dstrellis.trellis import decoder as decoder_module
+from dstrellis.trellis.bits import pack, to_words
+from dstrellis.trellis.problem import problem_from_dem
+from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.search.settings import Settings
 
 
 def shots_of(dem, count):
@@ -38,6 +42,7 @@ def own_failures(decoder, events, flips):
         ("repetition:circuit:13:0.025:300", "pymatching", 600),  # in windows
         ("surface:flips:29:0.09", "pymatching", 400),
         ("surface:flips:21:0.05", "pymatching", 60_000),  # Most shots have few enough events for the quick sweep.
+        ("surface:flips:11:0.022", "pymatching", 800_000),  # Failures are lone chains, which its prices hardly see.
         ("surface:depolarizing:19:0.14", "pymatching-correlated", 300),
         ("surface:circuit:13:0.009", "pymatching-correlated", 300),
         ("toric:phenomenological:10:0.04", "pymatching-correlated", 300),
@@ -55,6 +60,16 @@ def test_no_more_failures_than_the_peer(case, peer, shots):
     theirs = peer_failures(peer, dem, events, flips)
     assert theirs.sum() >= 5
     assert excess(own_failures(TrellisDecoder.from_detector_error_model(dem), events, flips), theirs) < 2
+
+
+def test_shots_too_crowded_for_the_quick_sweep_lose_nothing_to_overconfident_beliefs():
+    dem = families.model("color:phenomenological:5:0.01")
+    (events, flips), problem = shots_of(dem, 40_000), problem_from_dem(dem)
+    usual, crowded = (
+        Search(problem, 1, settings).predict(to_words(pack(events), dem.num_detectors))[:, 0] != flips[:, 0]
+        for settings in (Settings(), Settings(quick_events=0, quick_events_of_clear_graph=-1))
+    )
+    assert usual.sum() > 20 and excess(crowded, usual) < 2
 
 
 def test_the_graph_is_found_with_no_decomposition_and_in_any_order():

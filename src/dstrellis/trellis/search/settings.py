@@ -55,14 +55,14 @@ class Settings:
 
     # A shot with few events first gets the quick sweep, which needs no beliefs, and settles most of them.
     quick_events: int = 40
+    quick_events_of_clear_graph: int = 12  # Where its answers all stand, matching is quicker past this.
     quick_states: float = 24
     quick_spread: float = 0.8  # of the typical cost,
     quick_least: float = 5  # and no less than this, or it sums too little of each class
     quick_sweeps: int = 3  # each with four times the states,
     quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
     quick_patience: int = 6000  # while the last one's branchings times the events are under this
-    overlaps: int = 2  # of the answer's mechanisms on a detector, past which it needs more of a lead,
-    overlap_lead: float = 0.75  # by this for each
+    hidden_lead: float = 0.25  # It needs more of a lead by this share of the cost that no event shows, as in a chain.
     close_slope: float = 4  # It needs more of a lead at a tie between two classes, for each unit of entropy,
     close_lead: float = 6  # up to this,
     close_gap: float = 2  # and nothing more from this gap on.
@@ -88,6 +88,7 @@ class Settings:
 
     gap_rungs: int = 5  # of the ladder. Every second one is swept again for a complementary gap,
     gap_states: int = 512  # with at least so many states.
+    unsettled_gap: float = 2  # at most, for a shot that is not settled. It is 0 unless the last of those sweeps agrees.
 
 
 MAX_BEAM_BYTES = 256 << 20
@@ -125,14 +126,14 @@ class Steering:
         spread = max(settings.quick_spread * typical + self._boost, settings.quick_least + self._boost, lead + 2)
         self.quick = Plan(
             events=settings.quick_events,
+            proposes=False,
             states=min(
                 max(round(settings.quick_states * effort), 2), self._most_states // 4**settings.quick_sweeps + 2
             ),
             sweeps=settings.quick_sweeps,
             patience=round(settings.quick_patience * effort),
             branchings=round(_QUICK_BRANCHINGS * effort),
-            overlaps=settings.overlaps,
-            overlap_lead=np.float32(settings.overlap_lead),
+            hidden_lead=np.float32(settings.hidden_lead),
             spread=np.float32(spread),
             step=np.float32(settings.quick_step * self._scale),
             lead=np.float32(lead),

@@ -18,7 +18,7 @@ from dstrellis.trellis.search.gate import Gate
 from dstrellis.trellis.search.quick import workspace as quick
 from dstrellis.trellis.search.quick.kernels.building import build_graph
 from dstrellis.trellis.search.quick.kernels.graph import Graph as QuickGraph
-from dstrellis.trellis.search.quick.kernels.shots import Found
+from dstrellis.trellis.search.quick.kernels.shots import Found, Plan
 from dstrellis.trellis.search.settings import Steering, overshoot, typical_cost
 
 _SAMPLE = 64
@@ -69,6 +69,14 @@ class Stages:
         return Gate.of(self.matcher, self._steering)
 
     @functools.cached_property
+    def quick_plan(self) -> Plan:
+        """Beliefs can be sure and wrong, so the frontier always gets a second opinion: matching's, or else this."""
+        plan, few = self._steering.quick, self._steering.settings.quick_events_of_clear_graph
+        if not self.matcher:
+            return plan._replace(proposes=True)
+        return plan._replace(events=few) if self.gate.gap == -np.inf else plan
+
+    @functools.cached_property
     def ladder(self) -> np.ndarray:
         """The patient one, if on a fixed sample its second rung settles many shots that the first left in doubt."""
         steering, count = self._steering, self.table.count
@@ -116,6 +124,16 @@ class Stages:
             found.gaps[rows] = shots["gap"]
         return shots
 
+    def _sweep_quickly(self, job: _Job) -> None:
+        """Its tables, and matching's, wait for a shot that needs them."""
+        if "quick_plan" in self.__dict__ and "graph" in self.__dict__:
+            return job.bench.settle(self.graph, self.quick_plan, job.events, job.found)
+        counts = np.bitwise_count(job.events).sum(axis=1)
+        is_plain = counts.max(initial=0) <= self._steering.settings.quick_events_of_clear_graph
+        plan = self._steering.quick if is_plain else self.quick_plan
+        if plan.proposes or (counts <= plan.events).any():
+            job.bench.settle(self.graph, plan, job.events, job.found)
+
     def _match(self, job: _Job, rows: np.ndarray, up_to: float) -> np.ndarray:
         """Returns which of the rows have a matching."""
         assert self.matcher
@@ -133,7 +151,8 @@ class Stages:
             shots = self._sweep(job, np.arange(len(job.events)), True, rungs, is_review=True)
             gaps = np.minimum(earlier, shots["gap"])
             gaps = np.where(gaps < NO_GAP, gaps, np.abs(job.guesses))
-            found.gaps[:] = np.where(found.settled, gaps, 0)
+            most = np.where(found.settled, np.inf, self._steering.settings.unsettled_gap * (shots["agreements"] > 0))
+            found.gaps[:] = np.minimum(gaps, most)
         if not found.settled.all():  # Drops the escapes.
             word, bit = divmod(len(self.table.odds), 64)
             found.errors[:, word] &= np.uint64((1 << bit) - 1)
@@ -154,9 +173,8 @@ class Stages:
 
     def solve(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
         """A shot that is not settled may have events left unexplained."""
-        job, plan = self._job(events, scope, bench), self._steering.quick
-        if "graph" in self.__dict__ or (np.bitwise_count(events).sum(axis=1) <= plan.events).any():
-            bench.settle(self.graph, plan, events, job.found)
+        job = self._job(events, scope, bench)
+        self._sweep_quickly(job)
         if not job.found.settled.all():
             rows = np.flatnonzero(~job.found.settled)
             if self.matcher:
@@ -167,9 +185,11 @@ class Stages:
         return self._finish(job, request)
 
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
-        """For tables that serve one shot. Only the frontier's are worth building, unless it labours."""
+        """For tables that serve one shot. Matching's are worth building only if the sweeps labour."""
         job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
-        job.found.settled[:] = self._sweep(job, row, False, rungs[:2])["settled"]
+        bench.settle(self.graph, self._steering.quick._replace(proposes=True), events, job.found)
+        if not job.found.settled.all():
+            job.found.settled[:] = self._sweep(job, row, True, rungs[:2])["settled"]
         if not job.found.settled.all():
             answered = np.ones(1, np.bool_)
             if self.matcher:
@@ -181,7 +201,7 @@ class Stages:
         """Builds and runs every stage."""
         count, row = self.table.count, np.arange(1)
         job = self._job(np.zeros((1, (count + 63) // 64), np.uint64), Scope(count, count), bench)
-        bench.settle(self.graph, self._steering.quick, job.events, job.found)
+        bench.settle(self.graph, self.quick_plan, job.events, job.found)
         if self.matcher:
             self._settle_by_matching(job, row, Request(polished=True))
         self._sweep(job, row, True, self._steering.ladder if self.matcher else self.ladder)

@@ -21,12 +21,12 @@ class Plan(NamedTuple):
     """settings.py says what each is for."""
 
     events: int
+    proposes: bool  # Shots with more events get one sweep, which does not settle them.
     states: int
     sweeps: int
     patience: int
     branchings: int
-    overlaps: int
-    overlap_lead: np.float32
+    hidden_lead: np.float32
     spread: np.float32
     step: np.float32
     lead: np.float32
@@ -55,14 +55,14 @@ def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: fl
     Less too between two close classes that each sum many paths, since those that were dropped could tip the sums.
     """
     path = beam.paths[2 * state]
-    entropy, flips, index, entry = -path.cost, 0, path.mechanism, path.parent
+    cost, flips, index, entry = np.float32(0), 0, path.mechanism, path.parent
     while index >= 0:
         mechanism = graph.mechanisms[index]
-        entropy, flips = entropy + mechanism.cost, flips + mechanism.end - mechanism.begin
+        cost, flips = cost + mechanism.cost, flips + mechanism.end - mechanism.begin
         index, entry = beam.trail[entry, 0], beam.trail[entry, 1]
     closeness = max(1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap, 0)
-    hidden = max((flips - events) // 2 - plan.overlaps, 0)
-    return np.float32(lead - closeness * min(entropy * plan.close_slope, plan.close_lead) - hidden * plan.overlap_lead)
+    tie, hidden = min((cost - path.cost) * plan.close_slope, plan.close_lead), cost * (1 - events / max(flips, 1))
+    return np.float32(lead - closeness * tie - hidden * plan.hidden_lead)
 
 
 @spliced
@@ -74,11 +74,12 @@ def _settle(graph: Graph, beam: Beam, guide: Guide, plan: Plan, count: int, foun
         how = Sweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
         state, lead = sweep(graph, beam, guide, how)
         lead = _lead_that_counts(graph, beam, plan, state, lead, count)
-        if lead >= plan.lead or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
+        if lead >= plan.lead or count > plan.events or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
             break
         spread += min(plan.lead - lead, plan.spread) + plan.step
     set_quick_prices(graph, guide, count, True)
-    path, found.settled[row] = beam.paths[2 * state], lead >= plan.lead  # A sweep that needed an escape has no lead.
+    path = beam.paths[2 * state]
+    found.settled[row] = lead >= plan.lead and count <= plan.events  # A sweep that needed an escape has no lead.
     if found.settled[row]:
         found.gaps[row] = beam.paths[2 * state + 1].cost - path.cost
     mechanism, entry = path.mechanism, path.parent
@@ -100,7 +101,7 @@ def settle(graph_arrays: Graph, work_arrays: Workspace, plan: Plan, events: np.n
             while bits:
                 guide.listed[count] = 64 * word + lowest_bit(bits)
                 bits, count = bits & bits - np.uint64(1), count + 1
-        if count <= plan.events:
+        if count <= plan.events or plan.proposes:
             _settle(graph, beam, guide, plan, count, found, row)
         if beam.counts[BRANCHINGS] > limit:
             return row + 1
