@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
     from dstrellis.trellis.decoder import TrellisDecoder
-    from dstrellis.trellis.stream import TrellisStream
+    from dstrellis.trellis.long.stream import TrellisStream
 
 __all__ = [
     "ConvolutionalCode",

@@ -22,9 +22,9 @@ from dstrellis.plugin.compiled import CompiledTrellis
 from dstrellis.progress import Progress
 from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact.ordering import forget_orders
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
-from dstrellis.trellis.search.engine import Search
 
 Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 BATCH = 1024

@@ -23,9 +23,9 @@ from dstrellis.trellis.exact.engine import Exact
 from dstrellis.trellis.exact.kernels.passes import FORCED, with_zero_bit
 from dstrellis.trellis.exact.minimal_span import MinimalSpan
 from dstrellis.trellis.exact.ordering import column_order
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
-from dstrellis.trellis.search.engine import Search
 from dstrellis.trellis.search.stages import Stages
 
 Facts = dict[str, object]

@@ -10,12 +10,12 @@ import scipy.sparse
 from dstrellis.analysis.peers import BEST_OSD
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import unpack
+from dstrellis.trellis.long.engine import Search
+from dstrellis.trellis.long.sliding import columns_of
 from dstrellis.trellis.problem import Columns, Problem
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
 from dstrellis.trellis.samples import sample_events
-from dstrellis.trellis.search.engine import Search
-from dstrellis.trellis.search.sliding import columns_of
 
 _MOST_FOR_OSD = 50_000_000  # detectors times mechanisms. Past that, one shot takes it seconds.
 _SAMPLE_BITS = 1 << 28

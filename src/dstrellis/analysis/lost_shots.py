@@ -12,9 +12,9 @@ import stim
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import to_words, unpack
 from dstrellis.trellis.decoder import MAX_EFFORT
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import modulo_two, parity_matrix
-from dstrellis.trellis.search.engine import Search
 
 LOST_BY = 10  # An answer this much heavier than the error that occurred is 22,000 times less likely.
 _MOST_LOST = 1e-3  # of the shots

@@ -15,9 +15,9 @@ from dstrellis.optimizing.settings import Settings
 from dstrellis.optimizing.wiring import noise_at
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import to_words
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import problem_from_dem
-from dstrellis.trellis.search.engine import Search
 
 _STEPS_A_BRANCHING, _DETECTORS_A_STEP, _STEPS_A_MECHANISM = 16, 2, 500
 _PILOT_SHARE = 0.05

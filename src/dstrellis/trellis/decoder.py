@@ -11,12 +11,12 @@ from dstrellis.trellis.bits import checked_packed, to_words, unpack
 from dstrellis.trellis.cache import SyndromeCache
 from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact.engine import Exact
-from dstrellis.trellis.folding import Folding
+from dstrellis.trellis.long.courses import Courses
+from dstrellis.trellis.long.engine import Search
+from dstrellis.trellis.long.loops import Folding
+from dstrellis.trellis.long.stream import TrellisStream
 from dstrellis.trellis.merging import Merging
 from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
-from dstrellis.trellis.search.courses import Courses
-from dstrellis.trellis.search.engine import Search
-from dstrellis.trellis.stream import TrellisStream
 from dstrellis.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")

@@ -12,7 +12,7 @@ from oracles import Enumeration, excess, failures, gap_of, matrices_of, sample, 
 
 from dstrellis import Experiment, TrellisDecoder, sinter_decoders, trellis_decoder
 from dstrellis.trellis.bits import pack, to_words
-from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.search.settings import Settings
 
 

@@ -2,11 +2,11 @@
 
 import functools
 
-from dstrellis.trellis.folding import Folding
+from dstrellis.trellis.long.engine import Search
+from dstrellis.trellis.long.loops import Folding
+from dstrellis.trellis.long.sliding import Pattern
 from dstrellis.trellis.problem import Problem
-from dstrellis.trellis.search.engine import Search
 from dstrellis.trellis.search.settings import Settings
-from dstrellis.trellis.search.sliding import Pattern
 
 MAX_DETECTORS = 10**12
 _FEWEST_TURNS, _MOST_TURNS = 8, 256

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.trellis.bits import ImpossibleShot, pack, unpack
-from dstrellis.trellis.folding import Repeat
+from dstrellis.trellis.long.loops import Repeat
+from dstrellis.trellis.long.sliding import Answers, Pattern, Sliding
 from dstrellis.trellis.problem import Problem, parity_matrix
 from dstrellis.trellis.samples import sample_events
 from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.settings import Settings
-from dstrellis.trellis.search.sliding import Answers, Pattern, Sliding
 from dstrellis.trellis.search.stages import Request
 
 _CHUNK_BYTES = 32 << 20

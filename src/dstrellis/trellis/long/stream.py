@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dstrellis.trellis.bits import checked_packed, pack, to_words, unpack
-from dstrellis.trellis.search.courses import Courses
-from dstrellis.trellis.search.engine import Search
+from dstrellis.trellis.long.courses import Courses
+from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.search.stages import Request
 
 

@@ -10,17 +10,17 @@ import scipy.sparse
 
 from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
-from dstrellis.trellis.folding import Repeat
+from dstrellis.trellis.long.kernels.placing import apply_errors, place_events, take_events
+from dstrellis.trellis.long.loops import Repeat
+from dstrellis.trellis.long.rescue import Rescue
+from dstrellis.trellis.long.windows import Shape, Window, cut, detector_places
 from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.trellis.search.bench import Bench
 from dstrellis.trellis.search.frontier.kernels.judging import Scope
-from dstrellis.trellis.search.kernels.placing import apply_errors, place_events, take_events
 from dstrellis.trellis.search.quick.kernels.shots import Found
-from dstrellis.trellis.search.rescue import Rescue
 from dstrellis.trellis.search.settings import Settings, Steering, typical_cost
 from dstrellis.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
 from dstrellis.trellis.search.stages import Request, Stages
-from dstrellis.trellis.search.windows import Shape, Window, cut, detector_places
 
 _MOST_COST = 100.0
 

@@ -1,0 +1,1 @@
+"""The numba kernels that prepare a window."""
