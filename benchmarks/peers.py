@@ -34,8 +34,9 @@ floquet:circuit:8:0.007:6 floquet:circuit:4:0.003:12 stability:phenomenological:
 stability:phenomenological:6:0.015:90 bicycle:flips:756:0.06 bicycle:depolarizing:360:0.095
 bicycle:phenomenological:288:0.04:6 bicycle:circuit:108:0.005:10 bicycle:circuit:288:0.006:8 product:flips:32:0.045
 product:depolarizing:28:0.07 product:phenomenological:20:0.02:5 lifted:flips:78:0.055 lifted:depolarizing:42:0.085
-surface:flips:11:0.025 toric:flips:12:0.03 surface:depolarizing:7:0.02 color:flips:13:0.03 color:phenomenological:5:0.006:60
-repetition:circuit:9:0.012:40 stability:phenomenological:6:0.003:9 bicycle:flips:144:0.025
+surface:flips:11:0.025 toric:flips:12:0.03 surface:depolarizing:7:0.02 color:flips:13:0.03
+color:phenomenological:5:0.006:60 repetition:circuit:9:0.012:40 stability:phenomenological:6:0.003:9
+bicycle:flips:144:0.025
 """
 # Mechanisms, past which a peer would get through only a few shots, and is left out.
 MOST = {"relay-bp-long": 3_000, "relay-bp": 12_000, "ldpc-bposd": 12_000, "ldpc-bplsd-serial": 12_000, "ldpc": 40_000}

@@ -10,6 +10,7 @@ from dstrellis.trellis.threads import in_threads
 
 MAX_ENTRIES = 1 << 17
 MAX_BYTES = 32 << 20
+_MOST_WORDS = 256  # Longer syndromes hardly ever come twice.
 
 
 class SyndromeCache:
@@ -19,7 +20,8 @@ class SyndromeCache:
         self._arguments = decode, event_bits, value_bytes
         self._decode, self._count = decode, 0
         words = (event_bits + 63) // 64
-        capacity = max(1, min(MAX_ENTRIES, MAX_BYTES // (8 * words + value_bytes + 16)))
+        capacity = min(MAX_ENTRIES, MAX_BYTES // (8 * words + value_bytes + 16))
+        capacity *= words <= _MOST_WORDS
         self._keys = np.empty((capacity, words), np.uint64)
         self._values = np.empty((capacity, value_bytes), np.uint8)
         self._table = np.empty(2 << (capacity - 1).bit_length(), np.int32)
@@ -33,6 +35,8 @@ class SyndromeCache:
         self._count = 0
 
     def __call__(self, events: np.ndarray, threads: int = 1) -> np.ndarray:
+        if not len(self._keys):
+            return in_threads(threads, self._decode, events)
         step = max(1, len(self._keys) // 4)
         if len(events) <= step:
             return self._look_up(events, 0, threads)

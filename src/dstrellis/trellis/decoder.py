@@ -12,11 +12,11 @@ from dstrellis.trellis.cache import SyndromeCache
 from dstrellis.trellis.choice import choose_method
 from dstrellis.trellis.exact.engine import Exact
 from dstrellis.trellis.long.courses import Courses
-from dstrellis.trellis.long.engine import Search
-from dstrellis.trellis.long.loops import Folding
+from dstrellis.trellis.long.engine import Queries, Search
+from dstrellis.trellis.long.loops import has_loop
 from dstrellis.trellis.long.stream import TrellisStream
-from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import Problem, checked_priors, problem_from_dem, problem_from_matrices
+from dstrellis.trellis.merging import Merging, Model
+from dstrellis.trellis.problem import Problem, checked_priors, problem_from_matrices
 from dstrellis.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")
@@ -52,15 +52,14 @@ class TrellisDecoder:
     def __init__(self, problem: Problem | stim.DetectorErrorModel, *, method: str, effort: float, merge: bool) -> None:
         """Use one of the `from_*` constructors."""
         require_settings(method, effort)
-        self._model, self._merge, self._effort, self.method = problem, merge, effort, method
-        self._folded = self._fold() if method in ("auto", "search") else None
-        self.num_observables = problem.num_observables
-        self.num_mechanisms = self._folding.num_mechanisms if self._folded else len(self._merging.priors)
-        self.num_detectors = problem.num_detectors
-        if self._folded:
-            self.method = "search"
-            return
-        if method == "auto":
+        self._model, self._effort, self.method = Model(problem, merge=merge), effort, method
+        self.num_detectors, self.num_observables = self._model.num_detectors, self._model.num_observables
+        self.num_mechanisms = self._model.num_mechanisms
+        is_long = self.num_mechanisms > _MOST_UNROLLED and method in ("auto", "search")
+        if is_long and has_loop(problem) and self._courses.own.repeats:
+            self.method, self._search = "search", self._courses
+            _ = self._courses.own.stand_in.search
+        elif method == "auto":
             self.method, engine = choose_method(self._merging.problem, effort)
             setattr(self, "_exact" if isinstance(engine, Exact) else "_search", engine)
         # Everything is built now, so that a refusal comes before any shots are taken.
@@ -71,12 +70,6 @@ class TrellisDecoder:
             self._predict = getattr(self._exact, self.method)
             _ = self._exact.class_trellis if self.method == "ml" else self._exact.trellis
         self._cache = SyndromeCache(self._predict, self.num_detectors, (self.num_observables + 7) // 8)
-
-    def _fold(self) -> Search | None:
-        if isinstance(self._model, Problem) or self._model.num_errors <= _MOST_UNROLLED or not self._folding.loops:
-            return None
-        search = self._courses.own
-        return search if search.repeats and not search.uses_heralds else None
 
     @property
     def is_exact(self) -> bool:
@@ -115,35 +108,25 @@ class TrellisDecoder:
         """
         return cls(problem_from_matrices(check_matrix, priors, observables), method=method, effort=effort, merge=False)
 
-    @functools.cached_property
+    @property
     def _merging(self) -> Merging:
-        problem = self._model if isinstance(self._model, Problem) else problem_from_dem(self._model)
-        return Merging(problem, merge=self._merge)
-
-    @functools.cached_property
-    def _folding(self) -> Folding:
-        assert isinstance(self._model, stim.DetectorErrorModel)
-        return Folding(self._model)
+        return self._model.merging
 
     @functools.cached_property
     def _courses(self) -> Courses:
-        return Courses(self._merging.problem if isinstance(self._model, Problem) else self._folding, self._effort)
+        return Courses(self._model, self._effort)
 
     @functools.cached_property
     def _exact(self) -> Exact:
         return Exact(self._merging.problem)
 
     @functools.cached_property
-    def _search(self) -> Search:
-        return Search(self._merging.problem, self._effort, pattern=self._courses.pattern if self._folded else None)
-
-    def _search_for(self, priors: np.ndarray | None) -> Search:
-        return self._folded if self._folded and priors is None else self._search
+    def _search(self) -> Queries:
+        return Search(self._merging.problem, self._effort)
 
     def _warm_up(self) -> None:
-        """Builds all stages of the search, which otherwise wait for a shot that needs them."""
         if not self.is_exact:
-            self._search_for(None).sliding.warm_up()
+            self._search.warm_up()
 
     def _inputs(self, shots: Any, bit_packed: bool, priors: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """The kernels' words, and the priors of the merged columns."""
@@ -165,8 +148,6 @@ class TrellisDecoder:
 
     def _predictions(self, events: np.ndarray, priors: np.ndarray | None, threads: int) -> np.ndarray:
         require_threads(threads)
-        if self._folded:
-            return in_threads(threads, self._search_for(priors).predict, events, priors)
         return self._cache(events, threads) if priors is None else in_threads(threads, self._predict, events, priors)
 
     def decode(self, syndrome: Any, *, priors: Any = None) -> np.ndarray:
@@ -260,7 +241,7 @@ class TrellisDecoder:
             raise ValueError(f"up_to must be a positive number, not {up_to!r}.")
         events, columns = self._inputs(shots, bit_packed_shots, priors)
         if not self.is_exact:
-            return in_threads(threads, functools.partial(self._search_for(columns).gaps, up_to=up_to), events, columns)
+            return in_threads(threads, functools.partial(self._search.gaps, up_to=up_to), events, columns)
         gaps = self._exact.class_gaps if self.method == "ml" else self._exact.weight_gaps
         return in_threads(threads, gaps, events, columns)
 
@@ -275,7 +256,7 @@ class TrellisDecoder:
         events, columns = self._inputs(shots, bit_packed_shots, priors)
         if self.is_exact:
             return np.ones(len(events), np.bool_)
-        return in_threads(threads, self._search_for(columns).settled, events, columns)
+        return in_threads(threads, self._search.settled, events, columns)
 
     def observable_marginals(
         self, shots: Any, *, bit_packed_shots: bool = False, priors: Any = None, threads: int = 1

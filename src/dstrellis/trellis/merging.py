@@ -1,9 +1,12 @@
 """Mechanisms with the same effect act as one column. This maps between the two views."""
 
+import functools
+
 import numpy as np
 import scipy.sparse
+import stim
 
-from dstrellis.trellis.problem import Problem, random_keys, xor_by_column
+from dstrellis.trellis.problem import Problem, problem_from_dem, random_keys, unrolled_size, xor_by_column
 
 
 def _either(p: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -70,3 +73,18 @@ class Merging:
         if_even = priors * others / np.maximum(1 - odd, tiny)
         column = posteriors[..., self.column_of]
         return column * if_odd + (1 - column) * if_even
+
+
+class Model:
+    """What a decoder was given. It is unrolled and merged only when that is needed."""
+
+    def __init__(self, source: Problem | stim.DetectorErrorModel, *, merge: bool) -> None:
+        self.source, self._merge = source, merge
+        self.num_detectors, self.num_observables = source.num_detectors, source.num_observables
+        self.num_mechanisms = source.num_mechanisms if isinstance(source, Problem) else unrolled_size(source)[0]
+
+    @functools.cached_property
+    def merging(self) -> Merging:
+        return Merging(
+            self.source if isinstance(self.source, Problem) else problem_from_dem(self.source), merge=self._merge
+        )

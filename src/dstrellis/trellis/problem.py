@@ -47,6 +47,10 @@ class Columns(NamedTuple):
     labels: np.ndarray  # int64
     costs: np.ndarray  # float64
 
+    def checks(self, count: int) -> scipy.sparse.csc_array:
+        entries = np.ones(len(self.rows), np.uint8), self.rows, self.starts
+        return scipy.sparse.csc_array(entries, shape=(count, len(self.costs)))
+
 
 def parity_matrix(rows: Any, columns: Any, shape: tuple[int, int]) -> scipy.sparse.csc_array:
     """The binary matrix with ones at the given places. A place given twice cancels."""
@@ -112,7 +116,7 @@ def _binary_matrix(matrix: Any, name: str) -> scipy.sparse.csc_array:
     return parity_matrix(entries.row[ones], entries.col[ones], entries.shape)
 
 
-def _refuse_past(count: int, limit: int, things: str) -> None:
+def refuse_past(count: int, limit: int, things: str) -> None:
     if count > limit:
         raise ValueError(f"The error model has {count:,} {things}, and the limit is {limit:,}.")
 
@@ -121,8 +125,8 @@ def problem_from_matrices(check_matrix: Any, priors: Any, observables: Any) -> P
     """Without `observables`, each mechanism is its own observable."""
     checks = _binary_matrix(check_matrix, "check matrix")
     count = checks.shape[1]
-    _refuse_past(count, MAX_MECHANISMS, "mechanisms")
-    _refuse_past(checks.shape[0], MAX_DETECTORS, "detectors")
+    refuse_past(count, MAX_MECHANISMS, "mechanisms")
+    refuse_past(checks.shape[0], MAX_DETECTORS, "detectors")
     if observables is None:
         observables = scipy.sparse.eye_array(count, dtype=np.uint8)
     observables = _binary_matrix(observables, "observables matrix")
@@ -153,9 +157,9 @@ def unrolled_size(block: stim.DetectorErrorModel, depth: int = 0) -> tuple[int, 
 def refuse_oversized(dem: stim.DetectorErrorModel) -> None:
     """Raises ValueError, without unrolling anything, if the model is past the size limits."""
     errors, shift = unrolled_size(dem)
-    _refuse_past(errors, MAX_MECHANISMS, "mechanisms")
-    _refuse_past(max(shift, dem.num_detectors), MAX_DETECTORS, "detectors")
-    _refuse_past(dem.num_observables, MAX_OBSERVABLES, "observables")
+    refuse_past(errors, MAX_MECHANISMS, "mechanisms")
+    refuse_past(max(shift, dem.num_detectors), MAX_DETECTORS, "detectors")
+    refuse_past(dem.num_observables, MAX_OBSERVABLES, "observables")
 
 
 def _unrolled(block: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray, int]:
@@ -171,7 +175,7 @@ def _unrolled(block: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray, i
         if isinstance(item, stim.DemRepeatBlock):
             body_priors, body_entries, step = _unrolled(item.body_copy())
             size += item.repeat_count * len(body_entries)
-            _refuse_past(size, MAX_TARGETS, "or more targets")
+            refuse_past(size, MAX_TARGETS, "or more targets")
             if len(body_priors):
                 turn = np.arange(item.repeat_count)[:, None]
                 mechanism, target = body_entries.T

@@ -20,6 +20,4 @@ def sample_events(checks: scipy.sparse.csc_array, priors: np.ndarray, shots: int
 
 
 def sample_of(columns: Columns, count: int, shots: int) -> np.ndarray:
-    entries = np.ones(len(columns.rows), np.uint8), columns.rows, columns.starts
-    checks = scipy.sparse.csc_array(entries, shape=(count, len(columns.costs)))
-    return sample_events(checks, scipy.special.expit(-columns.costs), shots)
+    return sample_events(columns.checks(count), scipy.special.expit(-columns.costs), shots)

@@ -80,7 +80,7 @@ def test_a_heralded_shot_gets_one_mechanism_a_herald():
     decoder, checks = TrellisDecoder.from_detector_error_model(dem, method="search"), matrices_of(dem)[0]
     shots = circuit.compile_detector_sampler(seed=1).sample(20)
     errors = decoder.decode_batch_to_errors(shots)
-    assert decoder._search._heralds
+    assert decoder._search.sliding.windows[0].solver.heralds
     np.testing.assert_array_equal(errors @ checks.T & 1, shots)
     np.testing.assert_array_equal(errors.sum(axis=1), shots[:, : len(data)].sum(axis=1))
 
@@ -95,4 +95,4 @@ def test_inspect_takes_gauge_detectors_and_does_not_count_them_as_faults(cli, tm
 
 def test_the_boundary_of_a_surface_code_is_not_taken_for_erasure():
     decoder = TrellisDecoder.from_detector_error_model(families.model("surface:depolarizing:21:0.14"))
-    assert not decoder._search.uses_heralds and decoder.stream().most_lag
+    assert not decoder._search.sliding.windows[0].solver.heralds

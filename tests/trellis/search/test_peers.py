@@ -108,7 +108,7 @@ def test_folded_models_and_streams_look_far_enough_ahead(dem, monkeypatch):
     theirs, stream = peer_failures("pymatching", dem, events, flips), decoder.stream(shots=600)
     for first in range(0, dem.num_detectors, 100):
         stream.push(events[:, first : first + 100])
-    assert decoder._courses.folding and theirs.sum() >= 5
+    assert decoder._courses.is_open_ended and theirs.sum() >= 5
     assert excess((stream.finish() != flips).any(axis=1), theirs) < 2
 
 

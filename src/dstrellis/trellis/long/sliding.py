@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse
@@ -11,12 +10,12 @@ import scipy.sparse
 from dstrellis.jit.hashing import CLASS_BITS
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
 from dstrellis.trellis.long.kernels.placing import apply_errors, place_events, take_events
-from dstrellis.trellis.long.loops import Repeat
 from dstrellis.trellis.long.rescue import Rescue
 from dstrellis.trellis.long.windows import Shape, Window, cut, detector_places
 from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.trellis.search.bench import Bench
 from dstrellis.trellis.search.frontier.kernels.judging import Scope
+from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.settings import Settings, Steering, typical_cost
 from dstrellis.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
@@ -29,6 +28,14 @@ class Answers(NamedTuple):
     effects: np.ndarray  # packed
     gaps: np.ndarray  # to the closest rival class that the search came across
     settled: np.ndarray
+
+
+class Route(Protocol):
+    """The windows of an experiment, in order. One may come many times."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, step: int, /) -> Window: ...
 
 
 def _costs(priors: np.ndarray) -> np.ndarray:
@@ -68,7 +75,8 @@ class Pattern(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, settings: Settings, effort: float, period: int) -> "Pattern":
         columns = columns_of(problem.select(_searchable(problem)))
-        return cls(Shape.of(columns, problem.num_detectors, settings, effort, period), typical_cost(columns.costs))
+        quiet = heralds.quiet if (heralds := Heralds.find(columns, problem.num_detectors)) else columns
+        return cls(Shape.of(quiet, problem.num_detectors, settings, effort, period), typical_cost(columns.costs))
 
 
 class Sliding:
@@ -128,13 +136,8 @@ class Sliding:
     def _solve(self, window: Window, events: np.ndarray, priors: np.ndarray | None, request: Request) -> Found:
         final = window.solver.count if window.is_last else self.shape.stride
         scope = Scope(final + self.shape.reach, final)
-        if priors is None or not len(events):
-            return window.solver.solve(events, scope, request, self.bench)
-        shots = (
-            window.solver.solve_at(costs, events[shot : shot + 1], scope, request, self.bench)
-            for shot, costs in enumerate(_costs(priors[:, window.columns]))
-        )
-        return Found(*map(np.concatenate, zip(*shots, strict=True)))
+        costs = None if priors is None else _costs(priors[:, window.columns])
+        return window.solver.solve(events, costs, scope, request, self.bench)
 
     def _rescued(self, window: Window, placed: np.ndarray, at: int) -> np.ndarray | None:
         """Clears the events that the window should have, if any shot has some left, and returns the errors for that."""
@@ -171,14 +174,6 @@ class Sliding:
             _apply(errors, self._columns, effects, out)
         return found
 
-    def count_steps(self, repeats: Sequence[Repeat]) -> int:
-        return len(self.windows) + sum(repeat.times for repeat in repeats)
-
-    def window_at(self, step: int, repeats: Sequence[Repeat]) -> Window:
-        for window, times in repeats:
-            step -= min(max(step - window, 0), times)
-        return self.windows[step]
-
     def _start(self, given: np.ndarray, placed: np.ndarray, effects: scipy.sparse.csc_array, out: np.ndarray) -> None:
         errors, columns = (
             np.broadcast_to(given, (len(out), given.shape[1])).copy(),
@@ -187,21 +182,12 @@ class Sliding:
         _apply(errors, columns, self._checks, placed)
         _apply(errors, columns, effects, out)
 
-    @functools.cached_property
-    def given_effects(self) -> tuple[np.ndarray | None, np.ndarray]:
-        """Of the likely mechanisms: their events, if there are any, and one row of packed observables."""
-        count, flips = len(self.places), np.zeros((1, (self._problem.num_observables + 7) // 8), np.uint8)
-        if (given := self._usual[0]) is None:
-            return None, flips
-        self._start(given, events := np.zeros((1, count // 64 + 1), np.uint64), self._problem.observables, flips)
-        return unpack(events.view(np.uint8)[0], count), flips
-
     def warm_up(self) -> None:
         """Loads the kernels and takes the memory, so that no later window waits for that."""
         observables, placed = self._problem.observables, np.zeros((1, len(self.places) // 64 + 1), np.uint64)
         for window in {window.solver: window for window in self.windows}.values():
             window.solver.stages.warm_up(self.bench)
-            self.decide(window, placed, 0, None, Request(), observables, self.given_effects[1].copy())
+            self.decide(window, placed, 0, None, Request(), observables, np.zeros((1, observables.shape[0]), np.uint8))
 
     def decode(
         self,
@@ -209,7 +195,7 @@ class Sliding:
         priors: np.ndarray | None,
         effects: scipy.sparse.csc_array,
         request: Request,
-        repeats: Sequence[Repeat] = (),
+        route: Route | None = None,
     ) -> Answers:
         """`effects` has a column for each mechanism."""
         shots, placed = len(events), np.zeros_like(events) if self.is_reordered else events.copy()
@@ -220,8 +206,8 @@ class Sliding:
         if given is not None:
             self._start(given, placed, effects, out)
         gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
-        for step in range(self.count_steps(repeats)):
-            window = self.window_at(step, repeats)
-            found = self.decide(window, placed, step * self.shape.stride, priors, request, effects, out)
+        route = self.windows if route is None else route
+        for step in range(len(route)):
+            found = self.decide(route[step], placed, step * self.shape.stride, priors, request, effects, out)
             gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
         return Answers(out, gaps, settled)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from dstrellis.trellis.bits import checked_packed, pack, to_words, unpack
-from dstrellis.trellis.long.courses import Courses
-from dstrellis.trellis.long.engine import Search
+from dstrellis.trellis.long.courses import Course, Courses
 from dstrellis.trellis.search.stages import Request
 
 
@@ -30,18 +29,15 @@ class TrellisStream:
 
     def __init__(self, courses: Courses, shots: int | None) -> None:
         """Use `TrellisDecoder.stream`."""
-        if courses.own.uses_heralds:
-            raise ValueError("A stream cannot take this much heralded erasure. Use decode_batch.")
         self._courses, self._shots, self._shape = courses, shots, courses.pattern.shape
-        self._search, self._held = courses.open_ended
+        self._course, self._held = courses.open_ended
         self._received = self._decided = self._step = 0
         self._finished = False
         # From the first undecided detector on. A correction can reach a little past a window.
         self._events = np.zeros((shots or 1, self.most_lag + 1 + 2 * self._shape.reach), np.bool_)
-        self._given, flips = self._search.sliding.given_effects
-        self._flips = np.repeat(flips, len(self._events), axis=0)
+        self._flips = np.repeat(courses.own.unseen_flips[None], len(self._events), axis=0)
         self._correction = self._unpacked()
-        self._search.sliding.warm_up()
+        self._course.stand_in.search.warm_up()
 
     @property
     def received(self) -> int:
@@ -59,7 +55,7 @@ class TrellisStream:
         return self._shape.length + self._held - 1
 
     def _unpacked(self) -> np.ndarray:
-        bits = unpack(self._flips, self._search.problem.num_observables).view(np.uint8)
+        bits = unpack(self._flips, self._course.stand_in.problem.num_observables).view(np.uint8)
         return bits[0] if self._shots is None else bits
 
     def _checked(self, events: Any) -> np.ndarray:
@@ -72,31 +68,32 @@ class TrellisStream:
         events = events.reshape(len(self._events), -1)
         if events.dtype != np.bool_:
             events = unpack(checked_packed(events, events.shape[1], bit_packed=False), events.shape[1])
-        if not self._courses.is_open_ended and self._received + events.shape[1] > self._search.num_detectors:
-            raise ValueError(f"The model has only {self._search.num_detectors:,} detectors, and no loop to go on with.")
+        if not self._courses.is_open_ended and self._received + events.shape[1] > self._course.num_detectors:
+            raise ValueError(f"The model has only {self._course.num_detectors:,} detectors, and no loop to go on with.")
         return events
 
-    def _decide(self, search: Search) -> None:
+    def _decide(self, course: Course) -> None:
         """One window."""
-        sliding, width = search.sliding, self._events.shape[1]
-        window, words = sliding.window_at(self._step, search.repeats), to_words(pack(self._events), width)
+        stand_in, window, width = course.stand_in, course[self._step], self._events.shape[1]
+        given = np.zeros(width, np.bool_)
+        given[: window.solver.count] = stand_in.given_events[window.begin : window.begin + window.solver.count]
+        search, words = stand_in.search, to_words(pack(self._events ^ given), width)
         self._finished = True  # in case of Ctrl-C or an impossible shot, which would leave the corrections half made
-        sliding.decide(window, words, 0, None, Request(), search.problem.observables, self._flips)
-        self._events[:, : -self._shape.stride] = unpack(words.view(np.uint8), width)[:, self._shape.stride :]
+        search.sliding.decide(window, words, 0, None, Request(), search.problem.observables, self._flips)
+        self._flips ^= stand_in.given_flips[window.begin]
+        self._events[:, : -self._shape.stride] = (unpack(words.view(np.uint8), width) ^ given)[:, self._shape.stride :]
         self._events[:, -self._shape.stride :] = False
         self._step, self._decided = self._step + 1, min(self._decided + self._shape.stride, self._received)
         self._correction, self._finished = self._unpacked(), False
 
     def _take(self, events: np.ndarray) -> None:
-        if self._given is not None:
-            events = events ^ self._given[self._received : self._received + events.shape[1]]
         while events.shape[1]:
             lag = self._received - self._decided
             count = min(events.shape[1], self.most_lag + 1 - lag)
             self._events[:, lag : lag + count] ^= events[:, :count]
             events, self._received = events[:, count:], self._received + count
             if lag + count > self.most_lag:
-                self._decide(self._search)
+                self._decide(self._course)
 
     def push(self, events: Any) -> np.ndarray:
         """Takes the next detection events, 0 or 1, and returns the observables' correction so far, as uint8.
@@ -109,15 +106,17 @@ class TrellisStream:
     def finish(self, events: Any = None) -> np.ndarray:
         """Takes the last events, if any are left, and returns the prediction.
 
-        If the model has a `repeat` block, the experiment may have run it any number of times. A number other than
-        the model's own can cost a fraction of a second here, once for each decoder.
+        If the model has a `repeat` block, the experiment may have any whole number of cycles, however many of them
+        make a turn. A number other than the model's own can cost a fraction of a second here, once for each
+        decoder.
         """
         events = self._checked(
             self._events[0 if self._shots is None else slice(None), :0] if events is None else events
         )
-        search = self._courses.ending_at(self._received + events.shape[1])
+        course = self._courses.ending_at(self._received + events.shape[1])
         self._take(events)
-        while self._step < search.sliding.count_steps(search.repeats):
-            self._decide(search)
+        self._flips ^= self._courses.own.unseen_flips ^ course.unseen_flips
+        while self._step < len(course):
+            self._decide(course)
         self._decided, self._finished = self._received, True
-        return self._correction.copy()
+        return self._unpacked()

@@ -1,13 +1,16 @@
 """The search on one window, with its free mechanisms taken out."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dstrellis.trellis.problem import Columns
+from dstrellis.trellis.samples import sample_of
 from dstrellis.trellis.search.bench import Bench
 from dstrellis.trellis.search.frontier.kernels.judging import Scope
+from dstrellis.trellis.search.heralds import Heralds
 from dstrellis.trellis.search.kernels.elimination import Basis, eliminate, reduce_events, restore
 from dstrellis.trellis.search.quick.kernels.shots import Found
 from dstrellis.trellis.search.settings import FREE, Steering
@@ -15,6 +18,8 @@ from dstrellis.trellis.search.stages import Request, Stages
 
 MAX_BASIS_BYTES = 1 << 30
 MAX_NEIGHBOUR_PAIRS = 300_000_000
+_SAMPLE = 8
+_BRANCHINGS_PER_GRAPH, _ENTRIES_PER_BRANCHING = 400, 20  # What building one costs, in branchings.
 
 
 def neighbour_pairs(starts: np.ndarray) -> int:
@@ -50,12 +55,35 @@ class Solver:
         errors = restore(self.columns, origins, basis, events.copy(), found.errors)
         return found._replace(errors=errors, gaps=np.minimum(found.gaps, np.float32(unseen)))
 
-    def solve(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
-        return self._reduced(self.stages.solve, events, scope, request, bench)
+    @functools.cached_property
+    def heralds(self) -> Heralds | None:
+        """They give each shot tables of its own. That pays only where, on a fixed sample, the plain search labours."""
+        if (heralds := Heralds.find(self.columns, self.count)) is None:
+            return None
+        bench, scope = Bench(), Scope(self.count, self.count)
+        rebuilding = _BRANCHINGS_PER_GRAPH + len(self.columns.rows) / _ENTRIES_PER_BRANCHING
+        for events in sample_of(self.columns, self.count, _SAMPLE):
+            self._reduced(self.stages.solve, events[None], scope, Request(), bench)
+            if bench.branchings > _SAMPLE * rebuilding:
+                return heralds
+        return None
 
-    def solve_at(self, costs: np.ndarray, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
-        """One shot, with other costs for the first so many mechanisms."""
-        columns = self.columns._replace(costs=np.concatenate([costs, self.columns.costs[len(costs) :]]))
-        own = Solver(columns, self.count, self._steering)
-        found = own._reduced(own.stages.solve_once, events, scope, request, bench)
-        return found._replace(errors=found.errors[:, : len(columns.costs) // 64 + 1])
+    def solve(
+        self, events: np.ndarray, costs: np.ndarray | None, scope: Scope, request: Request, bench: Bench
+    ) -> Found:
+        """`costs` has a row for each shot, which replaces those of the first so many mechanisms."""
+        if not len(events) or (costs is None and not self.heralds):
+            return self._reduced(self.stages.solve, events, scope, request, bench)
+
+        def once(columns: Columns, shot: np.ndarray) -> Found:
+            own = Solver(columns, self.count, self._steering)
+            found = own._reduced(own.stages.solve_once, shot, scope, request, bench)
+            return found._replace(errors=found.errors[:, : len(columns.costs) // 64 + 1])
+
+        found, usual = [], self.columns.costs
+        for row, shot in enumerate(events[:, None]):
+            own = usual if costs is None else np.concatenate([costs[row], usual[costs.shape[1] :]])
+            found.append(
+                self.heralds.solve(own, shot, once) if self.heralds else once(self.columns._replace(costs=own), shot)
+            )
+        return Found(*map(np.concatenate, zip(*found, strict=True)))
