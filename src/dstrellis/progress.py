@@ -1,8 +1,16 @@
-"""One line of progress on standard error."""
+"""One line of progress on standard error, and notes beside it."""
 
+import logging
 import sys
 import time
 from types import TracebackType
+
+NOTES = logging.getLogger("dstrellis")
+
+
+def note(text: str) -> None:
+    """The command line shows each once. In Python they are logged, at the level INFO."""
+    NOTES.info("%s", text)
 
 
 class Progress:

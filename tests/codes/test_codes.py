@@ -209,7 +209,6 @@ def test_a_matrix_file_as_people_save_it(tmp_path, data):
         ("code", "# pair\nXXI\n\nZIZ\n", "anticommute: line 2 and line 4"),
         ("code", "XXI\nZZ\n", "line 2 has 2 qubits, but line 1 has 3"),
         ("code", "XZQXI\nIXZZX\n", "line 1 has 'Q'"),
-        ("code", "XXI\nIII\n", "line 2 is the identity"),
         ("code", "XXXX ZZZZ", "one stabilizer or several"),
         ("code", "XX\nZZ", "encodes no qubit"),
         ("code", "# nothing", "no rows"),
@@ -220,7 +219,6 @@ def test_a_matrix_file_as_people_save_it(tmp_path, data):
         ("code", "XZZXI first row\nIXZZX\n", "line 1 has 'F'"),
         ("code", "X,,X\nZ,,Z\n", "line 1 has an empty cell"),
         ("strategy", "1 2\n", "line 1 has '2'"),
-        ("strategy", "0" * 18, "line 1 is all zeros"),
     ],
 )
 def test_a_bad_file_names_its_lines(cli, tmp_path, flag, text, message):

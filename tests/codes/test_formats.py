@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dstrellis import StabilizerCode, data_syndrome_code, stabilizer_code
+from dstrellis.cli.main import main
 
 FIVE = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
 XS, ZS = (np.array(part, int) for part in zip(*(stim.PauliString(row).to_numpy() for row in FIVE), strict=True))
@@ -48,6 +49,10 @@ def alist(matrix, padded=True):
     most = [max(map(len, side)) for side in sides]
     lists = [ones + [0] * (top - len(ones)) * padded for side, top in zip(sides, most, strict=True) for ones in side]
     return lines([matrix.T.shape, most, *(map(len, side) for side in sides), *lists])
+
+
+def supports(matrix, first=0):
+    return [(np.flatnonzero(row) + first).tolist() for row in matrix]
 
 
 def printed(matrix, show=str):
@@ -88,6 +93,10 @@ FIVE_FORMS = {
     "spaced": "The [[5,1,3]] code\nx0 z1 z2 x3\nX1 Z2 Z3 X4\nX0,X2,Z3,Z4\nZ4 X3 X1 Z0",
     "from one": "X_1 Z_2 Z_3 X_4\nX₂Z₃Z₄X₅\nX1X3Z4Z5\nZ_{1}X_{2}X_{4}Z_{5}",
     "sparse list": '["X0*Z1*Z2*X3", "X1*Z2*Z3*X4", "X0*X2*Z3*Z4", "Z0*X1*X3*Z4"]',
+    "labelled": "Stabilizers: X0 Z1 Z2 X3\ng2 = X1*Z2*Z3*X4\nS_3: X0*X2*Z3*Z4\nZ0*X1*X3*Z4",
+    "keyed": json.dumps({"d": 3, "logicals": ["XXXXX", "ZZZZZ"], "code": {"stabilizers": FIVE}}),
+    "key for each": json.dumps({f"g{index}": row for index, row in enumerate(FIVE)}),
+    "mat": written(scipy.io.savemat, {"H": np.hstack([XS, ZS]), "n": 5, "note": "perfect"}),
     "signed lower case": "+xzzxi\n-ixzzx\n+xixzz\n+zxixz",
     "i for I": "XZZXi\niXZZX\nXiXZZ\nZXiXZ",
 }
@@ -99,6 +108,18 @@ CSS_FORMS = {
     "headings": f"The [[72,12,6]] code\nX checks\n{lines(HX, '')}\nZ checks:\n{lines(HZ, '')}",
     "comments": f"# H_X\n{lines(HX, ',')}# H_Z\n{lines(HZ, ',')}",
     "json": json.dumps({"hx": HX.tolist(), "hz": HZ.tolist()}),
+    "json with others": json.dumps(
+        {"n": 72, "pcm_x": HX.tolist(), "lx": [[1] * 72], "pcm_z": HZ.tolist(), "xy": [[7, 2]]}
+    ),
+    "qubit lists": json.dumps(
+        {"n": 72, "checks": {"X": supports(HX), "Z": supports(HZ)}, "distance": {"X": {"witness": [1]}}}
+    ),
+    "qubit lists from one": json.dumps({"xChecks": supports(HX, 1), "zChecks": supports(HZ, 1)}),
+    "mat": written(
+        scipy.io.savemat, {"Hz": scipy.sparse.csc_array(HZ * 1.0), "Hx": HX, "Lx": HX[:1]}, do_compression=True
+    ),
+    "zero rows": lines([0 * HX[0], *HX, 0 * HX[0], *HZ]),
+    "prose": f"Hx\n{lines(HX[:5])}# these overlap each Z check evenly\n{lines(HX[5:])}Hz\n{lines(HZ)}",
     "two lists": json.dumps([HX.tolist(), HZ.tolist()]),
     "block diagonal": lines(np.block([[HX, 0 * HX]])) + "\n" + lines(np.block([[0 * HZ, HZ]])),
     "npz": written(np.savez_compressed, Hz=HZ, Hx=HX, lx=HX[:1], note=np.array([{}])),
@@ -112,6 +133,8 @@ WRITERS = {
     "dense market": lambda matrix: written(scipy.io.mmwrite, matrix),
     "alist": alist,
     "alist, checks first": lambda matrix: alist(matrix.T, padded=False),
+    "mat": lambda matrix: written(scipy.io.savemat, {"H": matrix}),
+    "qubit lists": lambda matrix: json.dumps({"n": matrix.shape[1], "checks": supports(matrix)}),
     "npy": lambda matrix: written(np.save, matrix.astype(float)),
     "csr": lambda matrix: written(scipy.sparse.save_npz, scipy.sparse.csr_matrix(matrix)),
     "coo": lambda matrix: written(scipy.sparse.save_npz, scipy.sparse.coo_array(matrix)),
@@ -136,8 +159,30 @@ def test_a_css_code_in_two_files(read, form):
         assert read(WRITERS[form](hx), WRITERS[form](hz)).name == StabilizerCode.from_css(hx, hz).name
 
 
-def test_names_outrank_order(read):
-    assert (read(f"Hz\n{lines(HZ)}Hx\n{lines(HX)}").generators[0] == 2 * HZ[0]).all()
+@pytest.mark.parametrize(
+    "name", ["H%s", "S%s =", "H^%s =", "# %s", "pcm%s:", "%% %s-type stabilizers (36 rows)", "my_%s ="]
+)
+def test_names_outrank_order(read, name):
+    assert (read(f"{name % 'Z'}\n{lines(HZ)}{name % 'X'}\n{lines(HX)}").generators[0] == 2 * HZ[0]).all()
+
+
+def test_other_names_leave_hx_first_and_the_command_says_so(cli, tmp_path, capsys):
+    (tmp_path / "h.txt").write_text(f"first =\n{lines(HX)}second =\n{lines(HZ)}")
+    assert main(["circuits", "--code", "h.txt", "--strategy", "GI1", "--p", "0.01", "0.02", "--out", "c"]) == 0
+    assert capsys.readouterr().err.splitlines() == [
+        "dstrellis: warning: 'first' is taken as Hx and 'second' as Hz, as their names do not say.",
+        "dstrellis: read h.txt as Hx above Hz, which starts at line 39: [[72,12]], with independent checks 30 X, 30 Z.",
+    ]
+
+
+@given(st.sampled_from(["blank line", "headings", "numpy", "nothing between"]), st.data())
+def test_a_comment_of_prose_changes_nothing(tmp_path_factory, form, data):
+    rows, path = CSS_FORMS[form].split("\n"), tmp_path_factory.mktemp("code") / "h"
+    words = st.lists(st.sampled_from(["Hz", "X", "checks", "[[1 0]", "=", "1 1 0", ";"]), max_size=4).map(" ".join)
+    for _ in range(3):
+        rows.insert(data.draw(st.integers(3, len(rows))), f"# see {data.draw(words)}")
+    path.write_text("\n".join(rows))
+    assert stabilizer_code(path).name == StabilizerCode.from_css(HX, HZ).name
 
 
 def test_the_matrix_a_in_a_binary_format(tmp_path):
@@ -223,7 +268,18 @@ REFUSED = [
     (zipped(hx=header_only((10**10,)), hz=b""), "limit"),
     (written(np.save, np.array([{}])), "pickled"),
     (written(np.savez, hx=scipy.sparse.csr_array(HX), hz=HZ), "pickled"),
-    (written(np.savez, a=HX, b=HZ), "two named hx and hz, but it has a, b"),
+    (written(np.savez, a=HX, b=HZ, c=HZ), "two named hx and hz, but it has a, b, c"),
+    (f"# First come the Z checks\n{lines(HZ)}\n{lines(HX)}", "a comment speaks of Z checks"),
+    ("Generators are X0 X1 X2 X3\nZ0 Z1 Z2 Z3", "line 1 has 'GENERATORS'"),
+    ("g1 = XXXX\nLogical X = XXII", "expected only stabilizers"),
+    ('{"X": [[0, 1, 2, 5]], "Z": [[0, 1, 2, 5]]}', "no check has qubit 3"),
+    ('{"n": 3, "X": [[0, 1, 2, 3]], "Z": [[0, 1, 2, 3]]}', "qubit 3, but n is 3"),
+    ('{"X": [[0, 1, 2, 99999999999]], "Z": [[0, 1]]}', "limit"),
+    ('{"hx": [[1, 1, 2, 1]], "hz": [[1, 1, 1, 1]]}', "hx row 1 has 2"),
+    ('{"bulk_checks": ["XXXX"], "edge_checks": ["ZZZZ"]}', "under one key"),
+    ("[" * 200_000, "no rows"),
+    (written(scipy.io.savemat, {"Hx": HX, "Hz": HZ})[:300], "damaged"),
+    (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
     (written(np.savez, hx=HX, hz=HZ.T), "Is one transposed?"),
     (written(np.savez, hx=HX, hz=HZ)[:500], "damaged"),
     (written(np.savez, format="csr", shape=[1, 2], data=[1], indices=[10**9], indptr=[0, 1]), "must be < 2"),

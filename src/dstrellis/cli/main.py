@@ -1,14 +1,18 @@
 """The `dstrellis` command."""
 
 import argparse
+import contextlib
 import importlib
 import importlib.metadata
 import itertools
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+from dstrellis.progress import NOTES
 
 # Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
 _COMMANDS = {
@@ -54,16 +58,37 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"dstrellis: warning: {message}", file=sys.stderr)
+@contextlib.contextmanager
+def _showing_notes() -> Iterator[None]:
+    """Notes and warnings go to standard error, each once."""
+    shown = set[str]()
+
+    def show(text: str) -> None:
+        if text not in shown:
+            shown.add(text)
+            print(f"dstrellis: {text}", file=sys.stderr)
+
+    def take(record: logging.LogRecord) -> bool:
+        show(record.getMessage())
+        return False
+
+    level = NOTES.level
+    NOTES.setLevel(logging.INFO)
+    NOTES.addFilter(take)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: show(f"warning: {message}")
+            yield
+    finally:
+        NOTES.removeFilter(take)
+        NOTES.setLevel(level)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         args = _parser(argv).parse_args(argv)
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with _showing_notes():
             args.run(args)
         sys.stdout.flush()
         return 0

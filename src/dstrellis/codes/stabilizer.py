@@ -139,19 +139,17 @@ def require_equal_lengths(rows: Sequence[Any], labels: Sequence[str], things: st
 
 def code_from_rows(rows: Sequence[np.ndarray], *, name: str = "", labels: Sequence[str] = ()) -> StabilizerCode:
     """Validates F4 rows. `labels` are what errors call them, such as "line 3"."""
-    if not len(rows):
-        raise ValueError("The code has no stabilizers.")
     labels = labels or [f"row {index}" for index in range(len(rows))]
     require_equal_lengths(rows, labels, "qubits")
+    if not (kept := [index for index, row in enumerate(rows) if np.any(row)]):  # The identity measures nothing.
+        raise ValueError("The code has no stabilizers.")
     refuse_oversized_code(len(rows[0]), len(rows))
-    matrix = np.array(rows, np.uint8)
+    matrix, labels = np.array([rows[index] for index in kept], np.uint8), [labels[index] for index in kept]
     if len(clashes := np.argwhere(np.triu(f4.trace_product(matrix, matrix)))):
         pairs = "; ".join(f"{labels[a]} and {labels[b]}" for a, b in clashes[:5])
         raise ValueError(f"Stabilizers must commute, but these anticommute: {pairs}.")
     span, independent, dependent = Span(), [], []
     for index, vector in enumerate(f4.as_integers(f4.to_binary(matrix))):
-        if not vector:
-            raise ValueError(f"{labels[index]} is the identity, which measures nothing.")
         if (product := span.add(vector)) is None:
             independent.append(index)
         else:

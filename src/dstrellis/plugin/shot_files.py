@@ -13,6 +13,7 @@ from dstrellis.text import sniff_encoding
 
 FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
 _READ_BYTES, _MOST_READ_BYTES = 1 << 18, 1 << 25  # Long shots are read 64 at a time, to fill the SIMD lanes.
+MAX_SHOT_BITS = 1 << 26
 _DECODED_BYTES = 1 << 22
 
 
@@ -28,6 +29,10 @@ class ShotReader:
         self._source, self._format, self._scratch = source, format, scratch
         self._detectors, self._observables = detectors, observables
         self._bits = detectors + observables
+        if self._bits > MAX_SHOT_BITS:  # stim's reader crashes the process if it cannot allocate a shot.
+            raise ValueError(
+                f"One shot has {self._bits:,} bits, and the limit is {MAX_SHOT_BITS:,}. Use a stream, in Python."
+            )
         self._most = max(64, min(1 << 16, _DECODED_BYTES * 8 // max(self._bits, 1)) // 64 * 64)
         self.shots, self._read_bytes = 0, min(max(_READ_BYTES, 8 * self._bits * (self._bits > 4096)), _MOST_READ_BYTES)
         if format in ("b8", "ptb64") and not self._bits:

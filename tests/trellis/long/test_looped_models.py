@@ -136,7 +136,7 @@ def test_a_stream_refuses_part_of_a_cycle():
     stream = TrellisDecoder.from_detector_error_model(
         surface_circuit(3, 1e-3, rounds=100).detector_error_model()
     ).stream()
-    with pytest.raises(ValueError, match="Each cycle adds 8, and that is no whole number"):
+    with pytest.raises(ValueError, match="repeats every 8, and they must differ by a multiple"):
         stream.finish(np.zeros(404, bool))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dstrellis.codes import f4
 from dstrellis.codes.convolutional.blocks import require_commuting
 from dstrellis.codes.css import is_pure
-from dstrellis.codes.formats.lines import bare, is_title, split_lines, without_parameters
+from dstrellis.codes.formats.lines import bare, is_title, split_comment, split_lines
 from dstrellis.codes.limits import refuse_oversized_frames
 from dstrellis.codes.stabilizer import require_equal_lengths
 
@@ -68,7 +68,7 @@ def parse_generators(text: str) -> np.ndarray:
     rows: list[Row] = []
     labels: list[str] = []
     for number, line in enumerate(split_lines(text), 1):
-        line, label = bare(line if rows else without_parameters(line)).upper().replace("Ω", "W"), f"line {number}"
+        line, label = bare(line if rows else split_comment(line)[0]).upper().replace("Ω", "W"), f"line {number}"
         line = re.sub("[−–]", "-", line)
         if not line.strip("|-=,; \t") or (not rows and _is_title(line)):
             continue

@@ -1,31 +1,33 @@
-"""numpy's .npy and .npz, and scipy's sparse .npz. Headers are read before arrays, and pickles never."""
+"""numpy's .npy and .npz, scipy's sparse .npz, and MATLAB's .mat. Headers are read before arrays, and pickles never."""
 
 import contextlib
-import dataclasses
 import math
 import pathlib
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Callable, Iterator
+from typing import IO, Any
 
 import numpy as np
+import scipy.io
 import scipy.sparse
 
-from dstrellis.codes.formats.matrix import Matrix, binary_matrix, kind_named, stacked
+from dstrellis.codes.formats.matrix import Matrix, binary_matrix, joined
+from dstrellis.codes.formats.names import Name, chosen
 from dstrellis.codes.limits import refuse_oversized_matrix
 
-NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 MAX_ARRAY_BYTES = 1 << 30
+_DAMAGE = zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, TypeError, RuntimeError
 
 
 @contextlib.contextmanager
-def _reporting_damage() -> Iterator[None]:
+def _reporting_damage(*more: type[Exception]) -> Iterator[None]:
+    kinds: tuple[type[Exception], ...] = (*_DAMAGE, *more)
     try:
         yield
-    except (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, TypeError, RuntimeError) as error:
-        raise ValueError(f"it is damaged, or is not as numpy or scipy writes it ({error}).") from None
+    except kinds as error:
+        raise ValueError(f"it is damaged, or is not as numpy, scipy or MATLAB writes it ({error}).") from None
 
 
 def _check_header(file: IO[bytes]) -> None:
@@ -43,7 +45,7 @@ def _check_header(file: IO[bytes]) -> None:
         raise ValueError(f"an array in it takes {size:,} bytes, and the limit is {MAX_ARRAY_BYTES:,}.")
 
 
-def npy_matrix(path: pathlib.Path) -> Matrix:
+def _npy_matrix(path: pathlib.Path, _: str) -> Matrix:
     with _reporting_damage(), path.open("rb") as file:
         _check_header(file)
         file.seek(0)
@@ -54,13 +56,21 @@ def _sparse_matrix(path: pathlib.Path, shape: np.ndarray) -> Matrix:
     if shape.shape != (2,):
         raise ValueError("the sparse array in it is not a matrix.")
     refuse_oversized_matrix(*map(int, shape))
-    matrix = scipy.sparse.load_npz(path)
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)  # scipy trusts the indices, and could crash on wrong ones.
-    return binary_matrix(matrix)
+    return _checked_matrix(scipy.sparse.load_npz(path))
 
 
-def npz_matrix(path: pathlib.Path, wanted: str) -> Matrix:
+def _checked_matrix(values: Any, name: str = "") -> Matrix:
+    if hasattr(values, "check_format"):
+        values.check_format(full_check=True)  # scipy trusts the indices, and could crash on wrong ones.
+    return binary_matrix(values, name)
+
+
+def _from_named(keys: list[str], load: Callable[[str], Any], wanted: str) -> Matrix:
+    names = sorted(chosen(list(map(Name.of, keys)), wanted), key=lambda name: name.kind == "z")
+    return joined(names, [_checked_matrix(load(name.text), f"{name.text} " * (len(keys) > 1)) for name in names])
+
+
+def _npz_matrix(path: pathlib.Path, wanted: str) -> Matrix:
     """Of an archive with both hx and hz, the one that is `wanted` ("x" or "z"), or else both."""
     with _reporting_damage(), path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
 
@@ -73,12 +83,28 @@ def npz_matrix(path: pathlib.Path, wanted: str) -> Matrix:
             for name in archive:
                 checked(name)
             return _sparse_matrix(path, archive["shape"])
-        names = {kind: [name for name in archive if kind_named(name) == kind] for kind in "xz"}
-        if len(archive) == 1:
-            (name,) = archive
-            matrix = binary_matrix(archive[checked(name)])
-            return dataclasses.replace(matrix, kinds=kind_named(name) * len(matrix.bits))
-        if [len(found) for found in names.values()] != [1, 1]:
-            raise ValueError(f"expected one array, or two named hx and hz, but it has {', '.join(list(archive)[:8])}.")
-        parts = [binary_matrix(archive[checked(names[kind][0])], f"{names[kind][0]} ") for kind in wanted or "xz"]
-        return parts[0] if wanted else stacked(*parts)
+        return _from_named(list(archive), lambda name: archive[checked(name)], wanted)
+
+
+def _mat_matrix(path: pathlib.Path, wanted: str) -> Matrix:
+    with path.open("rb") as file:
+        if file.read(10) == b"MATLAB 7.3":
+            raise ValueError("it is in MATLAB's format 7.3. Save it with the option -v7.")
+        with _reporting_damage(OSError, IndexError, scipy.io.matlab.MatReadError):
+            # A scalar is a matrix too, there.
+            shapes = {name: shape for name, shape, kind in scipy.io.whosmat(file) if kind != "char" and shape != (1, 1)}
+
+            def load(name: str) -> Any:
+                refuse_oversized_matrix(shapes[name][0], math.prod(shapes[name][1:]))
+                return scipy.io.loadmat(file, variable_names=[name])[name]
+
+            return _from_named(list(shapes), load, wanted)
+
+
+# By a file's first bytes. `wanted` is "x" or "z" if only that matrix is needed.
+READERS = {
+    b"\x93NUMPY": _npy_matrix,
+    b"PK\x03\x04": _npz_matrix,
+    b"MATLAB 5.0 MAT": _mat_matrix,
+    b"MATLAB 7.3 MAT": _mat_matrix,
+}

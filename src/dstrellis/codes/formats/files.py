@@ -9,13 +9,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from dstrellis.codes.formats.alist import alist_matrix, looks_like_alist
-from dstrellis.codes.formats.arrays import NPY_MAGIC, ZIP_MAGIC, npy_matrix, npz_matrix
-from dstrellis.codes.formats.matrix import Matrix, binary_matrix, stacked
+from dstrellis.codes.formats.arrays import READERS
+from dstrellis.codes.formats.json_text import json_content
+from dstrellis.codes.formats.matrix import Matrix, binary_matrix, joined, without_zero_rows
 from dstrellis.codes.formats.matrix_market import BANNER, market_matrix
 from dstrellis.codes.formats.matrix_text import looks_binary, text_matrix
+from dstrellis.codes.formats.names import Name
 from dstrellis.codes.formats.pauli_text import pauli_code
 from dstrellis.codes.formats.readings import LAYOUTS, css_rows, matrix_code, plausible
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
+from dstrellis.progress import note
 from dstrellis.text import read_text
 
 
@@ -31,10 +34,13 @@ def _content(path: pathlib.Path, wanted: str = "") -> Matrix | str:
     """A matrix, or plain text that is yet to be read."""
     if path.is_file():  # A pipe can be read only once.
         with path.open("rb") as file:
-            start = file.read(len(NPY_MAGIC))
-        if start.startswith((NPY_MAGIC, ZIP_MAGIC)):
-            return npy_matrix(path) if start == NPY_MAGIC else npz_matrix(path, wanted)
+            start = file.read(16)
+        for magic, read in READERS.items():
+            if start.startswith(magic):
+                return read(path, wanted)
     text = read_text(path)
+    if (content := json_content(text, wanted)) is not None:
+        return content
     if BANNER.search(text):
         return market_matrix(text)
     return alist_matrix(text) if looks_like_alist(text) else text
@@ -45,14 +51,22 @@ def _matrix(path: pathlib.Path, wanted: str = "") -> Matrix:
     return text_matrix(content) if isinstance(content, str) else content
 
 
+def _announced(code: StabilizerCode, source: object, reading: str) -> StabilizerCode:
+    kinds = np.bincount(np.bitwise_or.reduce(code.generators, axis=1), minlength=4)[1:]
+    tally = ", ".join(f"{count} {kind}" for count, kind in zip(kinds, ("X", "Z", "mixed"), strict=True) if count)
+    note(f"read {source} as {reading}: [[{code.n},{code.k}]], with independent checks {tally}.")
+    return code
+
+
 def read_code(path: pathlib.Path, layout: str = "") -> StabilizerCode:
     with _within(f"the code file {path}"):
         content = _content(path)
         if isinstance(content, str):
             if not layout and not looks_binary(content):
-                return pauli_code(content)
+                return _announced(pauli_code(content), path, "Pauli strings")
             content = text_matrix(content)
-        return matrix_code(content, layout)
+        code, reading = matrix_code(content, layout)
+        return _announced(code, path, reading)
 
 
 def _orientations(path: pathlib.Path, kind: str) -> list[Matrix]:
@@ -67,7 +81,8 @@ def _orientations(path: pathlib.Path, kind: str) -> list[Matrix]:
 def read_css(x_path: pathlib.Path, z_path: pathlib.Path) -> StabilizerCode:
     xs, zs = _orientations(x_path, "x"), _orientations(z_path, "z")
     with _within(f"{x_path} and {z_path}"):
-        pairs = [stacked(hx, hz) for hx in xs for hz in zs if hx.bits.shape[1] == hz.bits.shape[1]]
+        names = [Name.of("Hx"), Name.of("Hz")]
+        pairs = [joined(names, [hx, hz]) for hx in xs for hz in zs if hx.bits.shape[1] == hz.bits.shape[1]]
         if len(pairs) > 1:
             pairs = [pair for pair in pairs if plausible(css_rows(pair))] or pairs[:1]
             pairs = [pair for pair in pairs if len(pair.bits) <= pair.bits.shape[1]] or pairs
@@ -76,8 +91,10 @@ def read_css(x_path: pathlib.Path, z_path: pathlib.Path) -> StabilizerCode:
                 "alist files start with the qubits' count or with the checks', and these give a code either way. "
                 "Save them as text or MatrixMarket, with a row for each check."
             )
-        matrix = pairs[0] if pairs else stacked(xs[0], zs[0])
-        return code_from_rows(list(css_rows(matrix)), labels=matrix.labels)
+        matrix = pairs[0] if pairs else joined(names, [xs[0], zs[0]])
+        return _announced(
+            code_from_rows(list(css_rows(matrix)), labels=matrix.labels), f"{x_path} and {z_path}", "Hx and Hz"
+        )
 
 
 def read_prefixed(text: str) -> StabilizerCode | None:
@@ -100,7 +117,7 @@ def read_prefixed(text: str) -> StabilizerCode | None:
 def read_matrix(path: pathlib.Path, columns: int) -> np.ndarray:
     """The matrix A, which must have a column for each of the code's generators."""
     with _within(f"the matrix file {path}"):
-        matrix = _matrix(path)
+        matrix = without_zero_rows(_matrix(path))
         rows, labels = matrix.bits, matrix.labels
         if not len(rows):
             raise ValueError("the matrix is empty.")
@@ -110,6 +127,4 @@ def read_matrix(path: pathlib.Path, columns: int) -> np.ndarray:
                 f"{labels[0]} to {labels[-1]} have {rows.shape[1]} entries each; "
                 f"expected {columns}, one for each independent generator.{hint}"
             )
-        if not rows.any(axis=1).all():
-            raise ValueError(f"{labels[rows.any(axis=1).argmin()]} is all zeros, which measures nothing.")
         return rows

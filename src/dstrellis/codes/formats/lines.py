@@ -3,11 +3,12 @@
 import re
 import unicodedata
 
-from dstrellis.codes.limits import refuse_oversized_code
-
 # A spreadsheet's error, such as #DIV/0!, is a damaged cell and no comment.
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|%|```")
 _PUNCTUATION = re.compile(r"""["'“”‘’\[\](){}]""")
+_PARAMETERS = re.compile(r"\[\[\s*+(?![01]\s*,)\d++\s*+,\s*+\d++\s*+(,\s*+\d++\s*+)?\]\]")
+_LABEL = re.compile(r"""\W*+([A-Za-z][\w ^{}()$\\.'"-]*+)[=:]""")
+NO_ROWS = "there are no rows in it. A row is one line, with nothing else on it but a # comment."
 
 Line = tuple[str, list[str]]  # what a message calls it, and its cells
 
@@ -16,9 +17,21 @@ def split_lines(text: str) -> list[str]:
     return unicodedata.normalize("NFKC", text).split("\n")
 
 
+def split_comment(line: str) -> tuple[str, str]:
+    """The first part is also without any [[n,k,d]], whose digits are no row. The comment keeps its mark."""
+    at = found.start() if (found := COMMENT.search(line)) else len(line)
+    return _PARAMETERS.sub("", line[:at]), line[at:]
+
+
+def split_label(line: str) -> tuple[str, str]:
+    """The words before = or :, if there are any, and the rest."""
+    found = _LABEL.match(line)
+    return (found[1].strip(" \"'"), line[found.end() :]) if found else ("", line)
+
+
 def bare(line: str) -> str:
     """Without its comment, quotes and brackets."""
-    return _PUNCTUATION.sub("", COMMENT.split(line)[0]).strip(",; \t")
+    return _PUNCTUATION.sub("", COMMENT.split(line, 1)[0]).strip(",; \t")
 
 
 def is_title(line: str, alphabet: str) -> bool:
@@ -29,26 +42,8 @@ def is_title(line: str, alphabet: str) -> bool:
     return foreign >= 3 and len("".join(pieces)) < 2 and not re.search(rf"[{alphabet}_]{{4}}|\dE[+-]\d", line)
 
 
-def without_parameters(line: str) -> str:
-    """A title often has the code's [[n,k,d]], whose digits are no row."""
-    return re.sub(r"\[\[\s*(?![01]\s*,)\d+\s*,\s*\d+\s*(,\s*\d+\s*)?\]\]", "", line)
-
-
 def cells_of(line: str, label: str) -> list[str]:
     cells = [cell.strip() for cell in re.split("[,;]", line)]
     if not all(cells):
         raise ValueError(f"{label} has an empty cell. Write out each I or 0.")
     return cells
-
-
-def row_lines(text: str, alphabet: str) -> list[Line]:
-    lines: list[Line] = []
-    for number, line in enumerate(split_lines(text), 1):
-        line = bare(line if lines else without_parameters(line))
-        # Two sparse terms make a row, whatever else is on the line.
-        if line and (lines or not is_title(line, alphabet) or re.match(r"(?i)\W*([XYZ]_?\d+[ *]*){2}", line)):
-            lines.append((f"line {number}", cells_of(line, f"line {number}")))
-            refuse_oversized_code(0, len(lines))
-    if not lines:
-        raise ValueError("there are no rows in it. A row is one line, with nothing else on it but a # comment.")
-    return lines

@@ -1,12 +1,13 @@
 """A binary matrix from a file, with whatever the file says of its meaning."""
 
 import dataclasses
-import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from dstrellis.codes.formats.names import Name, kinds_of
 from dstrellis.codes.limits import refuse_oversized_matrix
 
 
@@ -19,6 +20,9 @@ class Matrix:
     halves: bool = False  # the file marks an X half and a Z half
     may_interleave: bool = False  # its format is also used for the columns x0 z0 x1 z1 ...
     may_transpose: bool = False  # its format's writers disagree on which way is up
+    names: tuple[str, ...] = ()  # of its blocks
+    is_whole: bool = False  # they name both Hx and Hz, even if one has no rows
+    doubts_order: bool = False  # a comment above the first row speaks of Z checks
 
 
 def binary_matrix(values: Any, name: str = "", **marks: Any) -> Matrix:
@@ -38,20 +42,36 @@ def binary_matrix(values: Any, name: str = "", **marks: Any) -> Matrix:
     return Matrix(bits.toarray() if sparse else bits, labels, **marks)
 
 
-def kind_named(text: str) -> str:
-    """Gives "x" for a name such as Hx, H_X or "X checks", "z" likewise, and "" for neither or both."""
-    found = re.findall(
-        r"(?:\bh_?([xz])\b|\b([xz])[ _-]*(?:type[ _-]*)?(?:check|stabili|generator|parity))", text.lower()
+def joined(names: Sequence[Name], parts: Sequence[Matrix]) -> Matrix:
+    """One below another, with the kinds that their names give."""
+    (first, *_), kinds = parts, kinds_of(list(names))
+    for name, part in zip(names, parts, strict=True):
+        if part.bits.shape[1] != first.bits.shape[1]:
+            hint = " Is one transposed?" if set(first.bits.shape) & set(part.bits.shape) else ""
+            raise ValueError(
+                f"{names[0].text or 'one matrix'} has {first.bits.shape[1]} columns, but {name.text or 'the other'} "
+                f"has {part.bits.shape[1]}; both need one for each qubit.{hint}"
+            )
+    starts = np.cumsum([0, *(len(part.bits) for part in parts)]).tolist()
+    refuse_oversized_matrix(starts[-1], first.bits.shape[1])
+    breaks = {start + row for start, part in zip(starts, parts, strict=False) for row in (0, *part.breaks)}
+    return Matrix(
+        np.vstack([part.bits for part in parts]),
+        [label for part in parts for label in part.labels],
+        "".join(kind * len(part.bits) for kind, part in zip(kinds, parts, strict=True)),
+        tuple(sorted(breaks - {0, starts[-1]})),
+        names=tuple(name.text for name in names if name.text),
+        is_whole={*kinds} == {"x", "z"},
     )
-    kinds = {a or b for a, b in found}
-    return kinds.pop() if len(kinds) == 1 else ""
 
 
-def stacked(hx: Matrix, hz: Matrix) -> Matrix:
-    if hx.bits.shape[1] != hz.bits.shape[1]:
-        hint = " Is one transposed?" if set(hx.bits.shape) & set(hz.bits.shape) else ""
-        raise ValueError(
-            f"Hx has {hx.bits.shape[1]} columns, but Hz has {hz.bits.shape[1]}; both need one for each qubit.{hint}"
-        )
-    refuse_oversized_matrix(len(hx.bits) + len(hz.bits), hx.bits.shape[1])
-    return Matrix(np.vstack([hx.bits, hz.bits]), hx.labels + hz.labels, "x" * len(hx.bits) + "z" * len(hz.bits))
+def without_zero_rows(matrix: Matrix) -> Matrix:
+    kept = np.flatnonzero(matrix.bits.any(axis=1))
+    breaks = set(np.searchsorted(kept, matrix.breaks).tolist()) - {0, len(kept)}
+    return dataclasses.replace(
+        matrix,
+        bits=matrix.bits[kept],
+        labels=[matrix.labels[row] for row in kept],
+        kinds=matrix.kinds and "".join(matrix.kinds[row] for row in kept),
+        breaks=tuple(sorted(breaks)),
+    )

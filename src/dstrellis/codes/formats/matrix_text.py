@@ -1,101 +1,127 @@
-"""Binary matrices as text: a row a line, CSV, code tables' (X|Z) rows, and nested lists."""
+"""Binary matrices as text: a row a line, CSV, code tables' (X|Z) rows, and nested lists.
 
+    file    := title* (heading | [label] row | blank line)*
+    heading := a name, alone on its line or as a comment, or a label with nothing after it
+    label   := words, and then = or :
+    row     := 0s and 1s up to the end of the line, or within innermost brackets if brackets nest
+
+Anything else is refused. Every step is linear in the text.
+"""
+
+import dataclasses
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from dstrellis.codes.formats.lines import COMMENT, bare, cells_of, is_title, split_lines, without_parameters
-from dstrellis.codes.formats.matrix import Matrix, kind_named
+from dstrellis.codes.formats.lines import NO_ROWS, bare, cells_of, is_title, split_comment, split_label, split_lines
+from dstrellis.codes.formats.matrix import Matrix, joined
+from dstrellis.codes.formats.names import Name
 from dstrellis.codes.limits import refuse_oversized_matrix
 from dstrellis.codes.stabilizer import require_equal_lengths
 
-_NESTED = re.compile(r"\[\s*\[[\s\d.,|+eE]*\]")
-_WRAPPERS = re.compile(r"\b(?:\w+\.)?(?:array|matrix)\s*(?=\()|\bdtype\s*=\s*[\w.'\"]+")
-_NAME = re.compile(r"\W*([A-Za-z][\w ]*?)[\"']?\s*[=:]")
-_TABLE_HEADING = re.compile(r"(?im)^\W*stabili[sz]er matrix\W*$")
+_NESTED = re.compile(r"\[\s*+\[[\s\d.,|+eE]*+\]")
+_WRAPPERS = re.compile(r"\b(?:\w++\.)?(?:array|matrix)\s*+(?=\((?![\w ,]*+\)))|\bdtype\s*+=\s*+[\w.'\"]+")
+_TABLE_HEADING = re.compile(r"(?i)\W*+stabili[sz]er matrix\W*+")
+_NUMBER = re.compile(r"\+?([01])(\.0*)?([eE][+-]?0+)?")  # as numpy and spreadsheets write them
+_SEPARATORS = str.maketrans(",;|", "   ")
 
 
 def looks_binary(text: str) -> bool:
-    lines = [without_parameters(COMMENT.split(line)[0]) for line in split_lines(text)]
-    if any(re.fullmatch(r"(?i)[-+]?([IXYZ_][ ,;\t]*){3,}", bare(line)) and bare(line).strip("_ ") for line in lines):
+    lines = [split_comment(line)[0] for line in split_lines(text)]
+    if any(re.fullmatch(r"(?i)[-+]?([IXYZ_][ ,;\t]*+){3,}+", bare(line)) and bare(line).strip("_ ") for line in lines):
         return False
-    digits = (re.fullmatch(r"\+?[01][\d\s,;|._eE+-]*", bare(_NAME.sub("", line)).strip("| ")) for line in lines)
+    digits = (re.fullmatch(r"\+?[01][\d\s,;|._eE+-]*+", bare(split_label(line)[1]).strip("| ")) for line in lines)
     return any(digits) or bool(_NESTED.search("\n".join(lines)))
 
 
 def _row(line: str, label: str) -> np.ndarray:
-    row = bytearray()
-    for found in re.finditer(r"[^\s|]+", " ".join(cells_of(line, label))):
-        if number := re.fullmatch(r"\+?([01])(\.0*)?([eE][+-]?0+)?", found[0]):  # as numpy and spreadsheets write them
-            row += number[1].encode()
-        elif re.fullmatch("[01_]+", found[0]):
-            row += found[0].encode()
-        else:
-            raise ValueError(f"{label} has {found[0][:20]!r}; expected only 0 and 1. Start a comment with #.")
-        refuse_oversized_matrix(0, len(row))
-    return (np.frombuffer(row, np.uint8) == ord("1")).view(np.uint8)
+    if re.search(r"[,;]\s*+[,;]", line):
+        cells_of(line, label)
+    words = line.translate(_SEPARATORS).split()
+    bits = {word: number[1] if (number := _NUMBER.fullmatch(word)) else word for word in dict.fromkeys(words)}
+    if wrong := next((word for word in bits.values() if word.strip("01_")), None):
+        raise ValueError(f"{label} has {wrong[:20]!r}; expected only 0 and 1. Start a comment with #.")
+    refuse_oversized_matrix(0, len(row := "".join(map(bits.__getitem__, words))))
+    return (np.frombuffer(row.encode(), np.uint8) == ord("1")).view(np.uint8)
 
 
-def _code_lines(text: str) -> list[str]:
-    """Without comments, except that one which names Hx or Hz becomes that name."""
-    lines = split_lines(text)
-    heading = next((index for index, line in enumerate(lines) if _TABLE_HEADING.match(line)), 0)
-    # A code table prints its construction above the matrix, and a date below.
-    if heading and not any(bare(line) and not bare(line).strip("01 |") for line in lines[:heading]):
-        lines = [""] * heading + ["" if "last modified" in line.lower() else line for line in lines[heading:]]
-    kept = []
-    for line in lines:
-        code = _WRAPPERS.sub("", COMMENT.split(line)[0])
-        name = "" if code.strip() else kind_named(line)
-        kept.append(f"H{name}" if name else without_parameters(code))
-    return kept
+def _without_table_page(lines: list[str]) -> list[str]:
+    """A code table prints its construction above the matrix, and a date below."""
+    heading = next((index for index, line in enumerate(lines) if _TABLE_HEADING.fullmatch(line)), 0)
+    if not heading or any(bare(line) and not bare(line).strip("01 |") for line in lines[:heading]):
+        return lines
+    return [""] * heading + ["" if "last modified" in line.lower() else line for line in lines[heading:]]
 
 
-def _pieces(text: str) -> Iterator[tuple[str, str]]:
-    """Rows, names and titles, each with its label. An empty piece ends a block."""
-    text, number, place = "\n".join(_code_lines(text)), 1, 0
-    nested = bool(_NESTED.search(text))
-    if nested and text.count("[") != text.count("]"):
-        raise ValueError("its brackets do not match. Is it cut short?")
-    if not nested:  # MATLAB ends a row with a semicolon.
-        text = re.sub(r"\[[^\[\]]*\d[ ,]+\d[^\[\]]*\]", lambda rows: re.sub(r";(?= *\d)", "\r", rows[0]), text)
-    for found in re.finditer(r"\[[^\[\]]*\]|\]|[^\[\]\n]+" if nested else r"(?m)^$|[^\r\n]+", text):
+def _pieces(lines: list[tuple[str, str]]) -> Iterator[tuple[int, str]]:
+    """The text of each row, heading and title, after its line's number. An empty one ends a block."""
+    text, number, place = "\n".join(code or "#" * bool(comment) for code, comment in lines), 1, 0
+    if nested := bool(_NESTED.search(text)):
+        if text.count("[") != text.count("]"):
+            raise ValueError("its brackets do not match. Is it cut short?")
+    else:  # MATLAB ends a row with a semicolon.
+        text = re.sub(
+            r"\[[^\[\]]*+\]",
+            lambda rows: re.sub(r";(?= *+\d)", "\r" if re.search(r"\d[ ,]++\d", rows[0]) else ";", rows[0]),
+            text,
+        )
+    for found in re.finditer(r"\[[^\[\]]*+\]|\]|[^\[\]\n]++" if nested else r"(?m)^$|[^\r\n]++", text):
         number, place = number + text.count("\n", place, found.start()), found.start()
-        piece = found[0].replace("\n", " ")
-        if name := _NAME.match(piece):
-            yield f"line {number}", name[1] + "="
-            if not bare(piece := piece[name.end() :]):
-                continue
-        if not nested or found[0] == "]" or bare(piece):
-            yield f"line {number}", bare(piece) if piece.strip("|,; \t") else ""
+        piece = found[0].replace("\n", " ").replace("#", "", found[0].count("\n#") or found[0] == "#")
+        if bare(piece) or found[0] == "]" or not (nested or found[0] == "#"):
+            yield number, piece if piece.strip("|,; \t") else ""
+
+
+@dataclasses.dataclass
+class _Block:
+    name: Name
+    rows: list[np.ndarray] = dataclasses.field(default_factory=list)
+    labels: list[str] = dataclasses.field(default_factory=list)
+    breaks: set[int] = dataclasses.field(default_factory=set)
+
+
+def _code_and_comment(line: str) -> tuple[str, str]:
+    """A comment that is a name and nothing else becomes a heading."""
+    code, comment = split_comment(line)
+    if not code.strip() and (name := Name.of(comment)).is_plain and name.kind:
+        return f"H{name.kind}", ""
+    return _WRAPPERS.sub("", code).strip(), comment
 
 
 def text_matrix(text: str) -> Matrix:
-    rows: list[np.ndarray] = []
-    labels: list[str] = []
-    kinds, kind, breaks, halves = "", "", set(), True
-    for label, piece in _pieces(text):
-        name = piece.removesuffix("=").strip().lower()
-        named = name if name in ("x", "z") else kind_named(piece)
-        if not piece or piece.endswith("=") or re.fullmatch("h?_?[xz]", name):
-            is_row = False
-        else:
-            is_row = not (is_title(piece, "01") and (named or not rows))
-        if not is_row:
-            if piece and kind and not named:
-                raise ValueError(f"{label} starts {piece[:-1]!r}; expected only Hx and Hz.")
-            kind = named or kind
-            breaks.add(len(rows))
+    lines = [_code_and_comment(line) for line in _without_table_page(split_lines(text))]
+    blocks, halves, count, first, last = [_Block(Name(""))], True, 0, 0, 0
+    for number, piece in _pieces(lines):
+        (heading, rest), block, label = split_label(piece), blocks[-1], f"line {number}"
+        if heading and not count and is_title(bare(rest), "01") and is_title(bare(piece), "01"):
+            heading, rest = "", piece
+        if not heading and re.search(r"[A-Za-z]", rest := bare(rest)):
+            name, is_words = Name.of(rest), is_title(rest, "01")
+            if (name.kind and name.is_plain and not re.search("[01][ ,;]*[01]", rest)) or (
+                is_words and (name.sure_kind or not count)
+            ):
+                heading, rest = rest, ""
+        if heading:
+            name = Name.of(heading)
+            if block.rows and block.name.sure_kind and not name.kind:
+                raise ValueError(f"{label} starts {heading!r}; expected only Hx and Hz.")
+            blocks.append(block := _Block(name if name.kind or block.rows or not block.name.sure_kind else block.name))
+        if not (rest := bare(rest)):
+            block.breaks.add(len(block.rows))
             continue
-        rows.append(_row(piece, label))
-        labels.append(f"{label}, row {len(rows)}" if labels and labels[-1].split(",")[0] == label else label)
-        kinds += kind
-        refuse_oversized_matrix(len(rows), 0)
-        left, *right = piece.strip("| ").split("|")
-        halves = halves and len(right) == 1 and 2 * len(_row(bare(left), label)) == len(rows[-1])
-    if not rows:
-        raise ValueError("there are no rows in it. A row is one line, with nothing else on it but a # comment.")
+        block.rows.append(row := _row(rest, label))
+        count, first = count + 1, first or number
+        block.labels.append(f"{label}, row {count}" if number == last else label)
+        refuse_oversized_matrix(count, 0)
+        (left, *right), last = rest.strip("| ").split("|"), number
+        halves = halves and len(right) == 1 and 2 * len(_row(bare(left), label)) == len(row)
+    if not (blocks := [block for block in blocks if block.rows]):
+        raise ValueError(NO_ROWS)
+    rows, labels = [row for each in blocks for row in each.rows], [label for each in blocks for label in each.labels]
     require_equal_lengths(rows, labels, "entries")
-    kinds = kinds if len(kinds) == len(rows) else ""
-    return Matrix(np.array(rows), labels, kinds, tuple(sorted(breaks - {0, len(rows)})), halves)
+    parts = [Matrix(np.array(block.rows), block.labels, breaks=tuple(block.breaks)) for block in blocks]
+    doubts_order = any(Name.of(comment).sure_kind == "z" for code, comment in lines[:first] if not code)
+    return dataclasses.replace(
+        joined([block.name for block in blocks], parts), halves=halves, doubts_order=doubts_order
+    )

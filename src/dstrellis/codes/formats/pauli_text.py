@@ -1,12 +1,60 @@
-"""Text files of Pauli strings."""
+"""Text files of Pauli strings.
+
+    file := title* ([label] row | a label that names checks)*
+    row  := [sign] letters, as XZZXI | [sign] terms, as X0*Z3
+
+A title has nothing that could be a row.
+"""
 
 import re
 import warnings
 
 from dstrellis.codes import paulis
-from dstrellis.codes.formats.lines import Line, row_lines
+from dstrellis.codes.formats.lines import (
+    NO_ROWS,
+    Line,
+    bare,
+    cells_of,
+    is_title,
+    split_comment,
+    split_label,
+    split_lines,
+)
+from dstrellis.codes.formats.names import Name
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
+
+_SPARSE = re.compile(r"(?i)[-+−–\s]*+(?:[IXYZ]_?\d++[-+\s*⊗·,;]*+)++")
+_DENSE = re.compile(r"(?i)[-+−–\s]*+(?:[IXYZ_][-+\s|⊗,;]*+){2,}+")
+_TERMS = re.compile(r"(?i)(?<![A-Z])[XYZ]_?\d++[\s*⊗·,;]*+[IXYZ]_?\d|(?<![A-Z])[XYZ]_?\d++\W*+$")
+
+
+def is_pauli(text: str) -> bool:
+    return bool(_SPARSE.fullmatch(text) or _DENSE.fullmatch(text))
+
+
+def _row_lines(text: str) -> list[Line]:
+    parts = [(code, *split_label(code)) for code, _ in map(split_comment, split_lines(text))]
+    # In a file of letters, a title may well end in "Z2".
+    has_terms = 2 * sum(bool(_SPARSE.fullmatch(bare(rest))) for *_, rest in parts) > sum(
+        is_pauli(bare(rest)) for *_, rest in parts
+    )
+    lines: list[Line] = []
+    for number, (code, label, rest) in enumerate(parts, 1):
+        line, rest = bare(code), bare(rest)
+        is_row, name = (_SPARSE if has_terms else _DENSE).fullmatch(rest), Name.of(label)
+        if has_terms and is_row and len(re.findall(r"\d+", rest)) == 1:
+            is_row = is_row if name.is_plain or name.says_checks else None  # as in "Symmetry: Z2"
+        if label and (is_row or (not rest and (name.is_plain or name.says_checks))):
+            if name.says_other:
+                raise ValueError(f"line {number} starts {label!r}; expected only stabilizers.")
+            line = rest
+        if line and (lines or not is_title(line, "IXYZ") or (has_terms and _TERMS.search(line))):
+            lines.append((f"line {number}", cells_of(line, f"line {number}")))
+            refuse_oversized_code(0, len(lines))
+    if not lines:
+        raise ValueError(NO_ROWS)
+    return lines
 
 
 def _dense_strings(lines: list[Line]) -> dict[str, str]:
@@ -59,7 +107,7 @@ def _sparse_code(strings: dict[str, str]) -> StabilizerCode:
 
 
 def pauli_code(text: str) -> StabilizerCode:
-    lines = row_lines(text, "IXYZ")
+    lines = _row_lines(text)
     if 2 * sum(paulis.is_sparse(" ".join(cells)) for _, cells in lines) > len(lines):
         return _sparse_code(_sparse_strings(lines))
     if all(re.search(r"(?i)[IXYZ_]\s*\|\s*[IXYZ_]", "".join(cells)) for _, cells in lines):

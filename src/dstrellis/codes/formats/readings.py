@@ -1,13 +1,14 @@
 """What a binary matrix means. Where the file does not say, only one reading may give a plausible code."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
 
 from dstrellis.codes import f4
-from dstrellis.codes.formats.matrix import Matrix
+from dstrellis.codes.formats.matrix import Matrix, without_zero_rows
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
 
 LAYOUTS = {
@@ -15,6 +16,7 @@ LAYOUTS = {
     "interleaved": "the columns x0 z0 x1 z1 ...",
     "css": "Hx above Hz",
 }
+_APART = "Put a line Hx above the X checks and a line Hz above the Z checks, or use two files: --code css:HX:HZ."
 
 
 def _paired(bits: np.ndarray, layout: str) -> np.ndarray:
@@ -49,11 +51,15 @@ def _splits(matrix: Matrix) -> list[int]:
     return [split for split in splits if split in matrix.breaks] or splits
 
 
+def _split_at(matrix: Matrix, split: int) -> tuple[str, np.ndarray]:
+    return f"{LAYOUTS['css']}, which starts at {matrix.labels[split]}", css_rows(matrix, split)
+
+
 def _plausible_readings(matrix: Matrix, layouts: list[str]) -> Iterator[tuple[str, str, np.ndarray]]:
     for layout in layouts:
         if layout == "css":
             for split in _splits(matrix):
-                yield layout, f"Hx above Hz, which starts at {matrix.labels[split]}", css_rows(matrix, split)
+                yield layout, *_split_at(matrix, split)
         elif matrix.bits.shape[1] % 2 == 0 and plausible(rows := _paired(matrix.bits, layout)):
             yield layout, LAYOUTS[layout], rows
 
@@ -62,36 +68,47 @@ def _choice(layout: str, text: str) -> str:
     return f"{text} (--code {layout}:FILE)"
 
 
-def _marked_rows(matrix: Matrix, layout: str) -> np.ndarray | None:
+def _marked_reading(matrix: Matrix, layout: str) -> tuple[str, np.ndarray] | None:
     if layout in ("xz", "interleaved"):
-        return _paired(matrix.bits, layout)
-    if len(set(matrix.kinds)) == 2:
-        return css_rows(matrix)
-    if layout == "css":
-        return css_rows(matrix, matrix.breaks[0]) if len(matrix.breaks) == 1 else None
-    return _paired(matrix.bits, "xz") if matrix.halves and not matrix.kinds and len(matrix.breaks) != 1 else None
+        return LAYOUTS[layout], _paired(matrix.bits, layout)
+    if matrix.is_whole:
+        return "Hx and Hz, by their names", css_rows(matrix)
+    if layout == "css" and len(matrix.breaks) == 1:
+        return _split_at(matrix, matrix.breaks[0])
+    if not layout and matrix.halves and not matrix.kinds and len(matrix.breaks) != 1:
+        return LAYOUTS["xz"], _paired(matrix.bits, "xz")
+    return None
 
 
-def matrix_code(matrix: Matrix, layout: str = "") -> StabilizerCode:
-    if not matrix.bits.size:
+def matrix_code(matrix: Matrix, layout: str = "") -> tuple[StabilizerCode, str]:
+    """Also returns the reading, in words."""
+    if not (matrix := without_zero_rows(matrix)).bits.size:
         raise ValueError("the matrix is empty.")
-    if (rows := _marked_rows(matrix, layout)) is not None:
-        return code_from_rows(list(rows), labels=matrix.labels)
+    reading, rows = _marked_reading(matrix, layout) or _only_reading(matrix, layout)
+    if reading.startswith(LAYOUTS["css"]) and not layout:
+        if matrix.doubts_order:
+            raise ValueError(f"a comment speaks of Z checks, but unnamed, Hx comes first. {_APART}")
+        if len(matrix.names) == 2:
+            first, second = matrix.names
+            warnings.warn(f"{first!r} is taken as Hx and {second!r} as Hz, as their names do not say.", stacklevel=2)
+    return code_from_rows(list(rows), labels=matrix.labels), reading
+
+
+def _only_reading(matrix: Matrix, layout: str) -> tuple[str, np.ndarray]:
     layouts = [layout] if layout else ["xz", *["interleaved"] * matrix.may_interleave, "css"]
     readings = list(itertools.islice(_plausible_readings(matrix, layouts), 3))
     if len(readings) == 1 and not matrix.kinds:
-        return code_from_rows(list(readings[0][2]), labels=matrix.labels)
-    apart = "Put a line Hx above the X checks and a line Hz above the Z checks, or use two files: --code css:HX:HZ."
+        return readings[0][1:]
     if matrix.kinds:
-        raise ValueError(f"it names only H{matrix.kinds[0]}. {apart}")
+        raise ValueError(f"it names only H{matrix.kinds[0]}. {_APART}")
     if readings:
         choices = " or as ".join(_choice(name, text) for name, text, _ in readings)
         unclear = sum(name == "css" for name, _, _ in readings) > 1
-        raise ValueError(f"the matrix could be read as {choices}. {apart if unclear else 'Choose one with its flag.'}")
+        raise ValueError(f"the matrix could be read as {choices}. {_APART if unclear else 'Choose one with its flag.'}")
     if layout:
-        raise ValueError(f"it is not clear where Hz starts. {apart}")
+        raise ValueError(f"it is not clear where Hz starts. {_APART}")
     if matrix.halves:
-        return code_from_rows(list(_paired(matrix.bits, "xz")), labels=matrix.labels)
+        return LAYOUTS["xz"], _paired(matrix.bits, "xz")
     possible = LAYOUTS if matrix.bits.shape[1] % 2 == 0 else {"css": LAYOUTS["css"]}
     raise ValueError(
         "no reading that was tried gives stabilizers that commute and see every single-qubit error. "

@@ -174,8 +174,10 @@ class Courses(Queries):
         if (course := self._longer_by(more)) is not None:
             return course
         shift = self._cycle[1] if self._cycle else self._loop.shift
-        reason = "so few cycles are unlike its own" if more % shift == 0 else "that is no whole number of them"
-        raise ValueError(f"{expected}. Each cycle adds {shift:,}, and {reason}.")
+        reason = (
+            "so short an experiment is unlike it" if more % shift == 0 else "they must differ by a multiple of that"
+        )
+        raise ValueError(f"{expected}. Its loop repeats every {shift:,}, and {reason}.")
 
     @functools.cached_property
     def _unrolled(self) -> Search:
