@@ -16,10 +16,10 @@ import numpy as np
 import sinter
 
 from dstrellis import sinter_decoders
-from dstrellis.analysis.benchmark import compare
-from dstrellis.analysis.benchmark_report import quickest_as_accurate
-from dstrellis.analysis.peers import FAMILIES
+from dstrellis.benchmark.report import quickest_as_accurate
+from dstrellis.benchmark.runs import compare
 from dstrellis.circuits.files import read_circuit, read_error_model, sinter_error_model
+from dstrellis.plugin.peers import FAMILIES
 from dstrellis.sampling.plotting import finish_axes, new_figure, save, style
 from dstrellis.text import write_text
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import dstrellis
 from dstrellis import Experiment, TrellisDecoder
-from dstrellis.analysis.benchmark import compare, one_core
+from dstrellis.benchmark.runs import compare, one_core
 from dstrellis.trellis.bits import pack
 from dstrellis.trellis.exact.ordering import forget_orders
 

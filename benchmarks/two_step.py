@@ -3,7 +3,7 @@
 import sys
 
 import dstrellis
-from dstrellis.analysis.benchmark import compare
+from dstrellis.benchmark.runs import compare
 from dstrellis.protocols.cycle_decoders import CycleOptions
 from dstrellis.protocols.sequential import SequentialDecoder
 

@@ -12,14 +12,13 @@ ROOT = pathlib.Path(__file__).parent.parent
 ROWS = [
     "cli",
     "reproduce design code_search",
-    "analysis calibration",
+    "benchmark",
+    "inspection rare calibration",
     "sampling",
     "plugin",
     "protocols",
-    "experiment",
-    "optimizing distance",
 ]
-ROWS += ["circuits", "codes trellis", "jit"]
+ROWS += ["experiment", "scheduling", "circuits", "codes trellis", "distance", "jit"]
 ROW_OF = {folder: index for index, row in enumerate(ROWS) for folder in row.split()}
 
 
@@ -43,6 +42,8 @@ def test_imports_point_down(folder):
         "text",
         "progress",
         "nesting",
+        "problem",
+        "storage",
     }
     assert all(ROW_OF[other] > ROW_OF[folder] for other in used), used
 
@@ -53,6 +54,8 @@ def test_imports_point_down(folder):
         ("circuits", "trellis"),
         ("trellis/exact", "trellis.search"),
         ("trellis/search", "trellis.exact"),
+        ("trellis/search", "trellis.long"),
+        ("scheduling/guarded", "scheduling.optimized"),
         ("trellis/proposers", "trellis.search"),
     ],
 )

@@ -4,17 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dstrellis.analysis.fault_counting import expand_failure_rate
     from dstrellis.calibration.calibrate import calibrate
+    from dstrellis.circuits.distance import distance_bounds
     from dstrellis.codes.catalog import stabilizer_code
     from dstrellis.codes.convolutional.catalog import convolutional_code
     from dstrellis.codes.convolutional.code import ConvolutionalCode
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
-    from dstrellis.distance.bounds import distance_bounds
     from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
+    from dstrellis.rare.expansion import expand_failure_rate
     from dstrellis.trellis.decoder import TrellisDecoder
     from dstrellis.trellis.long.stream import TrellisStream
 
@@ -40,7 +40,7 @@ __all__ = [
 # Names load on first use, because every sinter worker pays for this import.
 _HOMES = {
     "experiment": ["Experiment"],
-    "distance.bounds": ["distance_bounds"],
+    "circuits.distance": ["distance_bounds"],
     "calibration.calibrate": ["calibrate"],
     "codes.catalog": ["stabilizer_code"],
     "codes.convolutional.catalog": ["convolutional_code"],
@@ -48,10 +48,10 @@ _HOMES = {
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],
-    "analysis.fault_counting": ["expand_failure_rate"],
+    "rare.expansion": ["expand_failure_rate"],
     "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
     "trellis.decoder": ["TrellisDecoder"],
-    "trellis.stream": ["TrellisStream"],
+    "trellis.long.stream": ["TrellisStream"],
 }
 
 

@@ -5,7 +5,7 @@ import functools
 import numbers
 import os
 import shlex
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import stim
 
@@ -13,21 +13,15 @@ from dstrellis.circuits.basis_memory import basis_memory_circuit
 from dstrellis.circuits.cycle import GATE_SETS, Cycle, ancilla_cycle, phenomenological_cycle
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise, require_between
-from dstrellis.circuits.scheduling.files import read_schedule, schedule_text
-from dstrellis.circuits.scheduling.schedule import Schedule, bare_schedule
-from dstrellis.codes import f4
-from dstrellis.codes.css import face_colours, is_pure
+from dstrellis.circuits.schedule import Bounded, Schedule, busiest
+from dstrellis.circuits.schedule_file import read_schedule, schedule_text
+from dstrellis.codes.css import is_pure
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
 from dstrellis.codes.stabilizer import content_name
+from dstrellis.scheduling.extractions import EXTRACTIONS, OPTIMIZED, Extraction
 from dstrellis.text import write_text
 
-if TYPE_CHECKING:
-    from dstrellis.optimizing.store import Optimized
-
-OPTIMIZED = ("optimized", "optimized-flag")
-FLAGGED = ("flag", "optimized-flag")
-EXTRACTIONS = ("bare", "ordered", "flag", *OPTIMIZED)
 MIN_EFFORT, MAX_EFFORT = 0.001, 1000
 MAX_ROUNDS = 1_000_000
 
@@ -137,32 +131,15 @@ class Experiment:
         return self.gates or self._noise.native_gates
 
     @functools.cached_property
-    def _optimized(self) -> "Optimized":
-        from dstrellis.optimizing.optimize import Request, optimized_schedule  # Its libraries are slow to load.
-
-        ds = self.ds_code
-        is_coloured = self.basis is not None and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
-        flags = self.extraction in FLAGGED
-        request = Request(self._noise, self._gates, int(self.seed), float(self.effort), is_coloured, flags)
-        return optimized_schedule(ds, self.strategy, request)
+    def _extracted(self) -> Bounded:
+        how = self._noise, self._gates, int(self.seed), float(self.effort), self.distance, self.basis is not None
+        return Extraction(self.extraction, *how).schedule(self.ds_code, self.strategy)
 
     @functools.cached_property
     def _schedule(self) -> Schedule | None:
         if not self._noise.has_ancillas:
             return None
-        if self.schedule is not None:
-            return read_schedule(self.schedule, self.ds_code)
-        if self.extraction in OPTIMIZED:
-            return self._optimized.schedule
-        if self.extraction == "bare":
-            return bare_schedule(self.ds_code.checks)
-        from dstrellis.circuits.scheduling.search import (  # It needs numba, which is slow to load.
-            Goal,
-            searched_schedule,
-        )
-
-        goal = Goal(self.extraction == "flag", self._noise.model != "C", self.distance, int(self.seed))
-        return searched_schedule(self.ds_code, self.strategy, goal)
+        return self._extracted.schedule if self.schedule is None else read_schedule(self.schedule, self.ds_code)
 
     @functools.cached_property
     def _cycle(self) -> Cycle:
@@ -186,10 +163,8 @@ class Experiment:
 
         The optimized extractions often prove a higher one. That of "optimized-flag" is for schedules with its flags.
         """
-        if self.extraction in OPTIMIZED:
-            return self._optimized.least_depth
-        checks = self.ds_code.checks
-        return int(max(f4.weights(checks).max(), f4.weights(checks.T).max())) * self.has_ancillas
+        is_searched = self.extraction in OPTIMIZED
+        return self._extracted.least_depth if is_searched else busiest(self.ds_code.checks) * self.has_ancillas
 
     @property
     def duration(self) -> float:

@@ -10,7 +10,7 @@ from oracles import failures, matrices_of, sample
 
 from dstrellis import Experiment, sinter_decoders
 from dstrellis.circuits.noise import compose
-from dstrellis.circuits.scheduling import search as schedule_search
+from dstrellis.scheduling.guarded import search as schedule_search
 
 STRATEGIES = ("GA", "GR", "GI", "G", "GI1")
 

@@ -8,7 +8,7 @@ from oracles import sample
 
 import dstrellis
 from dstrellis import Experiment
-from dstrellis.circuits.scheduling.schedule import ScheduleWarning
+from dstrellis.circuits.schedule import ScheduleWarning
 
 FOUR = "0:0\n0:1 1:0\n0:2 1:1\n0:3 1:2\n1:3\n"  # of XXXX and ZZZZ
 FLAGS = "circuit --code code.txt --strategy GI1 --model SD6 --p 1e-3"

@@ -11,8 +11,8 @@ from dstrellis import Experiment
 from dstrellis.design.candidates import Cost
 from dstrellis.design.report import _write_winner
 from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
-from dstrellis.experiment import OPTIMIZED
 from dstrellis.sampling.rates import Rate
+from dstrellis.scheduling.extractions import OPTIMIZED
 
 
 def test_every_winner_can_be_made_again_after_others_replace_it(cli, tmp_path):

@@ -13,7 +13,7 @@ import scipy.sparse
 from dstrellis.calibration.pairs import Pairs
 from dstrellis.calibration.settings import Settings
 from dstrellis.calibration.symptoms import Places
-from dstrellis.trellis.problem import Problem, class_labels, parity_matrix
+from dstrellis.problem import Problem, class_labels, parity_matrix
 
 _BOUNDARY = -1
 

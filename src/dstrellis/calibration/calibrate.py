@@ -21,9 +21,9 @@ from dstrellis.calibration.settings import Settings
 from dstrellis.calibration.symptoms import Places, Symptoms, chances_of
 from dstrellis.calibration.writing import rewritten
 from dstrellis.circuits.files import sinter_error_model
+from dstrellis.problem import Problem, problem_from_dem
 from dstrellis.progress import Progress
 from dstrellis.trellis.bits import checked_packed
-from dstrellis.trellis.problem import Problem, problem_from_dem
 
 MAX_DETECTORS, MAX_NEIGHBOUR_PAIRS = 100_000, 100_000_000
 LEAST_SHOTS = 100

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 import stim
 
+from dstrellis.problem import Problem, column_of_entries, random_keys, xor_by_column
 from dstrellis.trellis.layouts import extents
-from dstrellis.trellis.problem import Problem, column_of_entries, random_keys, xor_by_column
 
 _FREE = 0.499  # A mechanism this likely is gauge freedom, and stays as it is.
 _MOST_STRENGTH = 15.0

@@ -10,7 +10,7 @@ import numpy as np
 import stim
 
 from dstrellis.circuits.noise import Channel, Noise, compose, either
-from dstrellis.circuits.scheduling.schedule import FLAG, Schedule
+from dstrellis.circuits.schedule import FLAG, Schedule
 from dstrellis.codes import f4
 
 GATE_SETS = ("pauli", "cnot", "cz", "css")

@@ -5,10 +5,11 @@ import pathlib
 
 import sinter
 
-from dstrellis.analysis import benchmark, benchmark_report
-from dstrellis.analysis.peers import PEERS
+from dstrellis.benchmark import report as reports
+from dstrellis.benchmark import runs
 from dstrellis.circuits.files import read_circuit, read_error_model
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
+from dstrellis.plugin.peers import PEERS
 from dstrellis.plugin.registry import require_known, trellis_decoder
 from dstrellis.text import write_text
 
@@ -18,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--decoders",
         nargs="+",
-        default=benchmark.DEFAULT_DECODERS,
+        default=runs.DEFAULT_DECODERS,
         metavar="NAME",
-        help=f"the others are compared with the first (default: {' '.join(benchmark.DEFAULT_DECODERS)})",
+        help=f"the others are compared with the first (default: {' '.join(runs.DEFAULT_DECODERS)})",
     )
     parser.add_argument("--shots", type=count, default=102_400, help="default: 102400")
     parser.add_argument(
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_custom_decoders_flag(parser)
 
 
-def _read(path: pathlib.Path) -> benchmark.Source:
+def _read(path: pathlib.Path) -> runs.Source:
     return read_error_model(path) if path.suffix.lower() == ".dem" else read_circuit(path)
 
 
@@ -51,13 +52,13 @@ def run(args: argparse.Namespace) -> None:
     results, checks, limits = {}, "", {"shots": args.shots, "seconds": args.seconds}
     try:
         for name, circuit in circuits.items():
-            results[name] = benchmark.compare(circuit, names, decoders, **limits, seed=args.seed, title=name)
+            results[name] = runs.compare(circuit, names, decoders, **limits, seed=args.seed, title=name)
             if any(run.decoder == "trellis" and not run.note for run in results[name]):
-                checks += f"- {name}: {benchmark.check_search(circuit, args.effort, **limits, seed=args.seed + 2)}\n"
+                checks += f"- {name}: {runs.check_search(circuit, args.effort, **limits, seed=args.seed + 2)}\n"
     finally:  # Ctrl-C keeps the circuits that are done.
-        report = "\n".join(filter(None, [benchmark_report.table(results), benchmark_report.summary(results), checks]))
+        report = "\n".join(filter(None, [reports.table(results), reports.summary(results), checks]))
         if results:
             print(report, end="")
         if results and args.out:
             write_text(args.out / "benchmark.md", report)
-            benchmark_report.draw(results, args.out / "benchmark.png")
+            reports.draw(results, args.out / "benchmark.png")

@@ -5,7 +5,7 @@ import sys
 
 from dstrellis.cli.options import add_experiment_flags, experiment_from
 from dstrellis.cli.schedule_report import report_schedule
-from dstrellis.experiment import OPTIMIZED
+from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.text import write_text
 
 

@@ -7,8 +7,9 @@ import pathlib
 
 from dstrellis.cli.options import add_experiment_flags, given_settings
 from dstrellis.cli.schedule_report import report_schedule
-from dstrellis.experiment import OPTIMIZED, Experiment, tidy
+from dstrellis.experiment import Experiment, tidy
 from dstrellis.progress import Progress
+from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.text import write_text
 
 MAX_CIRCUITS = 100_000

@@ -5,7 +5,7 @@ import math
 import pathlib
 import warnings
 
-from dstrellis.circuits.scheduling.schedule import ScheduleWarning
+from dstrellis.circuits.schedule import ScheduleWarning
 from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count, experiment_from, positive, workers_from
 from dstrellis.design.candidates import Cost
 from dstrellis.design.report import summary, write_report

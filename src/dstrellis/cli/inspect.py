@@ -3,7 +3,12 @@
 import argparse
 import pathlib
 
-from dstrellis.analysis.inspection import (
+from dstrellis.circuits.description import described_code, is_described, read_description
+from dstrellis.circuits.files import error_model, read_circuit, read_error_model
+from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
+from dstrellis.codes.convolutional.catalog import convolutional_code
+from dstrellis.codes.convolutional.code import code_of
+from dstrellis.inspection.facts import (
     Facts,
     ModelInspection,
     circuit_facts,
@@ -11,14 +16,9 @@ from dstrellis.analysis.inspection import (
     convolutional_facts,
     ds_trellis_facts,
 )
-from dstrellis.circuits.description import described_code, is_described, read_description
-from dstrellis.circuits.files import error_model, read_circuit, read_error_model
-from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
-from dstrellis.codes.convolutional.catalog import convolutional_code
-from dstrellis.codes.convolutional.code import code_of
-from dstrellis.experiment import OPTIMIZED
+from dstrellis.problem import refuse_oversized
+from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.trellis.decoder import require_settings
-from dstrellis.trellis.problem import refuse_oversized
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

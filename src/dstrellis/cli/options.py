@@ -11,7 +11,8 @@ from dstrellis.circuits.cycle import GATE_SETS
 from dstrellis.circuits.noise import MODELS
 from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.redundancy import STRATEGY_FORMS
-from dstrellis.experiment import EXTRACTIONS, Experiment
+from dstrellis.experiment import Experiment
+from dstrellis.scheduling.extractions import EXTRACTIONS
 
 if TYPE_CHECKING:
     from dstrellis.sampling.collecting import Workers

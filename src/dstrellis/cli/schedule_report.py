@@ -9,7 +9,7 @@ _EFFORT = 0.25  # `inspect` tries harder.
 
 
 def report_schedule(experiment: Experiment) -> None:
-    from dstrellis.distance.bounds import distance_bounds  # It needs numba, which is slow to load.
+    from dstrellis.circuits.distance import distance_bounds  # It needs numba, which is slow to load.
 
     cycles = min(experiment.rounds, _MOST_CYCLES)
     kind = "with these flags " * bool(experiment._flagged)

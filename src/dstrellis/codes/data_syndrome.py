@@ -6,9 +6,9 @@ import functools
 import numpy as np
 
 from dstrellis.codes import f4
-from dstrellis.codes.distance import Distance, fewest_faults
 from dstrellis.codes.logicals import Span
 from dstrellis.codes.stabilizer import StabilizerCode
+from dstrellis.distance.exact import Distance, fewest_faults
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

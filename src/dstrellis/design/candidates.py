@@ -5,11 +5,12 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from dstrellis.circuits.scheduling.schedule import LIGHTEST_FLAGGED
+from dstrellis.circuits.schedule import LIGHTEST_FLAGGED
 from dstrellis.codes import f4
 from dstrellis.codes.redundancy import light_products
 from dstrellis.codes.stabilizer import StabilizerCode
-from dstrellis.experiment import FLAGGED, Experiment
+from dstrellis.experiment import Experiment
+from dstrellis.scheduling.extractions import FLAGGED
 
 
 @dataclasses.dataclass(frozen=True)

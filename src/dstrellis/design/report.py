@@ -7,8 +7,9 @@ import pathlib
 
 from dstrellis.codes.stabilizer import content_name
 from dstrellis.design.selection import Design
-from dstrellis.experiment import OPTIMIZED, Experiment
+from dstrellis.experiment import Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
+from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.text import append_text, read_text, write_text
 
 

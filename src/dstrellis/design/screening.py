@@ -8,13 +8,13 @@ import pathlib
 import time
 from collections.abc import Sequence
 
-from dstrellis.analysis.fault_counting import FaultCounter
 from dstrellis.circuits.files import error_model
-from dstrellis.circuits.scheduling.schedule import SearchFellShort
+from dstrellis.circuits.schedule import SearchFellShort
 from dstrellis.design.candidates import Cost
 from dstrellis.experiment import Experiment
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
+from dstrellis.rare.expansion import FaultCounter
 from dstrellis.sampling.executors import save_result, saved_results
 
 DECODER = "trellis"

@@ -8,10 +8,11 @@ import time
 from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.screening import DECODER, Screened, Screener
-from dstrellis.experiment import FLAGGED, MAX_EFFORT, MIN_EFFORT, OPTIMIZED, Experiment
+from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
 from dstrellis.sampling.collecting import Workers, collect, make_tasks
 from dstrellis.sampling.executors import executor_for
 from dstrellis.sampling.rates import Rate, clearly_below
+from dstrellis.scheduling.extractions import FLAGGED, OPTIMIZED
 
 _SEEDS = 6
 _OPTIMIZED_SETS, _OPTIMIZED_SEEDS = 3, 5  # sets of checks that get each costly search, and seeds for the best of them

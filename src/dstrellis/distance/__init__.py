@@ -1,1 +1,1 @@
-"""Bounds on the distance of any circuit: the fewest faults that flip an observable and no detector."""
+"""Light sets of faults that no check sees. Those above give it a matrix."""

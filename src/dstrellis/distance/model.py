@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from dstrellis.distance.kernels.sets import Faults, fill_slots, mark_unions
-from dstrellis.trellis.problem import (
+from dstrellis.problem import (
     Problem,
     as_int64,
     column_of_entries,

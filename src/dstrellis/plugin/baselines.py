@@ -19,8 +19,8 @@ class _CompiledLdpc(sinter.CompiledDecoder):
         import ldpc.mod2
         import scipy.sparse
 
+        from dstrellis.problem import problem_from_dem
         from dstrellis.trellis.merging import Merging
-        from dstrellis.trellis.problem import problem_from_dem
 
         self._arguments = dem, setting
         merged = Merging(problem_from_dem(dem)).problem

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.circuits.description import Description
+from dstrellis.problem import matrix_from_pairs, random_keys
 from dstrellis.trellis.decoder import TrellisDecoder
-from dstrellis.trellis.problem import matrix_from_pairs, random_keys
 
 # A prior of exactly 0 or 1 would make a mismatched model, such as strategy G's, call a shot impossible.
 LEAST_PRIOR = 1e-15

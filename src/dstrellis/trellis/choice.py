@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from dstrellis.problem import Problem
 from dstrellis.trellis.exact.dense import TooWide
 from dstrellis.trellis.exact.engine import Exact
 from dstrellis.trellis.exact.ordering import column_order
 from dstrellis.trellis.long.engine import Search
-from dstrellis.trellis.problem import Problem
 
 # The full trellis updates this many states in the time that the search spends on a lone fault, and on a branching.
 _STATES_PER_FAULT, _STATES_PER_BRANCHING = 6000, 1500

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from dstrellis.problem import Problem, checked_priors, problem_from_matrices
 from dstrellis.trellis.bits import checked_packed, to_words, unpack
 from dstrellis.trellis.cache import SyndromeCache
 from dstrellis.trellis.choice import choose_method
@@ -16,7 +17,6 @@ from dstrellis.trellis.long.engine import Queries, Search
 from dstrellis.trellis.long.loops import has_loop
 from dstrellis.trellis.long.stream import TrellisStream
 from dstrellis.trellis.merging import Merging, Model
-from dstrellis.trellis.problem import Problem, checked_priors, problem_from_matrices
 from dstrellis.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 import stim
 
-from dstrellis.trellis.problem import Problem, problem_from_dem, random_keys, unrolled_size, xor_by_column
+from dstrellis.problem import Problem, problem_from_dem, random_keys, unrolled_size, xor_by_column
 
 
 def _either(p: np.ndarray, q: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
+from dstrellis.problem import Columns
 from dstrellis.trellis.bits import pack, to_words
-from dstrellis.trellis.problem import Columns
 
 _BITS_AT_ONCE = 1 << 21
 

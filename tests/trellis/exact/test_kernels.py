@@ -12,9 +12,9 @@ from ldpc import mod2
 from oracles import small_models
 
 import dstrellis
+from dstrellis.problem import problem_from_dem, problem_from_matrices
 from dstrellis.trellis.exact.minimal_span import MinimalSpan
 from dstrellis.trellis.exact.ordering import column_order
-from dstrellis.trellis.problem import problem_from_dem, problem_from_matrices
 
 DECODE = """
 import dstrellis, hashlib, numpy

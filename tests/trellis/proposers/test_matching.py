@@ -9,8 +9,8 @@ from oracles import Enumeration, matrices_of
 
 from dstrellis import Experiment
 from dstrellis.jit.hashing import CLASS_BITS
+from dstrellis.problem import Columns, as_int64, class_labels, problem_from_matrices
 from dstrellis.trellis.bits import pack, to_words, unpack
-from dstrellis.trellis.problem import Columns, as_int64, class_labels, problem_from_matrices
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
 

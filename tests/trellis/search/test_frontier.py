@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from oracles import Enumeration, gap_of, matrices_of, small_models
 
 from dstrellis import Experiment, TrellisDecoder
+from dstrellis.problem import problem_from_matrices
 from dstrellis.trellis.bits import pack, to_words, unpack
 from dstrellis.trellis.long.engine import Search
-from dstrellis.trellis.problem import problem_from_matrices
 from dstrellis.trellis.search.settings import BACKWARD, FORWARD, GROWING, Rung, Settings
 
 

@@ -8,10 +8,10 @@ import stim
 from oracles import matrices_of, surface_circuit
 
 from dstrellis import TrellisDecoder
-from dstrellis.analysis.lost_shots import Audit, audit
+from dstrellis.inspection.lost_shots import Audit, audit
+from dstrellis.problem import problem_from_dem
 from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import problem_from_dem
 from dstrellis.trellis.search.settings import Settings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")

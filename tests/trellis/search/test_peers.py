@@ -12,12 +12,12 @@ import stim
 from oracles import excess, matrices_of
 
 from dstrellis import TrellisDecoder
-from dstrellis.analysis.lighter_answers import tallies
-from dstrellis.analysis.peers import PEERS
+from dstrellis.inspection.lighter_answers import tallies
+from dstrellis.plugin.peers import PEERS
+from dstrellis.problem import problem_from_dem
 from dstrellis.trellis import decoder as decoder_module
 from dstrellis.trellis.bits import pack, to_words
 from dstrellis.trellis.long.engine import Search
-from dstrellis.trellis.problem import problem_from_dem
 from dstrellis.trellis.search.settings import Settings
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from dstrellis.codes import f4
 from dstrellis.codes.convolutional.digits import generator_name
-from dstrellis.codes.distance import fewest_faults
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, commuting_operators
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
+from dstrellis.distance.exact import fewest_faults
 
 _END_WORK = 32 * 60**2  # choices of end rows, times the square of the qubits that a generator spans
 

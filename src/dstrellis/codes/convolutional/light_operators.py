@@ -9,9 +9,9 @@ from dstrellis.codes import f4
 from dstrellis.codes.convolutional.algebra import is_product, lowest_bit, weight_of
 from dstrellis.codes.convolutional.kernels.operators import LOGICALS, STABILIZERS, count_operators
 from dstrellis.codes.css import is_pure
-from dstrellis.codes.distance import set_bits
 from dstrellis.codes.limits import MAX_QUBITS
 from dstrellis.codes.logicals import dependencies
+from dstrellis.distance.exact import set_bits
 from dstrellis.progress import Progress
 
 _HEAVIEST = 64

@@ -11,12 +11,12 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.jit.lanes import LANES
+from dstrellis.problem import as_int64
 from dstrellis.trellis.bits import ImpossibleShot, unpack
 from dstrellis.trellis.exact.kernels import bcjr, viterbi
 from dstrellis.trellis.exact.kernels.semirings import NEVER, LogSum, MinSum, Semiring, SumProduct
 from dstrellis.trellis.exact.minimal_span import MinimalSpan
 from dstrellis.trellis.exact.weights import COARSE, PathWeights, as_costs, lane_weights, padded
-from dstrellis.trellis.problem import as_int64
 
 MAX_WIDTH = 20
 MAX_STATES = 1 << 28

@@ -9,13 +9,13 @@ import functools
 import numpy as np
 import scipy.sparse
 
+from dstrellis.problem import Problem, class_labels, parity_matrix
 from dstrellis.trellis.bits import pack, to_words, unpack
 from dstrellis.trellis.exact.dense import TooWide, Trellis
 from dstrellis.trellis.exact.kernels.semirings import NEVER
 from dstrellis.trellis.exact.ordering import column_order
 from dstrellis.trellis.exact.weights import PathWeights, costs_from_priors
 from dstrellis.trellis.layouts import extents
-from dstrellis.trellis.problem import Problem, class_labels, parity_matrix
 
 _ADVICE = "The decoder 'trellis' (method='auto') predicts at any width."
 

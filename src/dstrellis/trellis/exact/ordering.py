@@ -5,10 +5,10 @@ import functools
 import numpy as np
 import scipy.sparse
 
+from dstrellis.problem import random_keys
 from dstrellis.trellis.exact.kernels.sifting import sift
 from dstrellis.trellis.exact.minimal_span import MinimalSpan, widths_from_spans
 from dstrellis.trellis.layouts import detector_layouts, extents, mean_places
-from dstrellis.trellis.problem import random_keys
 
 _WINDOW = 63
 # Sifting gains a few bits, so past this width it cannot lead to a trellis that can be run.

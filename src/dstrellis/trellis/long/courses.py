@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from dstrellis.problem import Problem, problem_from_dem, refuse_past
 from dstrellis.trellis.bits import pack, to_words
 from dstrellis.trellis.long.cycles import joined, negative, one_cycle
 from dstrellis.trellis.long.engine import Queries, Search
@@ -28,7 +29,6 @@ from dstrellis.trellis.long.loops import (
 from dstrellis.trellis.long.sliding import Answers, Pattern
 from dstrellis.trellis.long.windows import Window
 from dstrellis.trellis.merging import Merging, Model
-from dstrellis.trellis.problem import Problem, problem_from_dem, refuse_past
 from dstrellis.trellis.search.settings import Settings
 
 MAX_DETECTORS = 10**12

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from dstrellis.problem import Problem
 from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import Problem
 
 _MOST_CYCLES = 12  # in one turn
 _ROUNDING = 1e-4  # of a probability, as in a file with few digits

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from dstrellis.problem import Problem
 from dstrellis.trellis.bits import ImpossibleShot, unpack
 from dstrellis.trellis.long.sliding import Answers, Pattern, Route, Sliding
-from dstrellis.trellis.problem import Problem
 from dstrellis.trellis.samples import sample_events
 from dstrellis.trellis.search.settings import Settings
 from dstrellis.trellis.search.stages import Request

@@ -11,7 +11,7 @@ import numpy as np
 import stim
 
 from dstrellis.nesting import refuse_nested_past_limit
-from dstrellis.trellis.problem import MAX_DETECTORS, MAX_MECHANISMS, refuse_past, unrolled_size
+from dstrellis.problem import MAX_DETECTORS, MAX_MECHANISMS, refuse_past, unrolled_size
 
 _MANY_TURNS = 32  # A loop with fewer is not worth a longer stride.
 _LONGEST_PERIOD = 8  # times the main loop's own

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
+from dstrellis.problem import matrix_from_pairs, modulo_two, parity_matrix
 from dstrellis.trellis.layouts import extents
-from dstrellis.trellis.problem import matrix_from_pairs, modulo_two, parity_matrix
 
 
 def _ways_to_flip(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[np.ndarray, scipy.sparse.csc_array]:

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.jit.hashing import CLASS_BITS
+from dstrellis.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.trellis.bits import ImpossibleShot, pack, to_words, unpack
 from dstrellis.trellis.long.kernels.placing import apply_errors, place_events, take_events
 from dstrellis.trellis.long.rescue import Rescue
 from dstrellis.trellis.long.windows import Shape, Window, cut, detector_places
-from dstrellis.trellis.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.trellis.search.bench import Bench
 from dstrellis.trellis.search.frontier.kernels.judging import Scope
 from dstrellis.trellis.search.heralds import Heralds

@@ -10,9 +10,9 @@ import scipy.sparse
 import scipy.special
 
 from dstrellis.jit.hashing import CLASS_BITS
+from dstrellis.problem import Columns, Problem, as_int64, random_keys
 from dstrellis.trellis.layouts import detector_layouts, extents
 from dstrellis.trellis.merging import Merging
-from dstrellis.trellis.problem import Columns, Problem, as_int64, random_keys
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.search.settings import Settings, Steering
 from dstrellis.trellis.search.solver import Solver

@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from dstrellis.jit.hashing import CLASS_BITS, is_rival
-from dstrellis.trellis.problem import Columns
+from dstrellis.problem import Columns
 from dstrellis.trellis.proposers.kernels.crossing import Crossing, lightest_of_all
 from dstrellis.trellis.proposers.kernels.lifting import Edges
 from dstrellis.trellis.proposers.kernels.splitting import split

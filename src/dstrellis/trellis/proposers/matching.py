@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import stim
 
+from dstrellis.problem import parity_matrix
 from dstrellis.trellis.bits import unpack
-from dstrellis.trellis.problem import parity_matrix
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.kernels.lifting import lift
 from dstrellis.trellis.threads import stop_if_asked

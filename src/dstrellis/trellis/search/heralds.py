@@ -12,8 +12,8 @@ import scipy.sparse
 import scipy.special
 
 from dstrellis.jit.hashing import CLASS_BITS
+from dstrellis.problem import Columns, as_int64, modulo_two, parity_matrix, random_keys, xor_by_column
 from dstrellis.trellis.bits import pack, to_words, unpack
-from dstrellis.trellis.problem import Columns, as_int64, modulo_two, parity_matrix, random_keys, xor_by_column
 from dstrellis.trellis.search.quick.kernels.shots import Found
 
 _MOST_MECHANISMS = 16  # a two-qubit erasure

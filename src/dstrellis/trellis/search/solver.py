@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.trellis.problem import Columns
+from dstrellis.problem import Columns
 from dstrellis.trellis.samples import sample_of
 from dstrellis.trellis.search.bench import Bench
 from dstrellis.trellis.search.frontier.kernels.judging import Scope

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dstrellis.trellis.problem import Columns
+from dstrellis.problem import Columns
 from dstrellis.trellis.proposers.graph import Graph
 from dstrellis.trellis.proposers.matching import Matcher
 from dstrellis.trellis.samples import sample_of

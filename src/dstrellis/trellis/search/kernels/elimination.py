@@ -12,7 +12,7 @@ import numpy as np
 from dstrellis.jit.hashing import bit_of, is_rival, scrambled
 from dstrellis.jit.lanes import lowest_bit
 from dstrellis.jit.short_loops import helper, inlined, kernel
-from dstrellis.trellis.problem import Columns
+from dstrellis.problem import Columns
 
 
 class Basis(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from dstrellis.jit.hashing import bit_of, scrambled
 from dstrellis.jit.lanes import LANES, count_bits
 from dstrellis.jit.short_loops import helper, kernel
-from dstrellis.trellis.problem import Columns
+from dstrellis.problem import Columns
 from dstrellis.trellis.search.quick.kernels.graph import (
     DETECTOR,
     MECHANISM,

@@ -1,1 +1,0 @@
-"""Questions about a circuit or a decoder: benchmark, inspect and expand."""

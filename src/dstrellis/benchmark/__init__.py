@@ -1,0 +1,1 @@
+"""Decoders side by side, on the same shots."""

@@ -1,1 +1,0 @@
-"""Which gate goes in which layer."""

@@ -1,0 +1,1 @@
+"""What `inspect` reports, and its checks of the search."""

@@ -1,0 +1,1 @@
+"""Puts a cycle's gates in layers."""

@@ -1,0 +1,1 @@
+"""Three ways to judge a schedule without sampling it."""
