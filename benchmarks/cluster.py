@@ -8,7 +8,8 @@ import time
 import distributed
 
 from dstrellis import Experiment
-from dstrellis.sampling.collecting import Workers, collect, make_tasks
+from dstrellis.sampling.collecting import collect, make_tasks
+from dstrellis.sampling.work import Workers
 
 
 def throughput(address, shots):

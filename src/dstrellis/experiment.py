@@ -20,7 +20,7 @@ from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
 from dstrellis.codes.stabilizer import content_name
 from dstrellis.scheduling.extractions import EXTRACTIONS, OPTIMIZED, Extraction
-from dstrellis.text import write_text
+from dstrellis.text import Inputs, sparing, write_text
 
 MIN_EFFORT, MAX_EFFORT = 0.001, 1000
 MAX_ROUNDS = 1_000_000
@@ -124,7 +124,12 @@ class Experiment:
     @functools.cached_property
     def ds_code(self) -> DataSyndromeCode:
         """The code and its redundant checks."""
-        return data_syndrome_code(self.code, self.strategy)
+        with sparing(self._inputs):
+            return data_syndrome_code(self.code, self.strategy)
+
+    @functools.cached_property
+    def _inputs(self) -> Inputs:
+        return {}
 
     @property
     def _gates(self) -> str:
@@ -202,7 +207,8 @@ class Experiment:
     def circuit(self) -> stim.Circuit:
         """The noisy circuit, with its detectors, observables and tags."""
         if self.write_schedule is not None:
-            write_text(os.fspath(self.write_schedule), self._schedule_text)
+            with sparing(self._inputs):
+                write_text(os.fspath(self.write_schedule), self._schedule_text)
         return self._circuit(self.rounds)
 
     def _settings(self) -> dict[str, Any]:

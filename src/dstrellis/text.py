@@ -2,12 +2,14 @@
 
 import codecs
 import contextlib
+import contextvars
 import errno
 import os
 import pathlib
 import re
 import uuid
 from collections.abc import Iterator
+from typing import BinaryIO
 
 MAX_TEXT_BYTES = 256 << 20
 _MARKS = (
@@ -16,6 +18,42 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+Inputs = dict[tuple[int, int], str]  # by device and inode, which links and other spellings share
+_inputs: contextvars.ContextVar[tuple[Inputs, ...]] = contextvars.ContextVar("inputs", default=())
+
+
+@contextlib.contextmanager
+def sparing(inputs: Inputs) -> Iterator[None]:
+    """Adds each file that is read in the block to `inputs`, and refuses to write to any of them."""
+    token = _inputs.set((*_inputs.get(), inputs))
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def mark_input(path: str | pathlib.Path) -> None:
+    if os.path.isfile(path):
+        for inputs in _inputs.get():
+            inputs[(status := os.stat(path)).st_dev, status.st_ino] = str(path)
+
+
+def require_writable(*paths: str | os.PathLike[str]) -> None:
+    """Every write checks this. Long work, and work with several outputs, should check it first."""
+    inputs, seen = {file: name for own in _inputs.get() for file, name in own.items()}, set[str]()
+    for path in paths:
+        if os.path.isdir(path):
+            raise ValueError(f"{path} is a folder; expected the name of a file to write.")
+        if os.path.isfile(path) and (given := inputs.get(((status := os.stat(path)).st_dev, status.st_ino))):
+            raise ValueError(f"Writing {path} would overwrite the input {given}.")
+        if (place := os.path.realpath(path)) in seen:
+            raise ValueError(f"{path} cannot hold two outputs.")
+        seen.add(place)
+
+
+def open_input(path: str | pathlib.Path) -> BinaryIO:
+    mark_input(path)
+    return open(path, "rb")
 
 
 def sniff_encoding(start: bytes) -> str:
@@ -31,7 +69,8 @@ def read_text(path: str | pathlib.Path) -> str:
     """The text of a file in any common encoding, with plain line ends and spaces."""
     if os.path.getsize(path) > MAX_TEXT_BYTES:
         raise ValueError(f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB.")
-    data = pathlib.Path(path).read_bytes()
+    with open_input(path) as file:
+        data = file.read()
     try:
         text = data.decode(sniff_encoding(data))
     except UnicodeDecodeError:
@@ -57,9 +96,7 @@ def _naming(path: pathlib.Path) -> Iterator[None]:
 @contextlib.contextmanager
 def replacing(path: str | pathlib.Path) -> Iterator[pathlib.Path]:
     """Gives a path to write to. An existing file is replaced only if the block finishes."""
-    path = pathlib.Path(path)
-    if path.is_dir():
-        raise ValueError(f"{path} is a folder; expected the name of a file to write.")
+    require_writable(path := pathlib.Path(path))
     if path.exists() and not path.is_file():
         yield path  # A pipe or a device cannot be replaced.
         return
@@ -84,6 +121,7 @@ def write_text(path: str | pathlib.Path, text: str) -> None:
 
 def append_text(path: pathlib.Path, text: str) -> None:
     """All of the text, or, on a full disk, none of it."""
+    require_writable(path)
     size = path.stat().st_size if path.exists() else 0
     try:
         with _naming(path), path.open("ab") as file:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dstrellis
-from dstrellis.calibration.calibrate import CalibrationWarning
+from dstrellis.calibration.fitting import CalibrationWarning
 from dstrellis.calibration.likelihood import log_likelihood
 from dstrellis.calibration.regions import Regions
 from dstrellis.calibration.settings import Settings
@@ -112,6 +112,52 @@ def test_a_broken_detector_is_named_and_left_out(fault, message):
     assert "nan" not in str(result)
 
 
+def memory(gate_noise):
+    others = dict.fromkeys(("before_round_data_depolarization", *NOISE[1:]), 0.005)
+    task = "surface_code:rotated_memory_z"
+    return stim.Circuit.generated(task, distance=3, rounds=3, after_clifford_depolarization=gate_noise, **others)
+
+
+def test_a_guess_that_lacks_gate_noise_does_not_get_worse_and_the_summary_says_what_is_missing():
+    guess, device = (memory(noise).detector_error_model(decompose_errors=True) for noise in (0, 0.005))
+    result = dstrellis.calibrate(guess, events := events_of(device, 50_000))
+    assert failures(result.dem, device) < failures(guess, device) and "two-qubit gates" in str(result)
+    with pytest.warns(CalibrationWarning, match="would decode worse than the first guess"):
+        kept = dstrellis.calibrate(guess, events, add_mechanisms=False).dem
+    np.testing.assert_allclose(priors(kept), priors(guess))
+
+
+@pytest.mark.parametrize("has_coordinates", [True, False])
+@pytest.mark.parametrize(
+    "fault", ["X_ERROR(0.5) 14", "R 14", "R 14\nX_ERROR(1) 14"], ids=["random", "stuck", "stuck at 1"]
+)
+def test_a_broken_ancilla_is_named_and_the_fit_comes_close_to_the_true_model(fault, has_coordinates):
+    def device(text):
+        return stim.Circuit(str(memory(0.003).flattened()).replace("MR ", f"{text}\nMR "))
+
+    guess = memory(0.003).detector_error_model(decompose_errors=True).flattened()
+    if not has_coordinates:
+        guess = stim.DetectorErrorModel("\n".join(map(str, errors(guess))))
+    with pytest.warns(CalibrationWarning, match="D0, D8, D16(, D20)? belongs to an ancilla"):
+        fitted = dstrellis.calibrate(guess, device(fault).compile_detector_sampler(seed=1).sample(20_000)).dem
+    events, flips = device(fault).compile_detector_sampler(seed=2).sample(40_000, separate_observables=True)
+    ours, best = (
+        (dstrellis.TrellisDecoder.from_detector_error_model(dem).decode_batch(events) != flips).sum()
+        for dem in (fitted, device("X_ERROR(0.5) 14").detector_error_model())
+    )
+    assert best > 100 and ours < 1.5 * best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shots", [5_000, 100_000])
+def test_standard_errors_cover_the_true_probabilities(shots):
+    truth = scaled(start := CIRCUIT.detector_error_model().flattened())
+    result = dstrellis.calibrate(start, events_of(truth, shots), add_mechanisms=False, standard_errors=True)
+    scores = np.abs(priors(result.dem) - priors(truth)) / result.standard_errors
+    # A normal distribution gives 0.68 and 0.95, and there are 300 mechanisms.
+    assert 0.58 < (scores < 1).mean() < 0.78 and (scores < 1.96).mean() > 0.87
+
+
 def test_too_little_to_fit():
     with pytest.warns(CalibrationWarning, match="too few"):
         assert np.isfinite(priors(dstrellis.calibrate(DEM, events_of(DEM, 150)).dem)).all()
@@ -145,6 +191,10 @@ def test_the_command_reads_every_format_and_spares_its_files(cli, tmp_path):
         assert "3,200 shots" in cli(f"calibrate --circuit c.stim --in {name} --in-format {name} --out {name}.dem")
     assert len({(tmp_path / f"{name}.dem").read_text() for name in FORMATS}) == 1
     assert (tmp_path / "b8.png").stat().st_size > 5000
+    cli("calibrate --circuit c.stim --in 01 --out e.dem --errors_out e.csv")
+    table = np.genfromtxt(tmp_path / "e.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    np.testing.assert_allclose(table["probability"], priors(stim.DetectorErrorModel.from_file("e.dem")), rtol=1e-5)
+    assert ((table["standard_error"] > 0) & (table["standard_error"] < table["probability"])).all()
     kept = (tmp_path / "b8.dem").read_text()
     assert "overwrite" in cli("calibrate --dem b8.dem --in 01 --out b8.dem", fails=True)
     assert "Traceback" not in cli("calibrate --circuit c.stim --in hits --out b8.dem", fails=True)

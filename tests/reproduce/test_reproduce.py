@@ -1,5 +1,6 @@
 """The paper's figures and claims."""
 
+import functools
 import re
 import signal
 import subprocess
@@ -15,7 +16,11 @@ from dstrellis.reproduce import claims
 def test_reproduce_survives_ctrl_c_and_resumes(cli, tmp_path, environment):
     saved = tmp_path / "out/model_a.csv"
     command = ["dstrellis", "reproduce", "--quick"]
-    with subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True) as process:
+    # A job in the background inherits an ignored SIGINT.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True, preexec_fn=listen
+    ) as process:
         while process.poll() is None and not (saved.exists() and saved.read_text().count("\n") > 10):
             time.sleep(0.1)
         process.send_signal(signal.SIGINT)

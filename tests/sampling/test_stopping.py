@@ -12,10 +12,11 @@ import sinter
 import stim
 
 from dstrellis.progress import Progress
-from dstrellis.sampling.cluster import Dispatcher
-from dstrellis.sampling.collecting import Workers, collect, make_tasks
+from dstrellis.sampling.collecting import collect, make_tasks
+from dstrellis.sampling.dispatching import Dispatcher
 from dstrellis.sampling.ledger import Ledger
 from dstrellis.sampling.pieces import Pieces
+from dstrellis.sampling.work import Workers
 
 RATE = 1e-3
 

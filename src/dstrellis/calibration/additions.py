@@ -31,7 +31,7 @@ def pair_columns(a: np.ndarray, b: np.ndarray, count: int) -> scipy.sparse.csc_a
 class _Edges:
     """The mechanisms with one or two detectors. The former end at the boundary."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, sectors: np.ndarray) -> None:
         self._priors, self._labels = problem.priors, class_labels(problem.observables).tolist()
         self.at: dict[int, dict[int, list[int]]] = collections.defaultdict(dict)
         columns = np.flatnonzero(np.isin(np.diff(problem.checks.indptr), (1, 2)) & (problem.priors < 0.5))
@@ -39,35 +39,47 @@ class _Edges:
         for column in columns.tolist():
             ends = problem.checks.indices[problem.checks.indptr[column] : problem.checks.indptr[column + 1]].tolist()
             a, b = [*ends, _BOUNDARY][:2]
-            self.at[a].setdefault(b, []).append(column)
-            self.at[b].setdefault(a, []).append(column)
+            if sectors[a] == sectors[ends[-1]]:
+                self.at[a].setdefault(b, []).append(column)
+                self.at[b].setdefault(a, []).append(column)
 
-    def way(self, a: int, b: int, agreement: float) -> tuple[int, int] | None:
-        """The likeliest two that join a to b, unless other ways disagree on the observables."""
-        middles = sorted(self.at[a].keys() & self.at[b].keys())
+    def _ways(self, a: int, b: int, middles: list[int]) -> tuple[list[tuple[int, int]], np.ndarray, np.ndarray]:
         ways = [(first, second) for middle in middles for first in self.at[a][middle] for second in self.at[b][middle]]
+        labels = np.array([self._labels[first] ^ self._labels[second] for first, second in ways])
+        return ways, self._priors[np.array(ways, np.int64).reshape(-1, 2)].prod(axis=1), labels
+
+    def way(self, a: int, b: int, settings: Settings) -> tuple[tuple[int, int], bool] | None:
+        """The likeliest two that join a to b, unless other ways disagree on the observables.
+
+        Also whether a decoder that lacks the new one might send both to the boundary, and be wrong.
+        """
+        middles = self.at[a].keys() & self.at[b].keys()
+        ways, chances, labels = self._ways(a, b, sorted(middles - {_BOUNDARY}))
         if b in self.at[a] or not ways:
             return None
-        chances = self._priors[np.array(ways)].prod(axis=1)
-        labels = np.array([self._labels[first] ^ self._labels[second] for first, second in ways])
-        agreeing = chances[labels == labels[chances.argmax()]].sum()
-        return ways[chances.argmax()] if agreeing > agreement * chances.sum() else None
+        label, (_, apart, others) = labels[chances.argmax()], self._ways(a, b, sorted(middles & {_BOUNDARY}))
+        if chances[labels == label].sum() <= settings.agreement * chances.sum():
+            return None
+        return ways[chances.argmax()], apart[others != label].sum() > settings.misleading * chances.sum()
 
 
 def additions(
-    problem: Problem, pairs: Pairs, expected: np.ndarray, is_used: np.ndarray, places: Places, settings: Settings
+    problem: Problem, pairs: Pairs, expected: np.ndarray, sectors: np.ndarray, places: Places, settings: Settings
 ) -> list[Addition]:
     """`expected` has the pairs' covariances under a model that never saw the held-out shots."""
     families = places.families(pair_columns(pairs.a, pairs.b, problem.num_detectors))
-    chosen = is_used[pairs.a] & is_used[pairs.b]
-    for part, deviations in ((1, settings.confirmed), (0, settings.proposed)):
+    chosen = (sectors[pairs.a] >= 0) & (sectors[pairs.a] == sectors[pairs.b])
+    scores = []
+    for part in (1, 0):
         rates, covariances, variances = pairs.measured([part])
         excess = np.bincount(families, covariances - expected)
-        chosen &= (excess > deviations * np.sqrt(np.bincount(families, variances)))[families]
+        scores.append((excess / np.sqrt(np.bincount(families, variances)))[families])
+    if not (chosen & (scores[0] > settings.confirmed) & (scores[1] > settings.proposed)).any():
+        return []
     contrast = np.maximum((1 - 2 * rates[pairs.a]) * (1 - 2 * rates[pairs.b]), 0.1)
-    strengths, edges, found = (excess / np.bincount(families))[families] / contrast, _Edges(problem), []
-    for pair in np.flatnonzero(chosen & (strengths >= settings.least_share * edges.typical)).tolist():
+    strengths, edges, found = (excess / np.bincount(families))[families] / contrast, _Edges(problem, sectors), []
+    for pair in np.flatnonzero(chosen & (scores[1] > settings.confirmed)).tolist():
         ends = int(pairs.a[pair]), int(pairs.b[pair])
-        if parts := edges.way(*ends, settings.agreement):
-            found.append(Addition(ends, parts, float(strengths[pair])))
+        if (way := edges.way(*ends, settings)) and (way[1] or strengths[pair] >= settings.least_share * edges.typical):
+            found.append(Addition(ends, way[0], float(strengths[pair])))
     return found

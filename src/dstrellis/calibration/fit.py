@@ -1,4 +1,4 @@
-"""The steps of a fit: choose how far to trust the start, add what is missing, and fit on all shots."""
+"""One set of mechanisms: choose how far to trust the start, fit on all shots, and shake the result."""
 
 import functools
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Fit:
     ) -> None:
         self._settings, self._progress, self._sizes, self._passes = settings, progress, events.sizes, 0
         progress.show("counting patterns")
-        regions = Regions(start.checks, start.strengths, is_used, settings)
+        self._regions = regions = Regions(start.checks, start.strengths, is_used, settings)
         self._projection, self._counts = regions.projection(start.checks), regions.counts(events)
         self._prior = Prior(*start, places.families(start.checks))
         self._terms, self.spreads = self._prior.unmoved, Spreads(_RIGID, _RIGID)
@@ -69,3 +69,18 @@ class Fit:
         self._terms = self._prior.fitted(
             likelihood, self._sizes.sum(), self.spreads, self._terms, self._settings.last_iterations
         )
+
+    def resampled(self, events: Events, random: np.random.Generator) -> np.ndarray:
+        """A draw from about the posterior: a refit under a shaken prior, with the noise of simulated shots added."""
+        best, counts, shots = self.strengths, self._counts.sum(axis=0), self._sizes.sum()
+        noise = (
+            self._likelihood(self._regions.counts(events).sum(axis=0), best)[1] * best * (shots / events.shots) ** 0.5
+        )
+
+        def shaken(strengths: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = self._likelihood(counts, strengths)
+            return value + noise @ np.log(strengths), slopes + noise / strengths
+
+        centre = random.normal(0, self._prior.deviations(self.spreads))
+        terms = self._prior.fitted(shaken, shots, self.spreads, self._terms, self._settings.iterations, centre)
+        return self._prior.strengths(terms)

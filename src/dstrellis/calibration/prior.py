@@ -1,7 +1,7 @@
 """The most probable strengths, under a prior that pulls them towards the model's own."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -58,18 +58,23 @@ class Prior:
         by_chance = np.exp(self._checks.T @ np.log(chances_of(self._checks @ strengths) + 1e-300))
         return (precisions + (self._terms**2).T @ (shots * strengths**2 / (strengths + by_chance))) ** -0.5
 
+    def deviations(self, spreads: Spreads) -> np.ndarray:
+        return np.repeat([1, 1, spreads.family, spreads.own], self._sizes)
+
     def fitted(
-        self, likelihood: Likelihood, shots: int, spreads: Spreads, terms: np.ndarray, iterations: int
+        self, likelihood: Likelihood, shots: int, spreads: Spreads, terms: np.ndarray, iterations: int, centre: Any = 0
     ) -> np.ndarray:
-        """The terms, starting from the given ones."""
-        precisions = np.repeat([1, 1, spreads.family, spreads.own], self._sizes) ** -2.0
+        """The terms, starting from the given ones. The prior pulls them to `centre`."""
+        precisions = self.deviations(spreads) ** -2.0
         steps = self._steps(terms, precisions, shots)
 
         def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             moved = scaled * steps
             value, slopes = likelihood(strengths := self.strengths(moved))
             slopes = slopes * strengths * (strengths < np.exp(_MOST_LOG))
-            return precisions @ moved**2 / 2 - value, steps * (precisions * moved - self._terms.T @ slopes)
+            return precisions @ (off := moved - centre) ** 2 / 2 - value, steps * (
+                precisions * off - self._terms.T @ slopes
+            )
 
         options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20, "ftol": 1e-11}
         return steps * scipy.optimize.minimize(loss, terms / steps, jac=True, method="L-BFGS-B", options=options).x

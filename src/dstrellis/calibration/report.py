@@ -8,6 +8,7 @@ import numpy as np
 from dstrellis.calibration.pairs import Pairs
 
 _MOST_POINTS = 50_000
+_SURE = 4  # deviations
 
 
 class Comparison(NamedTuple):
@@ -25,6 +26,7 @@ class Comparison(NamedTuple):
 class Agreement(NamedTuple):
     rates: Comparison
     correlations: Comparison
+    pairs: np.ndarray  # the two detectors of each correlation
 
     @classmethod
     def of(cls, pairs: Pairs, shots: int, is_used: np.ndarray, *models: tuple[np.ndarray, np.ndarray]) -> "Agreement":
@@ -38,13 +40,27 @@ class Agreement(NamedTuple):
             Comparison(
                 "Pair correlations", *((values / spreads[pairs.a] / spreads[pairs.b])[kept] for values in of_pairs)
             ),
+            np.c_[pairs.a, pairs.b][kept],
         )
 
     def summary(self) -> list[str]:
         return [
             f"{each.name} were off by {each.misfit(each.before):.2f} standard errors, and are now off by "
             f"{each.misfit(each.after):.2f}."
-            for each in self
+            for each in self[:2]
+        ]
+
+    def missing(self, limit: float) -> list[str]:
+        """Says which pairs the fitted model explains least, if it is clearly off."""
+        each = self.correlations
+        scores = (each.measured - each.after) / each.deviations
+        if each.misfit(each.after) <= limit or not (count := int((scores > _SURE).sum())):
+            return []
+        worst = ", ".join(f"D{a} D{b}" for a, b in self.pairs[np.argsort(-scores)[: min(count, 5)]])
+        return [
+            f"The model cannot explain the shots: {count:,} pairs of detectors fire together too often, "
+            f"most of all {worst}. It lacks mechanisms that flip them together, "
+            "as noise in two-qubit gates, crosstalk or leakage does."
         ]
 
 
@@ -52,7 +68,7 @@ def draw(agreement: Agreement, path: pathlib.Path) -> None:
     from dstrellis.sampling.plotting import COLOURS, new_figure, save  # matplotlib is slow to load.
 
     figure, panels = new_figure(2, size=(4.6, 4.4))
-    for axes, each in zip(panels, agreement, strict=True):
+    for axes, each in zip(panels, agreement[:2], strict=True):
         step = len(each.measured) // _MOST_POINTS + 1
         for name, colour, predicted in (("before", COLOURS[1], each.before), ("after", COLOURS[0], each.after)):
             label = f"{name}: off by {each.misfit(predicted):.2f} standard errors"

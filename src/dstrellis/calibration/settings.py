@@ -19,8 +19,12 @@ class Settings:
     iterations: int = 30  # for each of those,
     last_iterations: int = 60  # and at the end, on all shots
 
-    add: bool = True
     proposed: float = 4  # deviations by which a family of pairs must be more correlated than the model says,
-    confirmed: float = 2.5  # and again on the held-out shots
-    least_share: float = 0.25  # of a typical edge's strength. On hardware, weaker ones only slow the decoder.
+    confirmed: float = 2.5  # and again on the held-out shots. Once one family passes, this is enough for the others.
+    least_share: float = 0.1  # of a typical edge's strength. On hardware, weaker ones only slow the decoder,
+    misleading: float = 0.03  # unless a wrong explanation of the pair has this share of the right one's chance.
     agreement: float = 0.99  # of a pair's explanations, by probability, that must flip the same observables
+
+    misfit: float = 1.5  # standard errors, past which the summary says what the model lacks
+    refits: int = 24  # for the standard errors,
+    refit_shots: int = 20_000  # each with the noise of so many simulated shots at most

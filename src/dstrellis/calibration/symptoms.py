@@ -7,6 +7,7 @@ import dataclasses
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.csgraph
 import stim
 
 from dstrellis.problem import Problem, column_of_entries, random_keys, xor_by_column
@@ -57,6 +58,15 @@ class Places:
         return np.unique(xor_by_column(shapes, random_keys(len(names), 5)) + ends, return_inverse=True)[1]
 
 
+def sectors_of(dem: stim.DetectorErrorModel) -> np.ndarray:
+    """A number for each detector, which is the same for all that the parts between `^` join, as for one basis."""
+    errors = (item for item in dem.flattened() if isinstance(item, stim.DemInstruction) and item.type == "error")
+    parts = ([t.val for t in part if t.is_relative_detector_id()] for item in errors for part in item.target_groups())
+    ends = np.array([(part[0], other) for part in parts for other in part[1:]], np.int64).reshape(-1, 2)
+    graph = scipy.sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(dem.num_detectors,) * 2)
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+
+
 class Symptoms:
     def __init__(self, problem: Problem) -> None:
         self._priors, own = problem.priors, strengths_of(problem.priors)
@@ -66,6 +76,9 @@ class Symptoms:
         self.checks = problem.checks[:, self._members[firsts]]
         self.strengths = np.bincount(self._symptom_of, own[self._members], len(firsts))
         self.is_free = chances_of(self.strengths) >= _FREE
+        by_strength = np.lexsort((-own[self._members], self._symptom_of))
+        self.likeliest = self._members[by_strength[np.diff(self._symptom_of[by_strength], prepend=-1) > 0]]
+        self.flips_observable = np.diff(problem.observables.indptr)[self.likeliest] > 0
         self.usual_events = (problem.checks @ (problem.priors > 0.5).astype(np.int64) & 1).astype(np.bool_)
 
     def priors_at(self, strengths: np.ndarray) -> np.ndarray:

@@ -5,30 +5,39 @@ import contextlib
 import pathlib
 
 from dstrellis.calibration.calibrate import calibrate
-from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events, spare_inputs
-from dstrellis.text import replacing
+from dstrellis.calibration.writing import errors_table
+from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events
+from dstrellis.text import replacing, require_writable, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shot_flags(parser)
     parser.add_argument("--out", type=pathlib.Path, required=True, metavar="FILE", help="for the fitted .dem")
     parser.add_argument("--plot", type=pathlib.Path, metavar="PNG", help="default: --out, with .png as its ending")
+    parser.add_argument(
+        "--errors_out", type=pathlib.Path, metavar="CSV", help="each probability, and its standard error"
+    )
     parser.add_argument("--no_new_mechanisms", action="store_true", help="change only the probabilities")
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.out.is_dir():
-        raise ValueError(f"{args.out} is a folder; expected the name of a file to write.")
-    if (plot := args.plot or args.out.with_suffix(".png")).resolve() == args.out.resolve():
-        raise ValueError(f"{plot} cannot be both the model and the plot.")
-    spare_inputs(args, "--out", args.out)
-    spare_inputs(args, "--plot", plot)
+    require_writable(args.out)
+    outputs = [args.out, plot := args.plot or args.out.with_suffix(".png"), *filter(None, [args.errors_out])]
     dem = model_from(args, decompose=True)
     with contextlib.ExitStack() as stack:
+        batches = iter(open_events(args, dem, stack))
+        require_writable(*outputs)
         draft = stack.enter_context(replacing(args.out))
         draft.touch()  # so that a place that cannot be written fails before the fit
-        batches = iter(open_events(args, dem, stack))
-        result = calibrate(dem, batches, bit_packed_shots=True, add_mechanisms=not args.no_new_mechanisms)
+        result = calibrate(
+            dem,
+            batches,
+            bit_packed_shots=True,
+            add_mechanisms=not args.no_new_mechanisms,
+            standard_errors=bool(args.errors_out),
+        )
         draft.write_text(f"{result.dem}\n", encoding="utf-8", newline="\n")
     result.plot(plot)
-    print(f"{result}\nWrote {args.out} and {plot}.")
+    if result.standard_errors is not None:
+        write_text(args.errors_out, errors_table(result.dem, result.standard_errors))
+    print(f"{result}\nWrote {', '.join(map(str, outputs[:-1]))} and {outputs[-1]}.")

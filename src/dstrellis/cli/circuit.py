@@ -6,7 +6,7 @@ import sys
 from dstrellis.cli.options import add_experiment_flags, experiment_from
 from dstrellis.cli.schedule_report import report_schedule
 from dstrellis.scheduling.extractions import OPTIMIZED
-from dstrellis.text import write_text
+from dstrellis.text import require_writable, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     experiment = experiment_from(args)
+    require_writable(*(path for path in (args.out, args.write_schedule) if path not in (None, "-")))
     text = f"{experiment.circuit()}\n"
     if args.out == "-":
         sys.stdout.write(text)

@@ -5,7 +5,7 @@ import itertools
 import math
 import pathlib
 
-from dstrellis.cli.options import add_experiment_flags, given_settings
+from dstrellis.cli.options import add_experiment_flags, checked_experiment, given_settings
 from dstrellis.cli.schedule_report import report_schedule
 from dstrellis.experiment import Experiment, tidy
 from dstrellis.progress import Progress
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
         for index, settings in enumerate(combinations):
             if "q_ratio" in settings:
                 settings["q"] = tidy(settings.pop("q_ratio") * settings["p"])
-            Experiment(**settings)
+            checked_experiment(**settings)
             progress.show(f"checked {index} of {total}")
         if args.schedule_out:
             schedules = {

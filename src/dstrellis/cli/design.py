@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds")
     options = DesignOptions(limits=limits, effort=args.search_effort, **{name: getattr(args, name) for name in names})
     with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
-        result = design(experiment_from(args, strategy="GI1"), options, args.out, workers_from(args))
+        result = design(experiment_from(args, strategy="GI1", extraction="bare"), options, args.out, workers_from(args))
     write_report(result, args.out)
     print(summary(result, args.out))
     schedule = "best.schedule, " * result.reference.experiment.has_ancillas

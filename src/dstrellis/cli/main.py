@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dstrellis.progress import NOTES
+from dstrellis.text import sparing
 
 # Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
 _COMMANDS = {
@@ -88,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         args = _parser(argv).parse_args(argv)
-        with _showing_notes():
+        with _showing_notes(), sparing({}):
             args.run(args)
         sys.stdout.flush()
         return 0

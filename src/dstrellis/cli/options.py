@@ -12,10 +12,11 @@ from dstrellis.circuits.noise import MODELS
 from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.redundancy import STRATEGY_FORMS
 from dstrellis.experiment import Experiment
+from dstrellis.progress import note
 from dstrellis.scheduling.extractions import EXTRACTIONS
 
 if TYPE_CHECKING:
-    from dstrellis.sampling.collecting import Workers
+    from dstrellis.sampling.work import Workers
 
 
 def count(text: str) -> int:
@@ -71,7 +72,15 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def experiment_from(args: argparse.Namespace, **defaults: Any) -> Experiment:
-    return Experiment(**(defaults | given_settings(args)))
+    return checked_experiment(**(defaults | given_settings(args)))
+
+
+def checked_experiment(**settings: Any) -> Experiment:
+    experiment = Experiment(**settings)
+    is_papers = re.fullmatch(r"qcc\d+", experiment.ds_code.code.name)
+    if experiment.has_ancillas and not is_papers and not settings.keys() & {"extraction", "schedule"}:
+        note("the default schedule, `bare`, is the paper's. `--extraction optimized` may fail far less often.")
+    return experiment
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
@@ -86,7 +95,7 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def workers_from(args: argparse.Namespace) -> "Workers":
-    from dstrellis.sampling.collecting import Workers
+    from dstrellis.sampling.work import Workers
 
     if args.scheduler is not None and not args.scheduler.strip():
         raise ValueError("--scheduler is empty; expected an address such as tcp://127.0.0.1:8786.")

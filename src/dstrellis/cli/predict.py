@@ -9,13 +9,13 @@ import numpy as np
 import stim
 
 from dstrellis.cli.options import count
-from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events, scratch_folder, spare_inputs
+from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events, scratch_folder
 from dstrellis.plugin.compiled import CompiledTrellis
 from dstrellis.plugin.registry import decoder_named, trellis_decoder
 from dstrellis.plugin.shot_files import FORMATS, FlipReader, ShotReader, ShotWriter
 from dstrellis.progress import Progress
 from dstrellis.sampling.rates import Rate
-from dstrellis.text import replacing
+from dstrellis.text import open_input, replacing
 from dstrellis.trellis.bits import ImpossibleShot
 from dstrellis.trellis.threads import require_threads
 
@@ -59,12 +59,11 @@ def run(args: argparse.Namespace) -> None:
     if args.threads > 1 and not args.decoder.startswith("trellis"):
         raise ValueError("--threads is a setting of the trellis decoders only.")
     out = args.out or (None if args.obs_in else "-")
-    spare_inputs(args, "--out", args.out, args.obs_in)
     dem, failures = model_from(args), 0
     with contextlib.ExitStack() as stack:
         reader, scratch, truth, writer = open_events(args, dem, stack), scratch_folder(stack), None, None
         if args.obs_in:
-            source = stack.enter_context(open(args.obs_in, "rb"))
+            source = stack.enter_context(open_input(args.obs_in))
             truth = FlipReader(source, args.obs_in_format, dem.num_observables, scratch / "flips")
         decode = _compiled(args, dem)
         if out:

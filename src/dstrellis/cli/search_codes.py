@@ -51,4 +51,4 @@ def run(args: argparse.Namespace) -> None:
         seed=args.seed,
     )
     write_report(result := search_codes(plan, args.out, workers_from(args)), args.out)
-    print(f"{summary(result)}\nThe codes, codes.csv and codes.png are in {args.out}.")
+    print(f"{summary(result, args.out)}\nThe codes, codes.csv and codes.png are in {args.out}.")

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import pathlib
 import sys
 import tempfile
@@ -11,6 +10,7 @@ import stim
 
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model, sinter_error_model
 from dstrellis.plugin.shot_files import FORMATS, ShotReader
+from dstrellis.text import mark_input, open_input
 
 
 def add_shot_flags(parser: argparse.ArgumentParser) -> None:
@@ -37,18 +37,13 @@ def model_from(args: argparse.Namespace, *, decompose: bool = False) -> stim.Det
     return dem
 
 
-def spare_inputs(args: argparse.Namespace, flag: str, out: object, *more: object) -> None:
-    for given in map(str, filter(None, (args.source, args.dem, args.circuit, *more))):
-        if os.path.isfile(str(out)) and os.path.isfile(given) and os.path.samefile(str(out), given):
-            raise ValueError(f"{flag} would overwrite the input {given}.")
-
-
 def scratch_folder(stack: contextlib.ExitStack) -> pathlib.Path:
     return pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
 
 def open_events(args: argparse.Namespace, dem: stim.DetectorErrorModel, stack: contextlib.ExitStack) -> ShotReader:
-    source = sys.stdin.buffer if args.source == "-" else stack.enter_context(open(args.source, "rb"))  # noqa: SIM115
+    mark_input("/dev/stdin" if args.source == "-" else args.source)
+    source = sys.stdin.buffer if args.source == "-" else stack.enter_context(open_input(args.source))
     appended = args.in_includes_appended_observables or args.in_format == "dets"
     scratch = scratch_folder(stack) / "batch"
     return ShotReader(source, args.in_format, dem.num_detectors, dem.num_observables * appended, scratch)

@@ -3,8 +3,11 @@
 import csv
 import fractions
 import io
+import itertools
+import math
 import pathlib
 
+from dstrellis.code_search.front import Found
 from dstrellis.code_search.search import Result, Row
 from dstrellis.sampling.plotting import new_figure, save, style
 from dstrellis.text import write_text
@@ -13,21 +16,33 @@ _COLUMNS = ("file", "family", "rate", "frame", "weight", "distance", "memory", "
 _WIDE = 40  # bits. On a linear axis, such a code would crowd the others.
 
 
-def _cells(row: Row) -> tuple[object, ...]:
-    code = row.code
-    name = f"codes/n{code.frame}k{code.logicals}w{code.weight}d{code.distance}-m{code.memory}-t{code.width}.txt"
+def _file_of(code: Found, out: pathlib.Path) -> str:
+    """A file that holds another code is left as it is."""
+    stem = f"codes/n{code.frame}k{code.logicals}w{code.weight}d{code.distance}-m{code.memory}-t{code.width}"
+    names = (f"{stem}{f'-{number}' * (number > 1)}.txt" for number in itertools.count(1))
+    return next(
+        name
+        for name in names
+        if not (out / name).exists() or (out / name).read_bytes().split() == code.text.encode().split()
+    )
+
+
+def _cells(row: Row, out: pathlib.Path) -> tuple[object, ...]:
+    code, name = row.code, _file_of(row.code, out)
     sizes = code.frame, code.weight, code.distance, code.memory, code.width
     flags = ("yes" if flag else "no" for flag in (code.is_degenerate, row.is_optimal))
     return name, code.family, fractions.Fraction(code.logicals, code.frame), *sizes, *flags
 
 
-def summary(result: Result) -> str:
-    table = [_COLUMNS, *([*map(str, _cells(row))] for row in result.rows)]
+def summary(result: Result, out: pathlib.Path) -> str:
+    table = [_COLUMNS, *([*map(str, _cells(row, out))] for row in result.rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in table]
     lines = [*lines, "Every distance is exact."] if result.rows else ["No code was found within these limits."]
+    limits = {"weight": result.limits.weight, "width": result.limits.width}
+    within = "".join(f", {name} {most}" for name, most in limits.items() if most < math.inf)
     lines += [
-        f"All F4-linear codes with one generator on {frame} qubits a frame were tried, up to memory {memory}."
+        f"All F4-linear codes with one generator on {frame} qubits a frame were tried, up to memory {memory}{within}."
         for frame, memory in result.exhausted.items()
     ]
     if any(row.is_optimal for row in result.rows):
@@ -58,9 +73,9 @@ def _draw(rows: list[Row], path: pathlib.Path) -> None:
 
 def write_report(result: Result, out: pathlib.Path) -> None:
     table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([_COLUMNS, *map(_cells, result.rows)])
+    csv.writer(table, lineterminator="\n").writerows([_COLUMNS, *(_cells(row, out) for row in result.rows)])
     for row in result.rows:
-        write_text(out / str(_cells(row)[0]), f"{row.code.text}\n")
+        write_text(out / str(_cells(row, out)[0]), f"{row.code.text}\n")
     write_text(out / "codes.csv", table.getvalue())
-    write_text(out / "codes.txt", f"{summary(result)}\n")
+    write_text(out / "codes.txt", f"{summary(result, out)}\n")
     _draw(result.rows, out / "codes.png")

@@ -1,15 +1,15 @@
 """Runs the jobs that are not yet saved, and gathers the best codes."""
 
-import concurrent.futures
 import contextlib
+import functools
 import pathlib
 from typing import NamedTuple
 
-from dstrellis.code_search.front import Found, best_of
+from dstrellis.code_search.front import Found, Limits, best_of
 from dstrellis.code_search.jobs import Plan, jobs_of, run_job
 from dstrellis.progress import Progress
-from dstrellis.sampling.collecting import Workers
-from dstrellis.sampling.executors import executor_for, save_result, saved_results
+from dstrellis.sampling.work import Job, Workers
+from dstrellis.storage import Results, key_of
 
 
 class Row(NamedTuple):
@@ -20,30 +20,40 @@ class Row(NamedTuple):
 class Result(NamedTuple):
     rows: list[Row]
     exhausted: dict[int, int]  # for each frame, the memory up to which all F4-linear codes were tried
+    limits: Limits
+
+
+def _codes_in(saved: Results) -> list[Found]:
+    codes = []
+    for rows in saved.values():
+        with contextlib.suppress(TypeError):
+            codes += [Found(*row) for row in rows]
+    return codes
 
 
 def search_codes(plan: Plan, out: pathlib.Path, workers: Workers) -> Result:
     """What earlier searches left in `out` counts too, where it meets the limits."""
-    limits, path = plan.limits, out / "search.jsonl"
-    if not (jobs := {repr((job, limits)): job for job in jobs_of(plan)}):
+    limits = plan.limits
+    if not (jobs := {key_of(job, limits): job for job in jobs_of(plan)}):
         raise ValueError(
             "These families have no code with such a rate, weight and frame. Lower the rate, or allow more."
         )
     out.mkdir(parents=True, exist_ok=True)
-    saved: dict[str, list[Found]] = {}
-    for key, rows in saved_results(path).items():
-        with contextlib.suppress(TypeError):
-            saved[key] = [Found(*row) for row in rows]
-    with executor_for(workers) as executor, Progress("Searching") as progress:
-        futures = {executor.submit(run_job, job, limits): key for key, job in jobs.items() if key not in saved}
-        while futures:
-            farthest = max((code.distance for rows in saved.values() for code in rows), default=0)
-            progress.show(f"{len(jobs) - len(futures)} of {len(jobs)} parts, with distances up to {farthest}")
-            for future in concurrent.futures.wait(futures, 0.5, "FIRST_COMPLETED").done:
-                saved[key := futures.pop(future)] = future.result()
-                save_result(path, key, saved[key])
+    saved = Results(out / "search.jsonl")
+    waiting = (
+        Job(run_job, (job, limits), functools.partial(saved.save, key)) for key, job in jobs.items() if key not in saved
+    )
+
+    def show(remark: str) -> None:
+        farthest = max((code.distance for code in _codes_in(saved)), default=0)
+        progress.show(
+            f"{len(jobs.keys() & saved.keys())} of {len(jobs)} parts, with distances up to {farthest}{remark}"
+        )
+
+    with workers.pool() as pool, Progress("Searching") as progress:
+        pool.run(lambda _: next(waiting, None), show)
     exhausted = {job.shape[0]: job.goal for job in jobs.values() if job.family == "linear"}
-    everything = [code for rows in saved.values() for code in rows]
+    everything = _codes_in(saved)
 
     def is_optimal(code: Found) -> bool:
         rivals = (other for other in everything if (other.family, other.frame) == ("linear", code.frame))
@@ -54,4 +64,4 @@ def search_codes(plan: Plan, out: pathlib.Path, workers: Workers) -> Result:
         )
 
     best = best_of(code for code in everything if code.distance > 1 and limits.admit(code))
-    return Result([Row(code, is_optimal(code)) for code in best], exhausted)
+    return Result([Row(code, is_optimal(code)) for code in best], exhausted, limits)

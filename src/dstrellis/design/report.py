@@ -1,5 +1,6 @@
 """What `design` writes: the winner's circuit, the ranking, and a plot."""
 
+import contextvars
 import csv
 import dataclasses
 import io
@@ -116,11 +117,16 @@ def _draw(result: Design, path: pathlib.Path) -> None:
     save(figure, path)
 
 
+def _earlier(path: pathlib.Path) -> str:
+    """An earlier output, which is no input."""
+    return contextvars.Context().run(read_text, path)
+
+
 def _earlier_flags(schedule: str, out: pathlib.Path) -> str:
     """Those in the folder, if any. If they name a file that this schedule would change, they get a copy of it."""
-    flags = read_text(out / "best.flags").strip() if (out / "best.flags").is_file() else ""
+    flags = _earlier(out / "best.flags").strip() if (out / "best.flags").is_file() else ""
     before, named, after = flags.rpartition("best.schedule")
-    if named and (out / named).is_file() and (text := read_text(out / named)) != schedule:
+    if named and (out / named).is_file() and (text := _earlier(out / named)) != schedule:
         write_text(out / (copy := f"{content_name('earlier', text)}.schedule"), text)
         return before + copy + after
     return flags

@@ -1,8 +1,7 @@
 """Cheap estimates for many candidates, in parallel, saved as they come."""
 
-import concurrent.futures
 import dataclasses
-import hashlib
+import functools
 import math
 import pathlib
 import time
@@ -15,7 +14,8 @@ from dstrellis.experiment import Experiment
 from dstrellis.plugin.registry import decoder_named
 from dstrellis.progress import Progress
 from dstrellis.rare.expansion import FaultCounter
-from dstrellis.sampling.executors import save_result, saved_results
+from dstrellis.sampling.work import Job, Pool
+from dstrellis.storage import Results, key_of
 
 DECODER = "trellis"
 # Screenings only nominate finalists, so those of earlier releases stay good.
@@ -43,42 +43,34 @@ def _screen(experiment: Experiment, limits: Cost, sets: int) -> list[float]:
 
 
 class Screener:
-    def __init__(
-        self, executor: concurrent.futures.Executor, limits: Cost, path: pathlib.Path, deadline: float
-    ) -> None:
-        self._executor, self._limits, self._path, self._deadline = executor, limits, path, deadline
-        self._saved: dict[str, list[float]] = saved_results(path)
+    def __init__(self, pool: Pool, limits: Cost, path: pathlib.Path, deadline: float) -> None:
+        self._pool, self._limits, self._deadline = pool, limits, deadline
+        self._saved = Results(path)
         self.skipped = 0
 
     def _key(self, experiment: Experiment, sets: int) -> str:
-        identity = (
-            _KEY_FORMAT,
-            experiment.ds_code.code.name,
-            experiment.flags(),
-            self._limits,
-            sets,
-        )
-        return hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+        return key_of(_KEY_FORMAT, experiment.ds_code.code.name, experiment.flags(), self._limits, sets)
 
     def screen(self, experiments: Sequence[Experiment], sets: int, title: str) -> list[Screened]:
         """Those that meet the limits and were done in time. Time never runs out before one is found."""
         keys = {self._key(experiment, sets): experiment for experiment in experiments}
-        futures = {
-            self._executor.submit(_screen, dataclasses.replace(experiment), self._limits, sets): key
+        waiting = (
+            Job(
+                _screen, (dataclasses.replace(experiment), self._limits, sets), functools.partial(self._saved.save, key)
+            )
             for key, experiment in keys.items()
             if key not in self._saved
-        }
+        )
         with Progress(title) as progress:
-            while futures and (
-                time.monotonic() < self._deadline or not any(row[0] < math.inf for row in self._saved.values())
-            ):
-                progress.show(f"{len(keys) - len(futures)} of {len(keys)} candidates")
-                for future in concurrent.futures.wait(futures, 0.5, "FIRST_COMPLETED").done:
-                    key = futures.pop(future)
-                    self._saved[key] = future.result()
-                    save_result(self._path, key, self._saved[key])
-        for future in futures:
-            future.cancel()
-        self.skipped += len(futures)
+            self._pool.run(
+                lambda _: next(waiting, None),
+                lambda remark: progress.show(
+                    f"{len(keys.keys() & self._saved.keys())} of {len(keys)} candidates{remark}"
+                ),
+                is_wanted=lambda: (
+                    time.monotonic() < self._deadline or all(row[0] == math.inf for row in self._saved.values())
+                ),
+            )
+        self.skipped += len(keys.keys() - self._saved.keys())
         rows = ((experiment, self._saved[key]) for key, experiment in keys.items() if key in self._saved)
         return [Screened(experiment, Cost(*row[2:]), row[0], row[1]) for experiment, row in rows if row[0] < math.inf]

@@ -9,9 +9,9 @@ from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.screening import DECODER, Screened, Screener
 from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
-from dstrellis.sampling.collecting import Workers, collect, make_tasks
-from dstrellis.sampling.executors import executor_for
+from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.rates import Rate, clearly_below
+from dstrellis.sampling.work import Workers
 from dstrellis.scheduling.extractions import FLAGGED, OPTIMIZED
 
 _SEEDS = 6
@@ -137,8 +137,8 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
     """`base` gives the code, the noise and the rounds. The work is saved in `out`, and resumes from there."""
     bare = redundancies(base, options.limits)
     out.mkdir(parents=True, exist_ok=True)
-    with executor_for(workers) as executor:
-        screener = Screener(executor, options.limits, out / "screening.jsonl", time.monotonic() + options.max_seconds)
+    with workers.pool() as pool:
+        screener = Screener(pool, options.limits, out / "screening.jsonl", time.monotonic() + options.max_seconds)
         screened = _screen_all(bare, screener, options)
     if not screened:
         raise ValueError("No protocol meets the limits: no schedule that was found is shallow or short enough.")

@@ -7,9 +7,10 @@ from typing import Any
 import sinter
 
 from dstrellis.experiment import Experiment, tidy
-from dstrellis.sampling.collecting import Workers, collect, make_tasks
+from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.plotting import draw_curve, finish_axes, new_figure, save, style
 from dstrellis.sampling.rates import Curve, Rate
+from dstrellis.sampling.work import Workers
 
 _STYLES = {name: style(index) for index, name in enumerate(("GA", "GR", "GI", "G", "GI1"))}
 _GATE_NAMES = {"cnot": "CNOTs, as in the paper", "pauli": "controlled Paulis"}

@@ -3,12 +3,12 @@
 import concurrent.futures
 import contextlib
 import functools
-import hashlib
 import importlib.metadata
 import logging
-import pathlib
 from collections.abc import Callable, Iterator
 from typing import Any
+
+from dstrellis.storage import source_key
 
 CONNECT_SECONDS = 4
 
@@ -29,12 +29,8 @@ def connect(address: str) -> Any:
         ) from None
 
 
-@functools.cache
 def _release() -> str:
-    """Two clones can differ under one version number, so the source counts too."""
-    sources = sorted(path.read_text("utf-8") for path in pathlib.Path(__file__).parents[1].rglob("*.py"))
-    digest = hashlib.sha256("".join(sources).encode()).hexdigest()
-    return f"{importlib.metadata.version('dstrellis')} (source {digest[:8]})"
+    return f"{importlib.metadata.version('dstrellis')} (source {source_key()[:8]})"
 
 
 def _run_checked(release: str, function: Callable[..., Any], *args: Any) -> Any:
@@ -45,14 +41,9 @@ def _run_checked(release: str, function: Callable[..., Any], *args: Any) -> Any:
     return function(*args)
 
 
-class CheckedExecutor(concurrent.futures.Executor):
+def checked_submit(client: Any) -> Callable[..., Any]:
     """The only way that work reaches a cluster. A worker with other code refuses it."""
-
-    def __init__(self, inner: Any, **options: Any) -> None:
-        self._inner, self._options = inner, options
-
-    def submit(self, function: Callable[..., Any], /, *args: Any) -> Any:  # type: ignore[override]
-        return self._inner.submit(_run_checked, _release(), function, *args, **self._options)
+    return functools.partial(client.get_executor(pure=False).submit, _run_checked, _release())
 
 
 @contextlib.contextmanager

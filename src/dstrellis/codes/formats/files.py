@@ -19,7 +19,7 @@ from dstrellis.codes.formats.pauli_text import pauli_code
 from dstrellis.codes.formats.readings import LAYOUTS, css_rows, matrix_code, plausible
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
 from dstrellis.progress import note
-from dstrellis.text import read_text
+from dstrellis.text import open_input, read_text
 
 
 @contextlib.contextmanager
@@ -33,7 +33,7 @@ def _within(place: str) -> Iterator[None]:
 def _content(path: pathlib.Path, wanted: str = "") -> Matrix | str:
     """A matrix, or plain text that is yet to be read."""
     if path.is_file():  # A pipe can be read only once.
-        with path.open("rb") as file:
+        with open_input(path) as file:
             start = file.read(16)
         for magic, read in READERS.items():
             if start.startswith(magic):

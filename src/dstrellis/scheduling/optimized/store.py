@@ -1,8 +1,6 @@
 """Keeps the schedules that were found in the user's cache folder, so that no process searches twice."""
 
 import contextlib
-import functools
-import hashlib
 import os
 import pathlib
 import re
@@ -10,29 +8,23 @@ import re
 from dstrellis.circuits.schedule import Bounded
 from dstrellis.circuits.schedule_file import parse_schedule, schedule_text
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.text import read_text, write_text
+from dstrellis.storage import key_of, source_key
+from dstrellis.text import write_text
 
 _HEADER = "# No schedule has fewer than {} layers.\n"
 _REMEMBERED = 256
 _texts: dict[str, str] = {}  # for a process that cannot write
 
 
-@functools.cache
-def _source_digest() -> bytes:
-    paths = sorted(pathlib.Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
-
-
 class Entry:
-    def __init__(self, ds: DataSyndromeCode, identity: object) -> None:
-        described = repr((identity, ds.checks.shape, tuple(ds.code._given_rows), ds.code._block)).encode()
-        self._ds, self._key = ds, hashlib.sha256(_source_digest() + described + ds.checks.tobytes()).hexdigest()[:32]
+    def __init__(self, ds: DataSyndromeCode, request: object) -> None:
+        self._ds, self._key = ds, key_of(source_key(), ds, request)
         folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
         self._path = pathlib.Path(folder, "dstrellis", f"{self._key}.schedule")
 
     def load(self) -> Bounded | None:
         with contextlib.suppress(OSError, ValueError):
-            text = _texts.get(self._key) or read_text(self._path)
+            text = _texts.get(self._key) or self._path.read_text("utf-8")
             if header := re.match(_HEADER.format(r"(\d+)"), text):
                 return Bounded(parse_schedule(text, self._ds), int(header[1]))
         return None

@@ -1,23 +1,23 @@
-"""Sampling on Dask distributed.
+"""Shares a ledger's shots among workers.
 
-Workers return counts, and only this client writes them. A piece's size is fixed before it starts,
+Workers return counts, and only this process writes them. A piece's size is fixed before it starts,
 every piece is waited for, and a task's pieces are written in the order in which they were sent. So
 whenever a run stops, what is saved was not chosen by its errors.
 """
 
 import collections
 import dataclasses
+import functools
 import pickle
 import threading
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import sinter
 
-from dstrellis.sampling.connection import CheckedExecutor, session
 from dstrellis.sampling.ledger import Ledger
 from dstrellis.sampling.pieces import Pieces
+from dstrellis.sampling.work import Job, Pool
 
 _SAMPLERS_KEPT = 4
 _LEAST_SHOTS = 256
@@ -78,28 +78,12 @@ def _job(task: sinter.Task, decoders: Mapping[str, Any]) -> bytes:
     return pickle.dumps((task, {name: decoder for name, decoder in decoders.items() if name == task.decoder}))
 
 
-def collect_on_cluster(ledger: Ledger, decoders: Mapping[str, Any], address: str) -> None:
-    jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
-    dispatcher = Dispatcher(ledger)
-    running: dict[Any, tuple[str, _Piece]] = {}
-    with session(address) as client:
-        import distributed
+def take_shots(ledger: Ledger, decoders: Mapping[str, Any], pool: Pool) -> None:
+    jobs, dispatcher = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}, Dispatcher(ledger)
 
-        executor = CheckedExecutor(client, pure=False)
-        while running or ledger.unfinished():
-            if client.status != "running":
-                raise ConnectionError
-            threads = sum(client.nthreads().values())
-            # One piece waits behind each that runs, so that no worker idles over the round trip.
-            while len(running) < 2 * threads and (chosen := dispatcher.next_piece(2 * threads)):
-                running[executor.submit(sample_piece, jobs[chosen[0]], chosen[1].shots)] = chosen
-            ledger.show(f", {threads} worker threads" if threads else ", waiting for a worker to join")
-            if not running:
-                time.sleep(0.2)
-                continue
-            try:
-                for future in distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
-                    result = future.result(timeout=5)
-                    dispatcher.finish(*running.pop(future), result)
-            except TimeoutError:
-                pass  # Either no news, or a worker died holding a result, which Dask then runs again.
+    def next_job(slots: int) -> Job | None:
+        if not (chosen := dispatcher.next_piece(slots)):
+            return None
+        return Job(sample_piece, (jobs[chosen[0]], chosen[1].shots), functools.partial(dispatcher.finish, *chosen))
+
+    pool.run(next_job, ledger.show)
