@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dstrellis.codes.stabilizer import StabilizerCode
     from dstrellis.experiment import Experiment
     from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
+    from dstrellis.rare.estimate import estimate_failure_rate
     from dstrellis.rare.expansion import expand_failure_rate
     from dstrellis.trellis.decoder import TrellisDecoder
     from dstrellis.trellis.long.stream import TrellisStream
@@ -30,6 +31,7 @@ __all__ = [
     "data_syndrome_code",
     "distance_bounds",
     "ds_decoder",
+    "estimate_failure_rate",
     "expand_failure_rate",
     "lifetime_sampler",
     "sinter_decoders",
@@ -48,6 +50,7 @@ _HOMES = {
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],
+    "rare.estimate": ["estimate_failure_rate"],
     "rare.expansion": ["expand_failure_rate"],
     "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
     "trellis.decoder": ["TrellisDecoder"],

@@ -27,6 +27,7 @@ _COMMANDS = {
     "design": "search for the best measurement protocol",
     "search-codes": "search for convolutional codes with light checks, a large distance and a narrow trellis",
     "expand": "find a failure rate too small to sample, by counting faults",
+    "estimate": "find a failure rate too small to sample, for any circuit and decoder",
     "collect": "sample circuits into a sinter CSV, here or on a cluster",
 }
 
@@ -94,7 +95,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return 0
     except KeyboardInterrupt:
-        resumes = argv[0] in ("reproduce", "design", "collect", "search-codes")
+        resumes = argv[0] in ("reproduce", "design", "collect", "search-codes", "estimate")
         print(
             "\nInterrupted." + " What was done is saved; the same command goes on from there." * resumes,
             file=sys.stderr,

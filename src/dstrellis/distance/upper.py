@@ -1,6 +1,7 @@
 """Light logical sets of faults, each of which is an upper bound on the distance."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -29,14 +30,17 @@ def shortest_cycle(model: Model) -> list[int] | None:
     return [columns[frozenset(str(error).split())] for error in found]
 
 
-def decoded_sets(model: Model, steps: float) -> Iterator[list[int] | None]:
+def decoded_sets(
+    model: Model, steps: float, chances: Any = 0.02, seed: Any = 0, longest_try: float = np.inf
+) -> Iterator[list[int] | None]:
     """Asks BP-OSD, again and again, to explain a fault's detectors by others that differ from it in an observable.
 
     Each try keeps to the faults near that one, in the detectors' order, so that its cost is bounded.
     """
     from ldpc import BpOsdDecoder
 
-    checks, chance = model.checks, np.random.default_rng(0)
+    checks, chance = model.checks, np.random.default_rng(seed)
+    usual = np.broadcast_to(chances, len(model.names))
     lows, highs = checks.indices[checks.indptr[:-1]], checks.indices[checks.indptr[1:] - 1]
     reach = int(np.quantile(highs - lows, 0.9)) + 1
     while steps > 0:
@@ -48,12 +52,15 @@ def decoded_sets(model: Model, steps: float) -> Iterator[list[int] | None]:
         observable = chance.choice(model.observables[:, [start]].indices)
         matrix = scipy.sparse.vstack([checks[:, near], model.observables[[observable]][:, near]], format="csr")
         matrix = scipy.sparse.csr_matrix(matrix[np.diff(matrix.indptr) > 0], dtype=np.uint8)
-        steps -= _STEPS_A_TRY + _STEPS_AN_ENTRY * matrix.nnz * (1 + matrix.shape[0] / 300)
+        steps -= (cost := _STEPS_A_TRY + _STEPS_AN_ENTRY * matrix.nnz * (1 + matrix.shape[0] / 300))
+        if cost > longest_try:
+            yield None
+            continue
         place = int(np.searchsorted(near, start))
         wanted = matrix[:, [place]].toarray().ravel()
         wanted[-1] ^= 1
-        priors = 0.02 * np.exp(chance.normal(0, 0.3, len(near)))
-        priors[place] = 1e-9
+        priors = np.minimum(usual[near] * np.exp(chance.normal(0, 0.3, len(near))), 0.45)
+        priors[place] = min(1e-9, priors.min() ** 2)
         # ldpc reads past its arrays if the order exceeds the columns outside a basis.
         order = int(np.clip(matrix.shape[1] - matrix.shape[0], 0, 20))
         decoder = BpOsdDecoder(

@@ -5,7 +5,8 @@ of its own.
 """
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import sinter
 
@@ -95,9 +96,13 @@ def require_known(names: Iterable[str], known: Collection[str]) -> None:
             raise ValueError(f"Unknown decoder {name!r}. The decoders are {', '.join(known)}.")
 
 
-def decoder_named(name: str) -> sinter.Decoder:
-    decoders = sinter_decoders()
-    require_known([name], decoders)
+def decoder_named(name: str, decoders: Mapping[str, Any] | None = None) -> sinter.Decoder:
+    require_known([name], decoders := decoders or sinter_decoders())
     if not isinstance(decoder := decoders[name], sinter.Decoder):
         raise ValueError(f"{name} is a sampler: it takes its own shots, and cannot decode given ones.")
     return decoder
+
+
+def any_decoder_named(name: str, decoders: Mapping[str, Any] | None = None) -> sinter.Decoder:
+    """sinter's own too."""
+    return decoder_named(name, {**(decoders or sinter_decoders()), **sinter.BUILT_IN_DECODERS, **(decoders or {})})

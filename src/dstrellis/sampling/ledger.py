@@ -9,7 +9,16 @@ from collections.abc import Mapping, Sequence
 import sinter
 
 from dstrellis.progress import Progress
-from dstrellis.text import append_text
+from dstrellis.text import append_text, read_text
+
+_UNREADABLE = ValueError, TypeError, KeyError, AttributeError, AssertionError, csv.Error
+
+
+def read_stats(path: pathlib.Path) -> list[sinter.TaskStats]:
+    try:
+        return sinter.read_stats_from_csv_files(io.StringIO(read_text(path).lstrip()))
+    except _UNREADABLE as error:
+        raise ValueError(f"{path} is not a CSV as sinter writes it: {error}") from None
 
 
 def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
@@ -25,10 +34,9 @@ def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
         return {stats.strong_id: stats for stats in sinter.read_stats_from_csv_files(io.StringIO(text.decode()))}
 
     whole_lines = data[: data.rfind(b"\n") + 1]
-    unreadable = (ValueError, TypeError, KeyError, AttributeError, AssertionError, csv.Error)
     try:
         saved = parse(whole_lines or data)
-    except unreadable as error:
+    except _UNREADABLE as error:
         raise ValueError(f"{path} is not a CSV as sinter writes it, so nothing was added to it: {error}") from None
     if whole_lines != data:
         with path.open("r+b") as file:
@@ -40,7 +48,7 @@ def read_saved(path: pathlib.Path) -> dict[str, sinter.TaskStats]:
                 saved = parse(data)
                 file.seek(0, os.SEEK_END)
                 file.write(b"\n")
-            except unreadable:
+            except _UNREADABLE:
                 file.truncate(len(whole_lines))
     return saved
 

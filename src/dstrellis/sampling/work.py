@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import tempfile
@@ -25,6 +26,21 @@ class Job(NamedTuple):
 class Pool(NamedTuple):
     submit: Callable[..., "concurrent.futures.Future[Any]"]
     threads: Callable[[], int]
+    is_here: bool = False
+
+    @classmethod
+    def here(cls) -> "Pool":
+        """This process, which does each job as it is submitted."""
+
+        def submit(function: Callable[..., Any], *arguments: Any) -> concurrent.futures.Future[Any]:
+            (future := concurrent.futures.Future[Any]()).set_result(function(*arguments))
+            return future
+
+        return cls(submit, lambda: 1, True)
+
+    def shareable(self, value: Any) -> Any:
+        """For an argument of many jobs. Workers get its pickle, by which they can tell that they know it already."""
+        return value if self.is_here else pickle.dumps(value)
 
     def run(
         self,
@@ -40,7 +56,7 @@ class Pool(NamedTuple):
         running: dict[concurrent.futures.Future[Any], Job] = {}
         while is_wanted():
             # One job waits behind each that runs, so that no worker idles over the round trip.
-            slots = 2 * max(threads := self.threads(), 1)
+            slots = (2 - self.is_here) * max(threads := self.threads(), 1)
             while len(running) < slots and (job := next_job(slots)):
                 running[self.submit(job.function, *job.arguments)] = job
             if not running:
