@@ -1,11 +1,12 @@
-"""`estimate` against known rates. Usage: rare.py [--seconds S] [--seeds N] [--decoder NAME] [--postselect all] CASE[=RATE] ...
+"""`estimate` against known rates. Usage: rare.py [--seconds S] [--seeds N] [--decoder NAME] CASE[=RATE] ...
 
-A case is one of the exact ones below, or as peers.py takes it. With no RATE it only estimates. RATE may be `sample`, which
-samples plainly until 100 failures. The estimate never samples at the given noise.
+A case is one of the exact ones below, or as peers.py takes it. With no RATE it only estimates. RATE may be `sample`,
+which samples plainly until 100 failures. The estimate never samples at the given noise.
 """
 
 import argparse
 import itertools
+import re
 import time
 
 import numpy as np
@@ -69,11 +70,7 @@ def main():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     args = parser.parse_args()
     for text in args.cases:
-        name, _, given = (
-            text.rpartition("=")
-            if text.rpartition("=")[2][-1:] in set("e0123456789") and "=" in text
-            else (text, "", "")
-        )
+        name, given = re.fullmatch(r"(.*?)(?:=(sample|[\d.e-]+))?", text).groups()
         dem, truth = EXACT[name]() if name in EXACT else (model(name), np.nan)
         case = case_of(dem, args.decoder, args.postselect or None)
         truth, results = sampled(case) if given == "sample" else float(given or truth), []
@@ -85,7 +82,7 @@ def main():
             if args.seeds == 1:
                 result = results[0]
                 print(f"{name}, {time.perf_counter() - start:.0f} s: {result}".replace("\n", " "), end=" ")
-                print(f"Lightest: {len(result.lightest_failure)}. At a tenth: {result._curve[0][1:6]}.")
+                print(f"Lightest: {len(result.lightest_failure)}. At a tenth: {np.array(result._curve[0][1:6])}.")
         ratios, converged = (
             np.array([each.rate / truth for each in results]),
             np.array([each.converged for each in results]),

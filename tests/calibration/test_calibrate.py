@@ -148,6 +148,22 @@ def test_a_broken_ancilla_is_named_and_the_fit_comes_close_to_the_true_model(fau
     assert best > 100 and ours < 1.5 * best
 
 
+@pytest.mark.parametrize("fault", ["X_ERROR(0.5) 2", "R 2"])
+def test_a_broken_ancilla_whose_results_reach_three_detectors(fault):
+    plain = stim.Circuit.generated("color_code:memory_xyz", distance=3, rounds=4, **dict.fromkeys(NOISE, 0.003))
+    device, true = (
+        stim.Circuit(str(plain.flattened()).replace("MR ", f"{text}\nMR ")) for text in (fault, "X_ERROR(0.5) 2")
+    )
+    with pytest.warns(CalibrationWarning, match="belongs to an ancilla"):
+        fitted = dstrellis.calibrate(plain, device.compile_detector_sampler(seed=1).sample(20_000)).dem
+    events, flips = device.compile_detector_sampler(seed=2).sample(20_000, separate_observables=True)
+    ours, best = (
+        (dstrellis.TrellisDecoder.from_detector_error_model(dem).decode_batch(events) != flips).sum()
+        for dem in (fitted, true.detector_error_model())
+    )
+    assert best > 100 and ours < 1.2 * best
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("shots", [5_000, 100_000])
 def test_standard_errors_cover_the_true_probabilities(shots):

@@ -94,7 +94,15 @@ FIVE_FORMS = {
     "from one": "X_1 Z_2 Z_3 X_4\nX₂Z₃Z₄X₅\nX1X3Z4Z5\nZ_{1}X_{2}X_{4}Z_{5}",
     "sparse list": '["X0*Z1*Z2*X3", "X1*Z2*Z3*X4", "X0*X2*Z3*Z4", "Z0*X1*X3*Z4"]',
     "labelled": "Stabilizers: X0 Z1 Z2 X3\ng2 = X1*Z2*Z3*X4\nS_3: X0*X2*Z3*Z4\nZ0*X1*X3*Z4",
-    "keyed": json.dumps({"d": 3, "logicals": ["XXXXX", "ZZZZZ"], "code": {"stabilizers": FIVE}}),
+    "keyed": json.dumps(
+        {
+            "d": 3,
+            "check_order": [[0, 1, 2], [2, 1, 0]],
+            "Xbar": ["XXXXX"],
+            "logicals": ["XXXXX", "ZZZZZ"],
+            "code": {"stabilizers": FIVE},
+        }
+    ),
     "key for each": json.dumps({f"g{index}": row for index, row in enumerate(FIVE)}),
     "mat": written(scipy.io.savemat, {"H": np.hstack([XS, ZS]), "n": 5, "note": "perfect"}),
     "signed lower case": "+xzzxi\n-ixzzx\n+xixzz\n+zxixz",
@@ -271,6 +279,11 @@ REFUSED = [
     (written(np.savez, a=HX, b=HZ, c=HZ), "two named hx and hz, but it has a, b, c"),
     (f"# First come the Z checks\n{lines(HZ)}\n{lines(HX)}", "a comment speaks of Z checks"),
     ("Generators are X0 X1 X2 X3\nZ0 Z1 Z2 Z3", "line 1 has 'GENERATORS'"),
+    (f"# Hz (detects X errors)\n{lines(HZ)}\n{lines(HX)}", "a comment speaks of Z checks"),
+    (f"Hx\n{lines(HX)}Hz\n{lines(HZ)}# Lz\n{lines(HZ[:1])}", "expected only Hx and Hz"),
+    ("XXXX\nZZZZ\n# logical Z\nZZII", "expected only stabilizers"),
+    ('{"x_stabilizers": ["XXXX"], "z_stabilizers": ["ZZ.."]}', "z_stabilizers is not all Pauli strings"),
+    ('{"x_stabilizers": ["XXXX"], "z_stabilizers": [[1, 1, 1, 1]]}', "others are numbers"),
     ("g1 = XXXX\nLogical X = XXII", "expected only stabilizers"),
     ('{"X": [[0, 1, 2, 5]], "Z": [[0, 1, 2, 5]]}', "no check has qubit 3"),
     ('{"n": 3, "X": [[0, 1, 2, 3]], "Z": [[0, 1, 2, 3]]}', "qubit 3, but n is 3"),

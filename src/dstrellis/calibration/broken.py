@@ -4,6 +4,7 @@ An ancilla that is stuck, or reads at random, says nothing, which is what a wron
 The sum of its detectors over time needs none of its results, and so still counts.
 """
 
+import collections
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from dstrellis.calibration.pairs import Pairs
 from dstrellis.calibration.symptoms import Places, Symptoms
 
 _SURELY_DEAD, _DEVIATIONS = 20, 3.5  # expected events, and from one half
+_MOST_SUMS = 4
 _LOUD = 1.5  # times the expected events
 _RANDOM = 0.47  # Under this expected rate, a detector that fires in half of the shots is broken.
 
@@ -45,33 +47,58 @@ def _is_telling(detectors: frozenset[int], events: Events) -> bool:
     return 0 < fired < events.shots / 2 - _DEVIATIONS * events.shots**0.5 / 2
 
 
+def _ancillas(
+    rows: dict[int, frozenset[int]], places: Places, is_broken: np.ndarray, is_loud: np.ndarray, events: Events
+) -> list[list[int]]:
+    """For each broken ancilla, the symptoms that are surely its wrong results. `rows` come likeliest first."""
+    found: dict[object, list[int]] = collections.defaultdict(list)
+    if places.times.any():  # Of all that stays within one site, a wrong result lasts longest and flips most.
+        for column, own in rows.items():
+            if len(sites := set(places.sites[list(own)])) == 1 and is_broken[places.sites == min(sites)].sum() > 1:
+                found[min(sites)].append(column)
+        sizes = {column: (int(np.ptp(places.times[list(own)])), len(own)) for column, own in rows.items()}
+        return [
+            [each for each in own if sizes[each] == max((1, 2), *(sizes[at] for at in own))] for own in found.values()
+        ]
+    groups, joined = dict[int, frozenset[int]](), []
+    for column, own in sorted(rows.items(), key=lambda item: -is_broken[list(item[1])].sum()):
+        sides = {groups.get(end, frozenset([end])) for end in own}
+        # A stuck ancilla's last detector shows all that the others missed.
+        is_suspect = len(own) == len(sides) == 2 and (is_broken | is_loud)[list(own)].all()
+        if is_suspect and is_broken[list(both := frozenset().union(*sides))].sum() > 1:  # noqa: SIM102
+            if not any(is_broken[list(side)].any() and _is_telling(side, events) for side in sides):
+                groups |= dict.fromkeys(both, both)
+                joined.append(column)
+    return [[column for column in joined if rows[column] <= group] for group in set(groups.values())]
+
+
+def _with_ends(freed: list[int], rows: dict[int, frozenset[int]], events: Events) -> list[int]:
+    """The first and last results flip fewer detectors. They are freed where a sum that is left still says nothing."""
+    import ldpc.mod2
+
+    detectors = sorted(frozenset().union(*(rows[column] for column in freed)))
+    basis = ldpc.mod2.nullspace(np.array([np.isin(detectors, list(rows[column])) for column in freed], np.uint8))
+    sums = {frozenset[int]()}
+    for vector in basis.toarray()[:_MOST_SUMS]:
+        sums |= {each ^ frozenset(np.array(detectors)[vector > 0].tolist()) for each in sums}
+    telling = {each for each in sums if each and _is_telling(each, events)}
+    for column, own in rows.items():
+        spared = {each for each in sums if len(each & own) % 2 == 0}
+        if own <= set(detectors) and sums - spared - telling and (spared & telling or not sums & telling):
+            freed, sums = [*freed, column], spared
+    return freed
+
+
 def _readouts(
     symptoms: Symptoms, places: Places, is_broken: np.ndarray, is_loud: np.ndarray, events: Events
 ) -> tuple[list[int], set[int]]:
     """The symptoms that are wrong results of broken ancillas, and all their detectors."""
-    checks, groups = symptoms.checks, dict[int, frozenset[int]]()
-    near = np.flatnonzero((checks.T @ is_broken.astype(np.int64) > 0) & (np.diff(checks.indptr) <= 2)).tolist()
-    ends = {column: checks.indices[checks.indptr[column] : checks.indptr[column + 1]].tolist() for column in near}
-    links, freed = [column for column in near if len(ends[column]) == 2], []
-    for column in sorted(links, key=lambda column: (-is_broken[ends[column]].sum(), -symptoms.strengths[column])):
-        one, other = (groups.get(end, frozenset([end])) for end in ends[column])
-        if one == other or is_broken[list(one | other)].sum() < 2:
-            continue
-        if places.times.any():
-            joins = places.sites[ends[column][0]] == places.sites[ends[column][1]]
-        else:  # A stuck ancilla's last detector shows all that the others missed.
-            is_suspect = (is_broken | is_loud)[ends[column]].all()
-            joins = is_suspect and not any(
-                is_broken[list(each)].any() and _is_telling(each, events) for each in (one, other)
-            )
-        if joins:
-            freed.append(column)
-            groups |= dict.fromkeys(one | other, one | other)
-    for chain in set(groups.values()):  # With no perfect result at either end, even the sum says nothing.
-        lone = [column for column in near if len(ends[column]) == 1 and ends[column][0] in chain]
-        if lone and not _is_telling(chain, events):
-            freed.append(max(lone, key=lambda each: (not symptoms.flips_observable[each], symptoms.strengths[each])))
-    return freed, set(groups)
+    checks, near = symptoms.checks, np.flatnonzero(symptoms.checks.T @ is_broken.astype(np.int64))
+    near = near[np.lexsort((-symptoms.strengths[near], symptoms.flips_observable[near]))].tolist()
+    rows = {each: frozenset(checks.indices[checks.indptr[each] : checks.indptr[each + 1]].tolist()) for each in near}
+    ancillas = filter(None, _ancillas(rows, places, is_broken, is_loud, events))
+    freed = [column for own in ancillas for column in _with_ends(own, rows, events)]
+    return freed, set().union(*(rows[column] for column in freed))
 
 
 def find_broken(pairs: Pairs, symptoms: Symptoms, places: Places, events: Events) -> Broken:

@@ -10,6 +10,7 @@ from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count,
 from dstrellis.design.candidates import Cost
 from dstrellis.design.report import summary, write_report
 from dstrellis.design.selection import DesignOptions, design
+from dstrellis.text import require_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +61,9 @@ def run(args: argparse.Namespace) -> None:
     names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds")
     options = DesignOptions(limits=limits, effort=args.search_effort, **{name: getattr(args, name) for name in names})
     with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
-        result = design(experiment_from(args, strategy="GI1", extraction="bare"), options, args.out, workers_from(args))
+        base = experiment_from(args, strategy="GI1", extraction="bare")
+        require_writable(*(path for path in args.out.glob("*") if path.stem in ("best", "ranking")))
+        result = design(base, options, args.out, workers_from(args))
     write_report(result, args.out)
     print(summary(result, args.out))
     schedule = "best.schedule, " * result.reference.experiment.has_ancillas

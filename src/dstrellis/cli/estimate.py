@@ -109,6 +109,4 @@ def run(args: argparse.Namespace) -> None:
             report.write_table(rows, table)
             write_text(text, "\n".join(words))
     report.draw(rows, sampled, figure)
-    print(
-        f"A scale multiplies every fault's rate, and keeps the decoder as compiled. The curves are in {table} and {figure}."
-    )
+    print(f"{table} and {figure} have curves, which scale every fault's rate and keep the decoder as compiled.")

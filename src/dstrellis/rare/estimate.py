@@ -154,7 +154,9 @@ class Estimator:
 
     def _result(self) -> Estimate:
         evidence = Evidence(self._records)
-        lightest = min((record["lightest"] for record in self._records if record["lightest"]), key=len, default=[])
+        lightest: list[int] = min(
+            (record["lightest"] for record in self._records if record["lightest"]), key=len, default=[]
+        )
         if not (lightest or any(counts["failures"] for counts in evidence.samples.values())):
             raise ValueError(
                 "No failure was found, at any noise or from any light set of faults, so there may be none. "
@@ -177,10 +179,10 @@ def estimate_failure_rate(
     `decoder` is a name of ours or of sinter's, or a `sinter.Decoder`. `postselect` is "all", or a mask of the
     detectors. A seed fixes each piece's random numbers, but the clock decides how many it uses.
 
-    The result has `rate`, in failures a kept shot, with a 95% interval from `low` to `high`; `converged`, which is False
-    if its own checks disagree; `kept_fraction`; `decodes`; and `lightest_failure`, the fewest mechanisms that it saw
-    fail, where i is the i-th `error` of `dem.flattened()`. `at(scale)` is the rate with all noise scaled, under the same
-    decoder. Printing it gives a summary.
+    The result has `rate`, in failures a kept shot, with a 95% interval from `low` to `high`; `converged`, which is
+    False if its own checks disagree; `kept_fraction`; `decodes`; and `lightest_failure`, the fewest mechanisms that
+    it saw fail, where i is the i-th `error` of `dem.flattened()`. `at(scale)` is the rate with all noise scaled,
+    under the same decoder. Printing it gives a summary.
 
     >>> import dstrellis, stim
     >>> dem = stim.DetectorErrorModel("error(1e-7) D0 L0 \\n error(1e-7) D0 D1 \\n error(1e-7) D1")

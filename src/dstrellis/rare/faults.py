@@ -1,11 +1,11 @@
 """A model's faults as a Poisson process, and the decoder's verdict on sets of them.
 
 A mechanism of probability p occurs an odd number of times if it comes at the *strength* -ln(1 - 2p) / 2. Scaling the
-noise multiplies every strength. Faults can then be dropped, added and moved each on its own, with no weights to correct.
+noise multiplies every strength. Faults can then be dropped, added and moved each on its own, with no weights.
 """
 
 import time
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -18,8 +18,9 @@ from dstrellis.rare.kernels.effects import flip
 from dstrellis.trellis.bits import pack
 from dstrellis.trellis.merging import Merging
 
-Sets = scipy.sparse.csr_array  # with a row for each set, which counts each mechanism's faults
+Sets: TypeAlias = scipy.sparse.csr_array  # with a row for each set, which counts each mechanism's faults
 _FREE = 0.4999  # A mechanism this close to 1/2 is gauge freedom. It is no fault, and is never scaled.
+_REDRAWN, _TWO_STEPS = 0.4, 0.3  # of the faults that a move touches
 
 
 def sets_of(owners: np.ndarray, members: np.ndarray, shape: tuple[int, int]) -> Sets:
@@ -103,9 +104,6 @@ class Faults:
         return kept + sets_of(owners, members, sets.shape) + self.fresh(sets.shape[0], scale * share * _REDRAWN, random)
 
 
-_REDRAWN, _TWO_STEPS = 0.4, 0.3
-
-
 class Case(NamedTuple):
     dem: stim.DetectorErrorModel
     decoder: sinter.Decoder
@@ -151,7 +149,7 @@ class Judge:
         return self.outcomes(sets)[1]
 
     def lighten(self, seconds: float) -> list[int]:
-        """Drops faults from the lightest failure while it still fails: many at a time at first, and at last each alone."""
+        """Drops faults from the lightest failure while it still fails: many at first, and at last one by one."""
         end, share = time.monotonic() + seconds, 0.5
         while (size := len(self.lightest)) > 1 and time.monotonic() < end:
             is_last = share * size < 1.5

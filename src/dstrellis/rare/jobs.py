@@ -56,12 +56,8 @@ def _sample(
     judge: Judge, draw: Callable[[int], Sets], scale: float, seconds: float, enough: float = math.inf
 ) -> tuple[Record, Sets]:
     """The counts, and the first failures."""
-    counts, end, size, failures = (
-        {"scale": scale, "shots": 0, "kept": 0, "failures": 0},
-        time.monotonic() + seconds,
-        4,
-        [],
-    )
+    counts = {"scale": scale, "shots": 0, "kept": 0, "failures": 0}
+    end, size, failures = time.monotonic() + seconds, 4, list[Sets]()
     while not counts["shots"] or (time.monotonic() < end and counts["failures"] < enough):
         start, sets = time.monotonic(), draw(size)
         kept, failed = judge.outcomes(sets)
@@ -118,7 +114,7 @@ def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
     library = [logical_sets(judge.faults, 0.5 * seconds, random), small_failures(judge, 0.2 * seconds, random)]
     limits = []
     for scale in STOPS if any(library) else ():
-        planter = Planter(judge, *library, scale)
+        planter = Planter(judge, library, scale)
         failures = _sample(judge, lambda count: planter.draw(count, random), scale, 0.1 * seconds, 1000)[1]  # noqa: B023
         limits.append(coverage(planter.log_weights(failures[:_MOST_SETS])))
     return {"library": library, "limits": limits}
@@ -129,7 +125,7 @@ def planted(judge: Judge, random: np.random.Generator, seconds: float, light: Re
     sums = []
     for scale, limit, share in zip(STOPS, light["limits"], (0.6, 0.2, 0.2), strict=True):
         planter, end, totals, size = (
-            Planter(judge, *light["library"], scale),
+            Planter(judge, light["library"], scale),
             time.monotonic() + share * seconds,
             np.zeros(3),
             8,
@@ -161,7 +157,7 @@ def _population(
 def _covered(judge: Judge, population: Population, light: Record) -> dict[str, float]:
     if (scale := population.scale) not in STOPS or not light["limits"]:
         return {}
-    weights = Planter(judge, *light["library"], scale).log_weights(population.sets)
+    weights = Planter(judge, light["library"], scale).log_weights(population.sets)
     return {str(scale): float((weights < light["limits"][STOPS.index(scale)]).mean())}
 
 
@@ -183,7 +179,7 @@ def downward(judge: Judge, random: np.random.Generator, seconds: float, found: R
 
 def upward(judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record) -> Record:
     """Likewise, but each rate is over that at the top."""
-    end, planter = time.monotonic() + seconds, Planter(judge, *light["library"], scale := STOPS[-1])
+    end, planter = time.monotonic() + seconds, Planter(judge, light["library"], scale := STOPS[-1])
     failures = _sample(judge, lambda count: planter.draw(count, random), scale, seconds / 30, _MOST_SETS)[1][
         :_MOST_SETS
     ]

@@ -17,8 +17,9 @@ _EVEN_SHARE = 0.2  # of the shots go to all sets alike, and the others by each s
 
 
 class Planter:
-    def __init__(self, judge: Judge, logicals: list[list[int]], failures: list[list[int]], scale: float) -> None:
+    def __init__(self, judge: Judge, library: list[list[list[int]]], scale: float) -> None:
         """Half of a logical set is planted, and nearly all of a failure, or of what must cancel to be kept."""
+        logicals, failures = library
         self._faults, self._scale, entries = judge.faults, scale, [*logicals, *failures]
         owners = np.repeat(np.arange(len(entries)), list(map(len, entries)))
         members = np.concatenate(entries)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 import scipy.interpolate
@@ -29,7 +30,9 @@ class Estimate:
                 counts["kept"] / counts["shots"] if counts["kept"] >= 100 and scale != 1 else max(kept**scale, 1e-300)
             )
             point = evidence.point(scale, share)
-            rates = {name: min(getattr(point, name) / share, 1) for name in ("rate", "low", "high", "raised", "light")}
+            rates: dict[str, Any] = {
+                name: min(getattr(point, name) / share, 1) for name in ("rate", "low", "high", "raised", "light")
+            }
             curve.append(_with_weak_spot(point._replace(**rates), curve))
         own = next(point for point in curve if point.scale == 1)
         return cls(own.rate, own.low, own.high, not own.doubt, decodes, lightest, kept, tuple(curve))

@@ -1,7 +1,7 @@
 """With every detector postselected, the rate is the sum of the odds of the logical sets that none of them sees.
 
-Sets grow in a beam that is thinned at random, with weights that keep the sum's mean exact. Harmless unseen sets elsewhere
-in the shot cancel between the failures and the kept shots.
+Sets grow in a beam that is thinned at random, with weights that keep the sum's mean exact. Harmless unseen sets
+elsewhere in the shot cancel between the failures and the kept shots.
 """
 
 import math

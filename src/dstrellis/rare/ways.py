@@ -91,7 +91,7 @@ class Evidence:
             self.runs[record["piece"]].append(record)
             for counts in record.get("samples", ()):
                 self.samples[counts["scale"]].update(counts)
-        self.top = self.runs["scan"][0]["top"] if self.runs["scan"] else None
+        self.top: float = self.runs["scan"][0]["top"] or 0 if self.runs["scan"] else 0
 
     def sampled(self, scale: float) -> Point:
         counts = self.samples[scale]
@@ -131,7 +131,10 @@ class Evidence:
             high = max(2 * high, raised.value)
             doubt = f"the two ways disagree. {_LONGER}"
             if raised.value * min(raised.reach, _FAR) < low:
-                doubt = "raised noise misses a weak spot. It was measured by planting, and there may be others. See the lightest failure."
+                doubt = (
+                    "planting measures more failures than raised noise finds. If more time does not mend that, "
+                    "the lightest failure shows a weak spot, and there may be others."
+                )
         return Point(scale, light.value, low, high, raised.value, light.value, doubt)
 
     def _by_chains(self, scale: float) -> Point:

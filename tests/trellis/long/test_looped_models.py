@@ -103,6 +103,12 @@ def test_flips_that_no_detector_sees_add_up_over_all_turns():
     assert folded(dem).complementary_gaps(np.zeros((1, 32001), bool)) == pytest.approx(np.log(1 / chance - 1))
 
 
+def test_a_loop_in_two_parts_is_one():
+    body = "{\nerror(0.9) D0 L0\nerror(0.01) D0 D1\nshift_detectors 1\n}\n"
+    decoder = folded(stim.DetectorErrorModel(f"repeat 990 {body}repeat 9 {body}"))
+    assert decoder.stream().finish([1] * 51 + [0]).tolist() == [1]
+
+
 def test_nested_loops_stay_folded():
     def model(outer, inner):
         cycle = "error(0.05) D0 L0\nerror(0.02) D0 D1\nerror(0.02) D1\nerror(0.01) D1 D3\nshift_detectors 2\n"

@@ -72,6 +72,15 @@ def test_shots_too_crowded_for_the_quick_sweep_lose_nothing_to_overconfident_bel
     assert usual.sum() > 20 and excess(crowded, usual) < 2
 
 
+def test_ties_in_a_long_graph_are_summed_nearly_as_well_as_by_the_exact_trellis():
+    events, flips = shots_of(dem := families.model("repetition:phenomenological:5:0.015:300"), 10_000)
+    ours, best = (
+        own_failures(TrellisDecoder.from_detector_error_model(dem, method=each), events, flips)
+        for each in ("search", "ml")
+    )
+    assert best.sum() > 100 and ours.sum() < 1.06 * best.sum()
+
+
 def test_the_graph_is_found_with_no_decomposition_and_in_any_order():
     dem = families.model("surface:phenomenological:13:0.045")
     (events, flips), random = shots_of(dem, 400), np.random.default_rng(1)

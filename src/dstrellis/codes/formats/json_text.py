@@ -39,7 +39,11 @@ def _lists(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[Name, list[
     elif isinstance(value, dict) and len(path) < _DEEPEST:
         for key, inner in value.items():
             yield from _lists(inner, (*path, key))
+    elif isinstance(value, str) and name.says_checks and is_pauli(value):
+        yield name, [value]
     elif isinstance(value, list) and (value or name.sure_kind):
+        if all(isinstance(row, list) and row and all(isinstance(each, str) for each in row) for row in value):
+            value = list(map(" ".join, value))
         is_bits = all(isinstance(row, str) and row and not row.strip("01") for row in value)
         yield name, [list(map(int, row)) for row in value] if is_bits else value
 
@@ -82,8 +86,7 @@ def _matrices(tables: dict[Name, list[Any]], stated: Any) -> list[Matrix]:
 def _pauli_lines(lists: dict[Name, list[Any]]) -> str:
     names = [name for name in lists if not name.says_other]
     checks = [name for name in names if name.says_checks or name.is_plain] or names
-    kinds = [name.kind for name in checks]
-    if len(checks) != 1 and sorted(kinds) != ["x", "z"]:
+    if sorted(name.kind for name in checks) not in ([""], ["x", "z"]) and len(names) != 1:
         found = ", ".join(name.text for name in list(lists)[:8])
         raise ValueError(
             f"expected the stabilizers under one key, or under one for X and one for Z, but it has {found}."
@@ -104,11 +107,14 @@ def json_content(text: str, wanted: str) -> Matrix | str | None:
     lists = dict(_lists(value))
     tables = {name: table for name, table in lists.items() if _is_table(table)}
     paulis = {name: rows for name, rows in lists.items() if _is_paulis(rows)}
-    if (
-        paulis
-        and not wanted
-        and not any(table and (name.sure_kind or name.says_checks) for name, table in tables.items())
-    ):
+    for name, rows in lists.items():
+        is_rows = any(isinstance(row, str | list | dict) for row in rows)
+        if name.is_plain and (name.says_checks or name.kind) and is_rows and name not in tables | paulis:
+            raise ValueError(f"{name.text} is not all Pauli strings, or all rows of numbers.")
+    has_tables = any(table and name.is_plain and (name.kind or name.says_checks) for name, table in tables.items())
+    if has_tables and {name.kind for name in paulis if name.says_checks} - {name.kind for name in tables} - {""}:
+        raise ValueError("some of its checks are Pauli strings, and others are numbers.")
+    if paulis and not wanted and not has_tables:
         return _pauli_lines(paulis)
     if not tables and not isinstance(value, dict):
         return None

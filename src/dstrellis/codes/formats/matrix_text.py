@@ -16,7 +16,7 @@ import numpy as np
 
 from dstrellis.codes.formats.lines import NO_ROWS, bare, cells_of, is_title, split_comment, split_label, split_lines
 from dstrellis.codes.formats.matrix import Matrix, joined
-from dstrellis.codes.formats.names import Name
+from dstrellis.codes.formats.names import Name, heading_in
 from dstrellis.codes.limits import refuse_oversized_matrix
 from dstrellis.codes.stabilizer import require_equal_lengths
 
@@ -84,8 +84,8 @@ class _Block:
 def _code_and_comment(line: str) -> tuple[str, str]:
     """A comment that is a name and nothing else becomes a heading."""
     code, comment = split_comment(line)
-    if not code.strip() and (name := Name.of(comment)).is_plain and name.kind:
-        return f"H{name.kind}", ""
+    if not code.strip() and (heading := heading_in(comment)):
+        return heading, ""
     return _WRAPPERS.sub("", code).strip(), comment
 
 
@@ -104,7 +104,7 @@ def text_matrix(text: str) -> Matrix:
                 heading, rest = rest, ""
         if heading:
             name = Name.of(heading)
-            if block.rows and block.name.sure_kind and not name.kind:
+            if block.rows and (name.says_other or (block.name.sure_kind and not name.kind)):
                 raise ValueError(f"{label} starts {heading!r}; expected only Hx and Hz.")
             blocks.append(block := _Block(name if name.kind or block.rows or not block.name.sure_kind else block.name))
         if not (rest := bare(rest)):
@@ -121,7 +121,11 @@ def text_matrix(text: str) -> Matrix:
     rows, labels = [row for each in blocks for row in each.rows], [label for each in blocks for label in each.labels]
     require_equal_lengths(rows, labels, "entries")
     parts = [Matrix(np.array(block.rows), block.labels, breaks=tuple(block.breaks)) for block in blocks]
-    doubts_order = any(Name.of(comment).sure_kind == "z" for code, comment in lines[:first] if not code)
+    # Such words never choose a reading. They only keep one from being silent.
+    above = " ".join(code * (number < first) + comment for number, (code, comment) in enumerate(lines[:first], 1))
+    mention = re.search(r"(?i)(?<![a-z])h?_?([xz])(?![a-z])([ _-]*(type[ _-]*)?(check|stabili|generator))?", above)
+    doubts_order = 0 if not mention or mention[1] in "xX" else 2 if mention[2] or mention[0][0] in "hH" else 1
+    doubts_order += 2 * any(Name.of(comment).sure_kind == "z" for _, comment in lines[:first])
     return dataclasses.replace(
         joined([block.name for block in blocks], parts), halves=halves, doubts_order=doubts_order
     )

@@ -9,9 +9,10 @@ import re
 from typing import NamedTuple
 
 _CHECKS = r"checks?|stabili[sz]ers?|stabs?|generators?|gens?|parity|pcm|h"
-_OTHERS = r"matri(?:x|ces)|mat|type|the|of|code|css|rows?|columns|name|supports?|list|paulis?|strings|[sgm]"
+_OTHERS = r"matri(?:x|ces)|mat|type|the|of|code|css|rows?|columns|name|supports?|list|paulis?|strings|[abcgmps]"
+_OTHERS += r"|part|block|basis|operators?|ops|weight|plaquettes?|faces?|stars?|vertex|vertices"
 _WORD = re.compile(rf"(?:{_CHECKS}|{_OTHERS})*?([xz]?)(?:{_CHECKS}|{_OTHERS})*")
-_NO_CHECKS = re.compile(r"l[xz]?|[xz]l|log.*|[xz]log.*|obs.*|meta.*|gauge.*|destab.*|witness.*|coord.*|bar")
+_NO_CHECKS = re.compile(r"l[xz]?|[xz]l|log.*|[xz]log.*|obs.*|meta.*|gauge.*|destab.*|witness.*|coord.*|[xz]?bar[xz]?")
 _LONGEST = 200
 
 
@@ -28,15 +29,29 @@ class Name(NamedTuple):
         words = re.findall(r"[^\W\d_]+", spaced.lower())
         known = [match for word in words if len(word) < 30 and (match := _WORD.fullmatch(word))]
         kinds = {match[1] for match in known} - {""}
-        is_plain = len(known) == len(words) and len(text) <= _LONGEST and len(kinds) < 2
+        others = list(filter(_NO_CHECKS.fullmatch, words))
+        is_plain = len(known) + len(others) == len(words) and len(text) <= _LONGEST and len(kinds) < 2
         says_checks = any(re.match(rf"[xz]?(?:{_CHECKS})", match[0]) for match in known)
-        says_other = any(map(_NO_CHECKS.fullmatch, words))
+        says_other = bool(others)
         return cls(text, kinds.pop() if len(kinds) == 1 and not says_other else "", is_plain, says_checks, says_other)
 
     @property
     def sure_kind(self) -> str:
         """Without help from another block. "Memory in the Z basis" has none."""
         return self.kind if self.is_plain or self.says_checks else ""
+
+
+def heading_in(comment: str) -> str:
+    """A comment that is a name and nothing else, of X or Z checks or of logical operators. Any other gives ""."""
+    name = Name.of(comment)
+    is_logical = name.says_other and re.search(r"(?i)logical|\bl_?[xz]\b", comment)
+    return (
+        ""
+        if not name.is_plain or re.search(r"= *\d", comment)
+        else "Logical operators ="
+        if is_logical
+        else f"H{name.kind}" * bool(name.kind)
+    )
 
 
 def kinds_of(names: list[Name]) -> list[str]:

@@ -20,7 +20,7 @@ from dstrellis.codes.formats.lines import (
     split_label,
     split_lines,
 )
-from dstrellis.codes.formats.names import Name
+from dstrellis.codes.formats.names import Name, heading_in
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
 
@@ -34,7 +34,25 @@ def is_pauli(text: str) -> bool:
 
 
 def _row_lines(text: str) -> list[Line]:
-    parts = [(code, *split_label(code)) for code, _ in map(split_comment, split_lines(text))]
+    parts = []
+    for code, comment in map(split_comment, split_lines(text)):
+        code = (
+            code
+            if code.strip()
+            else heading_in(comment) * Name.of(comment).says_other * any(each[0] for each in parts[-9:])
+        )
+        parts.append(
+            (
+                code,
+                *split_label(
+                    code
+                    + ":"
+                    * bool(
+                        (name := Name.of(code)).is_plain and name.says_checks and ":" not in code and "=" not in code
+                    )
+                ),
+            )
+        )
     # In a file of letters, a title may well end in "Z2".
     has_terms = 2 * sum(bool(_SPARSE.fullmatch(bare(rest))) for *_, rest in parts) > sum(
         is_pauli(bare(rest)) for *_, rest in parts

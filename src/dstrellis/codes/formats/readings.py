@@ -85,12 +85,13 @@ def matrix_code(matrix: Matrix, layout: str = "") -> tuple[StabilizerCode, str]:
     if not (matrix := without_zero_rows(matrix)).bits.size:
         raise ValueError("the matrix is empty.")
     reading, rows = _marked_reading(matrix, layout) or _only_reading(matrix, layout)
-    if reading.startswith(LAYOUTS["css"]) and not layout:
-        if matrix.doubts_order:
+    if matrix.doubts_order and not layout and not matrix.is_whole:
+        if matrix.doubts_order > 1 and reading.startswith(LAYOUTS["css"]):
             raise ValueError(f"a comment speaks of Z checks, but unnamed, Hx comes first. {_APART}")
-        if len(matrix.names) == 2:
-            first, second = matrix.names
-            warnings.warn(f"{first!r} is taken as Hx and {second!r} as Hz, as their names do not say.", stacklevel=2)
+        warnings.warn("The file speaks of Z before X, but X is taken to come first.", stacklevel=2)
+    if reading.startswith(LAYOUTS["css"]) and not layout and len(matrix.names) == 2:
+        first, second = matrix.names
+        warnings.warn(f"{first!r} is taken as Hx and {second!r} as Hz, as their names do not say.", stacklevel=2)
     return code_from_rows(list(rows), labels=matrix.labels), reading
 
 

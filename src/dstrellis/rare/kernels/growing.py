@@ -56,7 +56,7 @@ def grow(
 ) -> tuple[float, float, int, int, int]:
     """A child is kept by chance if its weight times its hope is under `least`. `hopes` is by its number of events.
 
-    Returns the weight of the logical sets that closed, the children's total hope, how many were kept, and one closed set.
+    Returns the weight of the logical sets that closed, the children's total hope, the number kept, and a closed set.
     """
     fired, size = np.zeros(len(tables.ranks), np.int8), beam.members.shape[1]
     closed, total, kept, parent, last = 0.0, 0.0, 0, -1, -1

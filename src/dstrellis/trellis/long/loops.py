@@ -65,7 +65,10 @@ def parts_of(block: stim.DetectorErrorModel, depth: int = 0) -> Parts:
         done = place + 1
         if item is not None and item.repeat_count and (inner := parts_of(item.body_copy(), depth + 1)):
             one = inner[0] if len(inner) == 1 else Part(inner, 1, *span(inner), True)
-            parts.append(one._replace(turns=one.turns * item.repeat_count, is_loop=bool(one.shift and one.extent)))
+            earlier = parts.pop().turns if parts and parts[-1].body == one.body else 0  # as stim ends a nested loop
+            parts.append(
+                one._replace(turns=earlier + one.turns * item.repeat_count, is_loop=bool(one.shift and one.extent))
+            )
     return tuple(parts)
 
 

@@ -59,6 +59,9 @@ class Settings:
     quick_states: float = 24
     quick_spread: float = 0.8  # of the typical cost,
     quick_least: float = 5  # and no less than this, or it sums too little of each class
+    edge_lead: float = (
+        3  # at least, where all mechanisms are edges: rival chains then tie, and fall behind on their way
+    )
     quick_sweeps: int = 3  # each with four times the states,
     quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
     quick_patience: int = 6000  # while the last one's branchings times the events are under this
@@ -141,6 +144,8 @@ class Steering:
             close_slope=np.float32(settings.close_slope),
             close_gap=np.float32(settings.close_gap),
         )
+        lead = max(lead, settings.edge_lead + self._boost)
+        self.quick_for_edges = self.quick._replace(lead=np.float32(lead), spread=np.float32(max(spread, lead + 3)))
         self.budget = round(min(settings.budget, settings.entry_budget * degree) * max(length, 100) * effort)
         self.ladder = self._rungs(settings.ladder, settings.doubt / effort**0.25, settings.agreements)
         self.patient_ladder = self.ladder[[0, *range(len(self.ladder))]]

@@ -46,6 +46,7 @@ class Stages:
 
     def __init__(self, columns: Columns, count: int, steering: Steering) -> None:
         self._columns, self._steering, escapes = columns, steering, np.arange(count)
+        self._quick = steering.quick_for_edges if np.diff(columns.starts).max(initial=0) <= 2 else steering.quick
         self.table = Table(
             np.concatenate([columns.starts, columns.starts[-1] + 1 + escapes], dtype=np.int32),
             np.concatenate([columns.rows, escapes], dtype=np.int32),
@@ -71,7 +72,7 @@ class Stages:
     @functools.cached_property
     def quick_plan(self) -> Plan:
         """Beliefs can be sure and wrong, so the frontier always gets a second opinion: matching's, or else this."""
-        plan, few = self._steering.quick, self._steering.settings.quick_events_of_clear_graph
+        plan, few = self._quick, self._steering.settings.quick_events_of_clear_graph
         if not self.matcher:
             return plan._replace(proposes=True)
         return plan._replace(events=few) if self.gate.gap == -np.inf else plan
@@ -90,7 +91,7 @@ class Stages:
     @property
     def most_branchings(self) -> int:
         """A bound for one shot: the quick sweeps, the frontier's budget, and the sweep that passes it."""
-        plan, needs = self._steering.quick, frontier.Needs.of(self.table, self._steering.ladder)
+        plan, needs = self._quick, frontier.Needs.of(self.table, self._steering.ladder)
         most_quick = plan.sweeps * quick.Needs.of(self.graph, plan).most_branchings
         return most_quick + (self._steering.budget + needs.most_work) // WORK_PER_BRANCHING
 
@@ -101,7 +102,7 @@ class Stages:
 
     @property
     def workspace_bytes(self) -> int:
-        needs = quick.Needs.of(self.graph, self._steering.quick), frontier.Needs.of(self.table, self._steering.ladder)
+        needs = quick.Needs.of(self.graph, self._quick), frontier.Needs.of(self.table, self._steering.ladder)
         parts = [part for each in needs for part in each.workspace() if isinstance(part, tuple)]
         return sum(array.nbytes for part in parts for array in part)
 
@@ -130,7 +131,7 @@ class Stages:
             return job.bench.settle(self.graph, self.quick_plan, job.events, job.found)
         counts = np.bitwise_count(job.events).sum(axis=1)
         is_plain = counts.max(initial=0) <= self._steering.settings.quick_events_of_clear_graph
-        plan = self._steering.quick if is_plain else self.quick_plan
+        plan = self._quick if is_plain else self.quick_plan
         if plan.proposes or (counts <= plan.events).any():
             job.bench.settle(self.graph, plan, job.events, job.found)
 
@@ -187,7 +188,7 @@ class Stages:
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
         """For tables that serve one shot. Matching's are worth building only if the sweeps labour."""
         job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
-        bench.settle(self.graph, self._steering.quick._replace(proposes=True), events, job.found)
+        bench.settle(self.graph, self._quick._replace(proposes=True), events, job.found)
         if not job.found.settled.all():
             job.found.settled[:] = self._sweep(job, row, True, rungs[:2])["settled"]
         if not job.found.settled.all():
