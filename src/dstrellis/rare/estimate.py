@@ -27,11 +27,11 @@ _SHARES = {
     "survey": 0.07,
     "planted": 0.03,
     "downward": 0.08,
-    "upward": 0.08,
+    "upward": 0.06,
     "plain": 0.04,
     "unseen": 0.07,
 }
-_TURNS = ("downward", "upward", "downward", "upward", "downward")
+_TURNS = ("downward", "downward", "upward", "downward", "upward")
 _PRECISE = 1.04  # An interval within this factor is worth no more time.
 _FEWEST_KEPT = 100
 
@@ -82,7 +82,7 @@ class Estimator:
         return float(np.exp(np.log1p(-self._faults.chances(1)[is_watched]).sum()))
 
     def _next_piece(self, seconds_left: float) -> tuple[Any, ...] | None:
-        evidence, piece = Evidence(self._records), None
+        evidence = Evidence(self._records)
         begun = collections.Counter(
             [*(record["piece"] for record in self._records), *(name for name, _ in self._out.values())]
         )
@@ -109,9 +109,10 @@ class Estimator:
             return "planted", light
         if runs >= (2 if point.is_sampled else 3) and (can_sample or is_precise):
             return None if is_precise else ("plain", 1.0)
-        if found["top"]:
-            piece = _TURNS[runs % len(_TURNS)] if light["limits"] else "downward", found, light
-        return piece
+        if not found["top"]:
+            return None
+        is_up = light["limits"] and _TURNS[runs % len(_TURNS)] == "upward"
+        return ("upward", found, light, evidence.is_planting_weighty) if is_up else ("downward", found, light)
 
     def run(self, pool: Pool, max_seconds: float, seed: int | None, title: str) -> Estimate:
         if not 0 < max_seconds < math.inf:

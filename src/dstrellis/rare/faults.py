@@ -126,7 +126,7 @@ class Judge:
             (faults.free, lambda shape: self._random.random(shape) < 0.5),
         ):
             if others.num_mechanisms:
-                more = Sets(occurred((count, others.num_mechanisms)).astype(np.int32))
+                more = Sets(np.asarray(occurred((count, others.num_mechanisms)), np.int32))
                 events, flips = events ^ flipped(more, others.checks), flips ^ flipped(more, others.observables)
         return events, flips
 

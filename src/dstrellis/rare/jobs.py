@@ -19,9 +19,10 @@ from dstrellis.rare.unseen import MOST_FAULTS, unseen_sums
 
 Record = dict[str, Any]
 STOPS = (1.0, 0.3, 0.1)  # scales at which all ways are compared
-ENOUGH = 15  # failures in one trial of a scan
+ENOUGH = 7  # failures in one trial of a scan
 _MOST_SETS, _MOST_FAULTS = 4000, 1_000_000  # in memory at once
-_SEEDING = 0.35  # of a run from raised noise
+_SEEDING = 0.4  # of a run from raised noise
+_TRUSTED_FALL = 20  # of the rate from the top, within which runs from above are sound. Those from below end there.
 _worker_state = threading.local()
 
 
@@ -53,12 +54,12 @@ def _most_sets(judge: Judge, scale: float) -> int:
 
 
 def _sample(
-    judge: Judge, draw: Callable[[int], Sets], scale: float, seconds: float, enough: float = math.inf
+    judge: Judge, draw: Callable[[int], Sets], scale: float, seconds: float, enough: float = math.inf, least: int = 1
 ) -> tuple[Record, Sets]:
     """The counts, and the first failures."""
     counts = {"scale": scale, "shots": 0, "kept": 0, "failures": 0}
     end, size, failures = time.monotonic() + seconds, 4, list[Sets]()
-    while not counts["shots"] or (time.monotonic() < end and counts["failures"] < enough):
+    while counts["shots"] < least or (time.monotonic() < end and counts["failures"] < enough):
         start, sets = time.monotonic(), draw(size)
         kept, failed = judge.outcomes(sets)
         if not failures or (failed.any() and counts["failures"] < _most_sets(judge, scale)):
@@ -82,7 +83,7 @@ def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float
     faults, trial, samples, found = judge.faults, seconds / 5, [], {}
 
     def is_enough(scale: float, seconds: float) -> bool:
-        counts, found[scale] = _plain(judge, random, scale, seconds, 4 * ENOUGH)
+        counts, found[scale] = _plain(judge, random, scale, seconds, 8 * ENOUGH)
         samples.append(counts)
         return bool(counts["failures"] >= ENOUGH)
 
@@ -92,21 +93,22 @@ def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float
     while not samples[-1]["failures"] >= 3 and scale * density < 8 and samples[-1]["kept"]:
         is_enough(scale := scale * max(1.4, (0.03 / (scale * density)) ** 0.5), trial / 8)
     while not is_enough(scale, trial) and samples[-1]["failures"] < 0.3 * samples[-1]["kept"] and scale * density < 8:
-        scale *= 1.3
+        scale *= 1.2
     while (
         scale > least
         and len(samples) < 60
-        and samples[-1]["failures"] >= 3 * ENOUGH
+        and samples[-1]["failures"] >= 1.5 * ENOUGH
         and is_enough(lower := max(scale / 1.25, least), trial)
     ):
         scale = lower
-    if not (failures := found[scale][: 2 * ENOUGH]).shape[0]:
+    if not (failures := found[scale][:32]).shape[0]:
         return {"samples": samples, "top": None}
     start, thinned = time.monotonic(), faults.rescaled(failures[np.arange(64) % failures.shape[0]], 1, 0.9, random)
     slope = max(math.log((judge.fails(thinned).sum() + 1) / 65) / math.log(0.9), 2)
     cost = (time.monotonic() - start) / 64
+    meeting = max(scale / _TRUSTED_FALL ** (1 / slope), scale**0.5)
     is_enough(1.5 * scale, trial / 4)  # for the curve
-    return {"samples": samples, "top": scale, "slope": slope, "cost": cost}
+    return {"samples": samples, "top": scale, "slope": slope, "cost": cost, "meeting": meeting}
 
 
 def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
@@ -115,7 +117,7 @@ def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
     limits = []
     for scale in STOPS if any(library) else ():
         planter = Planter(judge, library, scale)
-        failures = _sample(judge, lambda count: planter.draw(count, random), scale, 0.1 * seconds, 1000)[1]  # noqa: B023
+        failures = _sample(judge, lambda count: planter.draw(count, random), scale, 0.1 * seconds, 1000, 100)[1]  # noqa: B023
         limits.append(coverage(planter.log_weights(failures[:_MOST_SETS])))
     return {"library": library, "limits": limits}
 
@@ -130,7 +132,7 @@ def planted(judge: Judge, random: np.random.Generator, seconds: float, light: Re
             np.zeros(3),
             8,
         )
-        while (start := time.monotonic()) < end or not totals[0]:
+        while (start := time.monotonic()) < end or totals[0] < 100:
             sets = planter.draw(size, random)
             logs = planter.log_weights(sets[judge.fails(sets)])
             weights = np.exp(logs[logs < limit] - limit)
@@ -177,22 +179,30 @@ def downward(judge: Judge, random: np.random.Generator, seconds: float, found: R
     return record
 
 
-def upward(judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record) -> Record:
-    """Likewise, but each rate is over that at the top."""
-    end, planter = time.monotonic() + seconds, Planter(judge, light["library"], scale := STOPS[-1])
-    failures = _sample(judge, lambda count: planter.draw(count, random), scale, seconds / 30, _MOST_SETS)[1][
+def upward(
+    judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record, from_all: bool
+) -> Record:
+    """Likewise, but each rate is over that at the meeting.
+
+    A chain cannot leave a decoder's own small failures, so it starts from those only if they matter.
+    """
+    from_all = from_all or not light["library"][0]
+    library = light["library"] if from_all else [light["library"][0], []]
+    end, planter = time.monotonic() + seconds, Planter(judge, library, scale := STOPS[-1])
+    failures = _sample(judge, lambda count: planter.draw(count, random), scale, seconds / 30, _MOST_SETS, 32)[1][
         :_MOST_SETS
     ]
     if not failures.shape[0]:
         return {"levels": [], "covered": {}}
-    weights = np.exp(np.minimum(planter.log_weights(failures) - light["limits"][-1], 0))
+    logs = planter.log_weights(failures)
+    weights = np.exp(np.minimum(logs - coverage(logs), 0))
     population = _population(judge, failures, weights + 1e-300, scale, seconds / 2, found, random)
     population.mix(seconds / 10)
     levels, covered = [], dict[str, float]()
-    for reached in itertools.chain([scale], population.walk([*STOPS[-2::-1], found["top"]], end)):
+    for reached in itertools.chain([scale], population.walk([*STOPS[-2::-1], found["meeting"]], end)):
         levels.append([reached, population.log_ratio])
-        covered |= _covered(judge, population, light)
-    is_whole = population.scale == found["top"]
+        covered |= _covered(judge, population, light) if from_all else {}
+    is_whole = population.scale == found["meeting"]
     return {"levels": [[at, value - levels[-1][1]] for at, value in levels if is_whole], "covered": covered}
 
 

@@ -31,7 +31,7 @@ class Estimate:
             )
             point = evidence.point(scale, share)
             rates: dict[str, Any] = {
-                name: min(getattr(point, name) / share, 1) for name in ("rate", "low", "high", "raised", "light")
+                name: float(min(getattr(point, name) / share, 1)) for name in ("rate", "low", "high", "raised", "light")
             }
             curve.append(_with_weak_spot(point._replace(**rates), curve))
         own = next(point for point in curve if point.scale == 1)

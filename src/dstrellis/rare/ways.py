@@ -78,6 +78,8 @@ def _compared(scale: float, raised: Way, light: Way) -> Point:
 def _level(run: Record, scale: float) -> float:
     """The log of its rate, or NaN where it did not get to."""
     scales, values = np.array(sorted(run["levels"])).reshape(-1, 2).T
+    if len(scales) and scale > scales[-1] * 1.0001:
+        return math.nan
     if not len(scales) or scale < scales[0]:
         return math.nan if run.get("is_cut", True) else -math.inf
     return float(np.interp(math.log(scale), np.log(scales), values))
@@ -109,8 +111,13 @@ class Evidence:
         return self._mean("downward", scale)
 
     def _upward(self, scale: float) -> Way:
-        rise = self._mean("upward", scale, -1)
-        return rise._replace(value=self.sampled(self.top).rate / rise.value) if rise.value else rise
+        if not (rise := self._mean("upward", scale, -1)).value:
+            return rise
+        return rise._replace(value=self.raised(self.runs["scan"][0]["meeting"]).value / rise.value)
+
+    @property
+    def is_planting_weighty(self) -> bool:
+        return 0 < self.raised(1.0).value < 20 * self._planted(1.0).value
 
     def _planted(self, scale: float) -> Way:
         if scale not in STOPS or not self.runs["planted"]:
@@ -141,7 +148,11 @@ class Evidence:
         raised, planted, rest = self.raised(scale), self._planted(scale), self._mean("downward", scale, uncovered=True)
         if planted.value > rest.value:
             return self._mostly_planted(scale, planted, raised, rest)
-        point = _compared(scale, raised._replace(value=rest.value + planted.value), self._upward(scale))
+        is_trusted = self.top and scale > max(self.runs["scan"][0]["meeting"], 1)
+        point = _compared(
+            scale, raised._replace(value=rest.value + planted.value), raised if is_trusted else self._upward(scale)
+        )
+        point = point._replace(light=math.nan) if is_trusted else point
         return point._replace(low=max(point.low, planted.value / planted.reach))
 
     def _by_growth(self, scale: float, kept: float) -> Point:

@@ -34,7 +34,7 @@ def is_pauli(text: str) -> bool:
 
 
 def _row_lines(text: str) -> list[Line]:
-    parts = []
+    parts: list[tuple[str, str, str]] = []
     for code, comment in map(split_comment, split_lines(text)):
         code = (
             code
