@@ -1,7 +1,7 @@
 """`estimate` against known rates. Usage: rare.py [--seconds S] [--seeds N] [--decoder NAME] CASE[=RATE] ...
 
 A case is one of the exact ones below, or as peers.py takes it. With no RATE it only estimates. RATE may be `sample`,
-which samples plainly until 100 failures. The estimate never samples at the given noise.
+which samples plainly until --failures. The estimate never samples at the given noise.
 """
 
 import argparse
@@ -66,14 +66,14 @@ def sampled(case, failures=100):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(EXACT))
-    for name, default in {"seconds": 60.0, "seeds": 1, "decoder": "trellis", "postselect": ""}.items():
+    for name, default in {"seconds": 60.0, "seeds": 1, "failures": 100, "decoder": "trellis", "postselect": ""}.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     args = parser.parse_args()
     for text in args.cases:
         name, given = re.fullmatch(r"(.*?)(?:=(sample|[\d.e-]+))?", text).groups()
         dem, truth = EXACT[name]() if name in EXACT else (model(name), np.nan)
         case = case_of(dem, args.decoder, args.postselect or None)
-        truth, results = sampled(case) if given == "sample" else float(given or truth), []
+        truth, results = sampled(case, args.failures) if given == "sample" else float(given or truth), []
         for seed in range(args.seeds):
             start = time.perf_counter()
             results.append(

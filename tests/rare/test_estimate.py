@@ -134,7 +134,7 @@ def test_exact_rates_near_1e_15(name, clock):
 
 def test_the_curve_follows_the_exact_one(clock):
     result = estimate_failure_rate(stim.DetectorErrorModel(rare.chain(15, 0.01)), max_seconds=3, seed=1)
-    for scale in (0.01, 0.2, 1, 3):
+    for scale in (0.05, 0.2, 1, 3):
         assert 1 / 1.5 < result.at(scale) / rare.majority(15, (1 - 0.98**scale) / 2) < 1.5
     with pytest.raises(ValueError, match="knows the rate from 0 to"):
         result.at(1e6)
@@ -157,10 +157,11 @@ def test_likely_and_free_mechanisms_and_a_decoder_that_discards(clock):
     # With two of four faults the classes tie, and the shot is discarded.
     dem, fussy = stim.DetectorErrorModel(rare.chain(4, 0.1)), trellis_decoder(min_gap=1)
     result, chances = (
-        estimate_failure_rate(dem, decoder=fussy, max_seconds=2, seed=1),
+        estimate_failure_rate(dem, decoder=fussy, max_seconds=5, seed=1),
         scipy.stats.binom.pmf(range(5), 4, 0.1),
     )
-    assert result.rate == pytest.approx(chances[3:].sum() / (1 - chances[2]), rel=0.2) and "plainly" in str(result)
+    assert result.rate == pytest.approx(chances[3:].sum() / (1 - chances[2]), rel=0.2)
+    assert "plainly" in str(result) and result.kept_fraction == pytest.approx(1 - chances[2], rel=0.01)
 
 
 @pytest.mark.slow

@@ -102,6 +102,8 @@ class Estimator:
             return "scan", 1.0 if self._plainly else 1.5
         if not begun["survey"]:
             return ("survey",)
+        if not begun["plain"] and (self._plainly or self._case.postselected.any()):  # also for the kept fraction
+            return "plain", 1.0
         if not (evidence.runs["scan"] and evidence.runs["survey"]):
             return None
         (found,), (light,), runs = evidence.runs["scan"], evidence.runs["survey"], begun["downward"] + begun["upward"]
@@ -126,7 +128,7 @@ class Estimator:
             threads = max(pool.threads(), 1)
             waiting = sum(seconds for _, seconds in self._out.values()) / threads
             left = max_seconds - earlier - (time.monotonic() - start) - waiting * (len(self._out) >= threads) * 0.75
-            is_started = len(self._records) + len(self._out) >= (4 if self._is_unseen else 5)
+            is_started = len(self._records) + len(self._out) >= (5 if self._is_unseen else 7)
             if not (chosen := self._next_piece(left * threads)) or (
                 left < 0.6 * _SHARES[chosen[0]] * max_seconds and is_started
             ):

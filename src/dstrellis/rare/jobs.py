@@ -70,8 +70,10 @@ def _sample(
     return counts | {"seconds": time.monotonic() - end + seconds}, scipy.sparse.vstack(failures, format="csr")
 
 
-def _plain(judge: Judge, random: np.random.Generator, scale: float, *limits: float) -> tuple[Record, Sets]:
-    return _sample(judge, lambda count: judge.faults.fresh(count, scale, random), scale, *limits)
+def _plain(
+    judge: Judge, random: np.random.Generator, scale: float, seconds: float, enough: float = math.inf
+) -> tuple[Record, Sets]:
+    return _sample(judge, lambda count: judge.faults.fresh(count, scale, random), scale, seconds, enough)
 
 
 def plain(judge: Judge, random: np.random.Generator, seconds: float, scale: float) -> Record:

@@ -33,6 +33,9 @@ class Estimate:
             rates: dict[str, Any] = {
                 name: float(min(getattr(point, name) / share, 1)) for name in ("rate", "low", "high", "raised", "light")
             }
+            if not point.is_sampled and counts["kept"] >= 100:  # The kept fraction is a measurement too.
+                slack = 1 + 2 * math.sqrt((1 - share) / counts["kept"])
+                rates |= {"low": rates["low"] / slack, "high": min(rates["high"] * slack, 1)}
             curve.append(_with_weak_spot(point._replace(**rates), curve))
         own = next(point for point in curve if point.scale == 1)
         return cls(own.rate, own.low, own.high, not own.doubt, decodes, lightest, kept, tuple(curve))
