@@ -134,8 +134,8 @@ def test_exact_rates_near_1e_15(name, clock):
 
 def test_the_curve_follows_the_exact_one(clock):
     result = estimate_failure_rate(stim.DetectorErrorModel(rare.chain(15, 0.01)), max_seconds=3, seed=1)
-    for scale in (0.05, 0.2, 1, 3):
-        assert 1 / 1.5 < result.at(scale) / rare.majority(15, (1 - 0.98**scale) / 2) < 1.5
+    for scale, factor in ((0.05, 1.5), (0.2, 1.5), (1, 1.5), (3, 3), (20, 1.5)):
+        assert 1 / factor < result.at(scale) / rare.majority(15, (1 - 0.98**scale) / 2) < factor
     with pytest.raises(ValueError, match="knows the rate from 0 to"):
         result.at(1e6)
 

@@ -20,6 +20,7 @@ MOST_SETS = 1000
 _MOST_FOR_BOUNDS = 100_000  # mechanisms
 _BOUNDS_EFFORT = 0.01  # for each second
 _MOST_NEIGHBOURS = 5
+_SURELY_TRIED = 2000  # single faults, however short the time
 
 
 def _cycles(graph: Graph, problem: Problem, random: np.random.Generator) -> Iterator[list[int] | None]:
@@ -79,7 +80,8 @@ def small_failures(judge: Judge, seconds: float, random: np.random.Generator) ->
     """Every single fault, and then random clusters. A decoder's floor need not be half of a logical set."""
     faults, end, found, count, done = judge.faults, time.monotonic() + seconds, set[tuple[int, ...]](), 16, 0
     order = np.argsort(-faults.strengths, kind="stable")
-    while (start := time.monotonic()) < end and len(found) < 4 * MOST_SETS and done < 300 * len(faults):
+    least, most = min(len(faults), _SURELY_TRIED), 300 * len(faults)
+    while ((start := time.monotonic()) < end or done < least) and len(found) < 4 * MOST_SETS and done < most:
         members = [order[done : done + count] if done < len(faults) else random.integers(len(faults), size=count)]
         for _ in range(random.integers(1, _MOST_NEIGHBOURS) * (done >= len(faults))):
             members.append(faults.neighbours(faults.neighbours(members[random.integers(len(members))], random), random))

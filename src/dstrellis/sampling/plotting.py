@@ -44,7 +44,7 @@ def finish_axes(
     axes: Any, title: str, x_label: str, y_label: str, *, x_scale: str = "log", legend: bool = True
 ) -> None:
     axes.set(xscale=x_scale, yscale="log", xlabel=x_label, ylabel=y_label)
-    if x_scale == "log" and axes.get_xlim()[1] < 30 * axes.get_xlim()[0]:
+    if x_scale == "log" and axes.get_xlim()[1] < 100 * axes.get_xlim()[0]:
         # Over about a decade matplotlib labels so many minor ticks that they run together.
         axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}")
         axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
