@@ -13,6 +13,7 @@ import sinter
 import stim
 
 from dstrellis.plugin.adapters import compile_decoder
+from dstrellis.plugin.compiled import CompiledTrellis
 from dstrellis.problem import as_int64, column_of_entries, problem_from_dem
 from dstrellis.rare.kernels.effects import flip
 from dstrellis.trellis.bits import pack
@@ -114,6 +115,8 @@ class Judge:
     def __init__(self, case: Case) -> None:
         self.case, self.faults, self._mask = case, Faults(case.dem), pack(case.postselected)
         self._decoder = None if case.postselected.all() else compile_decoder(case.decoder, case.dem)
+        if isinstance(self._decoder, CompiledTrellis):  # Its stages would otherwise be built in the time of some piece.
+            self._decoder.decoder._warm_up()
         self.decodes, self.lightest = 0, list[int]()
         self._random = np.random.default_rng(0)
 

@@ -21,6 +21,8 @@ Record = dict[str, Any]
 STOPS = (1.0, 0.3, 0.1)  # scales at which all ways are compared
 ENOUGH = 7  # failures in one trial of a scan
 _MOST_SETS, _MOST_FAULTS = 4000, 1_000_000  # in memory at once
+_COMMON, _SATURATED = 0.04, 8  # a share of the shots that fail, and faults on a detector
+_QUICK_BATCH = 0.02  # seconds, under which Python takes most of the time
 _SEEDING = 0.4  # of a run from raised noise
 _TRUSTED_FALL = 20  # of the rate from the top, within which runs from above are sound. Those from below end there.
 _worker_state = threading.local()
@@ -66,7 +68,9 @@ def _sample(
             failures.append(sets[failed])
         for name, more in (("shots", size), ("kept", kept.sum()), ("failures", failed.sum())):
             counts[name] += int(more)
-        size = min(size * (1 + (time.monotonic() - start < seconds / 30)), 8 * _most_sets(judge, scale))
+        size = min(
+            size * (1 + (time.monotonic() - start < max(seconds / 30, _QUICK_BATCH))), 8 * _most_sets(judge, scale)
+        )
     return counts | {"seconds": time.monotonic() - end + seconds}, scipy.sparse.vstack(failures, format="csr")
 
 
@@ -82,34 +86,32 @@ def plain(judge: Judge, random: np.random.Generator, seconds: float, scale: floa
 
 def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float) -> Record:
     """Finds `top`, the least scale at which one trial gives enough failures, and what they cost to decode."""
-    faults, trial, samples, found = judge.faults, seconds / 5, [], {}
+    faults, trial, samples, found = judge.faults, seconds / 5, list[Record](), dict[float, Sets]()
 
-    def is_enough(scale: float, seconds: float) -> bool:
-        counts, found[scale] = _plain(judge, random, scale, seconds, 8 * ENOUGH)
+    def failures_at(scale: float, seconds: float) -> float:
+        """Infinite where so many shots fail that a higher noise would only be slower."""
+        counts, found[scale] = _sample(
+            judge, lambda count: faults.fresh(count, scale, random), scale, seconds, 8 * ENOUGH, 24
+        )
         samples.append(counts)
-        return bool(counts["failures"] >= ENOUGH)
+        return math.inf if counts["failures"] > max(_COMMON * counts["kept"], 1) else counts["failures"]
 
-    is_enough(scale := least, trial / 4)
-    densities = faults.problem.checks @ faults.strengths
+    densities, scale = faults.problem.checks @ faults.strengths, least
     density = densities[densities > 0].mean() if densities.any() else faults.mean
-    while not samples[-1]["failures"] >= 3 and scale * density < 8 and samples[-1]["kept"]:
-        is_enough(scale := scale * max(1.4, (0.03 / (scale * density)) ** 0.5), trial / 8)
-    while not is_enough(scale, trial) and samples[-1]["failures"] < 0.3 * samples[-1]["kept"] and scale * density < 8:
+    while failures_at(scale, trial / 8) < 3 and scale * density < _SATURATED and samples[-1]["kept"]:
+        scale *= max(1.4, (0.03 / (scale * density)) ** 0.5)
+    while (count := failures_at(scale, trial)) < ENOUGH and scale * density < _SATURATED and samples[-1]["kept"]:
         scale *= 1.2
-    while (
-        scale > least
-        and len(samples) < 60
-        and samples[-1]["failures"] >= 1.5 * ENOUGH
-        and is_enough(lower := max(scale / 1.25, least), trial)
-    ):
-        scale = lower
+    while scale > least and len(samples) < 80 and count >= 1.5 * ENOUGH:
+        if (count := failures_at(lower := max(scale / 1.25, least), trial)) >= ENOUGH:
+            scale = lower
     if not (failures := found[scale][:32]).shape[0]:
         return {"samples": samples, "top": None}
     start, thinned = time.monotonic(), faults.rescaled(failures[np.arange(64) % failures.shape[0]], 1, 0.9, random)
     slope = max(math.log((judge.fails(thinned).sum() + 1) / 65) / math.log(0.9), 2)
     cost = (time.monotonic() - start) / 64
     meeting = max(scale / _TRUSTED_FALL ** (1 / slope), scale**0.5)
-    is_enough(1.5 * scale, trial / 4)  # for the curve
+    failures_at(1.5 * scale, trial / 4)  # for the curve
     return {"samples": samples, "top": scale, "slope": slope, "cost": cost, "meeting": meeting}
 
 
@@ -119,7 +121,7 @@ def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
     limits = []
     for scale in STOPS if any(library) else ():
         planter = Planter(judge, library, scale)
-        failures = _sample(judge, lambda count: planter.draw(count, random), scale, 0.1 * seconds, 1000, 100)[1]  # noqa: B023
+        failures = _sample(judge, lambda count: planter.draw(count, random), scale, 0.1 * seconds, 1000, 300)[1]  # noqa: B023
         limits.append(coverage(planter.log_weights(failures[:_MOST_SETS])))
     return {"library": library, "limits": limits}
 
@@ -134,12 +136,14 @@ def planted(judge: Judge, random: np.random.Generator, seconds: float, light: Re
             np.zeros(3),
             8,
         )
-        while (start := time.monotonic()) < end or totals[0] < 100:
+        while (start := time.monotonic()) < end or totals[0] < 300:
             sets = planter.draw(size, random)
             logs = planter.log_weights(sets[judge.fails(sets)])
             weights = np.exp(logs[logs < limit] - limit)
             totals += size, weights.sum(), weights @ weights
-            size = min(size * (1 + (time.monotonic() - start < seconds / 100)), _most_sets(judge, scale))
+            size = min(
+                size * (1 + (time.monotonic() - start < max(seconds / 100, _QUICK_BATCH))), _most_sets(judge, scale)
+            )
         sums.append(totals.tolist())
     return {"sums": sums}
 

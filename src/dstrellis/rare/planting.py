@@ -51,9 +51,9 @@ class Planter:
 
 
 def coverage(log_weights: np.ndarray) -> float:
-    """The most log-weight to cover, such that no one of these failures would count for over a twentieth."""
+    """The most log-weight to cover, such that no one of these failures would count for over a tenth."""
     ordered = np.sort(log_weights)
-    is_even = ordered - np.logaddexp.accumulate(ordered) < np.log(0.05)
+    is_even = ordered - np.logaddexp.accumulate(ordered) < np.log(0.1)
     return (
         float(ordered[is_even][-1] + 0.5)
         if is_even.any()
