@@ -128,6 +128,7 @@ CSS_FORMS = {
     ),
     "zero rows": lines([0 * HX[0], *HX, 0 * HX[0], *HZ]),
     "prose": f"Hx\n{lines(HX[:5])}# these overlap each Z check evenly\n{lines(HX[5:])}Hz\n{lines(HZ)}",
+    "loose json": f'// bicycle\n{{"X": {supports(HX)}, "Z": {[[float(q) for q in row] for row in supports(HZ)]},}}',
     "two lists": json.dumps([HX.tolist(), HZ.tolist()]),
     "block diagonal": lines(np.block([[HX, 0 * HX]])) + "\n" + lines(np.block([[0 * HZ, HZ]])),
     "npz": written(np.savez_compressed, Hz=HZ, Hx=HX, lx=HX[:1], note=np.array([{}])),

@@ -5,8 +5,10 @@
 The keys' names say which are the checks. Whatever else the file has is ignored.
 """
 
+import contextlib
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -94,12 +96,18 @@ def _pauli_lines(lists: dict[Name, list[Any]]) -> str:
     return "\n".join(row for name in checks for row in lists[name])
 
 
+def _parsed(text: str) -> Any:
+    """An object may also have lines of comments, and commas before its closing brackets."""
+    body = re.sub(r"(?m)^[ \t]*+(#|//|```).*", "", text).lstrip()
+    for attempt in (text, re.sub(r",\s*+(?=[\]}])", "", body))[: 1 + body.startswith("{")]:
+        with contextlib.suppress(ValueError, RecursionError):
+            return json.loads(attempt, parse_float=lambda word: int(x) if (x := float(word)).is_integer() else x)
+    return None
+
+
 def json_content(text: str, wanted: str) -> Matrix | str | None:
     """A matrix, or Pauli strings on lines of their own. None if it is not JSON, or is a list of something else."""
-    try:
-        value = json.loads(text) if text.lstrip()[:1] in ("[", "{") else None
-    except (ValueError, RecursionError):
-        return None
+    value = _parsed(text)
     if isinstance(value, list) and len(value) == 2 and all(part and _is_table(part) for part in value):
         return joined([Name("")] * 2, _matrices({Name(f"list {at + 1}"): value[at] for at in range(2)}, None))
     if isinstance(value, dict) and len(value) > 1 and _is_paulis(list(value.values())):

@@ -8,6 +8,7 @@ A title has nothing that could be a row.
 
 import re
 import warnings
+from collections.abc import Iterator
 
 from dstrellis.codes import paulis
 from dstrellis.codes.formats.lines import (
@@ -33,30 +34,22 @@ def is_pauli(text: str) -> bool:
     return bool(_SPARSE.fullmatch(text) or _DENSE.fullmatch(text))
 
 
-def _row_lines(text: str) -> list[Line]:
-    parts: list[tuple[str, str, str]] = []
+def _labelled(text: str) -> Iterator[tuple[str, str, str]]:
+    """Each line, its label and the rest. A name alone is a label, and so is a comment that names logical operators."""
+    is_begun = False
     for code, comment in map(split_comment, split_lines(text)):
-        code = (
-            code
-            if code.strip()
-            else heading_in(comment) * Name.of(comment).says_other * any(each[0] for each in parts[-9:])
-        )
-        parts.append(
-            (
-                code,
-                *split_label(
-                    code
-                    + ":"
-                    * bool(
-                        (name := Name.of(code)).is_plain and name.says_checks and ":" not in code and "=" not in code
-                    )
-                ),
-            )
-        )
+        if is_begun and not code.strip() and Name.of(comment).says_other:
+            code = heading_in(comment)
+        (label, rest), name = split_label(code), Name.of(code)
+        yield (code, code, "") if not label and name.is_plain and name.says_checks else (code, label, rest)
+        is_begun = is_begun or is_pauli(bare(rest))
+
+
+def _row_lines(text: str) -> list[Line]:
+    parts = list(_labelled(text))
+    rows = [row for *_, rest in parts if is_pauli(row := bare(rest))]
     # In a file of letters, a title may well end in "Z2".
-    has_terms = 2 * sum(bool(_SPARSE.fullmatch(bare(rest))) for *_, rest in parts) > sum(
-        is_pauli(bare(rest)) for *_, rest in parts
-    )
+    has_terms = 2 * sum(map(paulis.is_sparse, rows)) > len(rows)
     lines: list[Line] = []
     for number, (code, label, rest) in enumerate(parts, 1):
         line, rest = bare(code), bare(rest)
