@@ -46,7 +46,8 @@ class Stages:
 
     def __init__(self, columns: Columns, count: int, steering: Steering) -> None:
         self._columns, self._steering, escapes = columns, steering, np.arange(count)
-        self._quick = steering.quick_for_edges if np.diff(columns.starts).max(initial=0) <= 2 else steering.quick
+        self._has_only_edges = np.diff(columns.starts).max(initial=0) <= 2
+        self._quick = steering.quick_for_edges if self._has_only_edges else steering.quick
         self.table = Table(
             np.concatenate([columns.starts, columns.starts[-1] + 1 + escapes], dtype=np.int32),
             np.concatenate([columns.rows, escapes], dtype=np.int32),
@@ -188,9 +189,10 @@ class Stages:
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
         """For tables that serve one shot. Matching's are worth building only if the sweeps labour."""
         job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
-        bench.settle(self.graph, self._quick._replace(proposes=True), events, job.found)
+        if is_swept := not self._has_only_edges or np.bitwise_count(events).sum() <= self._quick.events:
+            bench.settle(self.graph, self._quick._replace(proposes=True), events, job.found)
         if not job.found.settled.all():
-            job.found.settled[:] = self._sweep(job, row, True, rungs[:2])["settled"]
+            job.found.settled[:] = self._sweep(job, row, is_swept, rungs[:2])["settled"]
         if not job.found.settled.all():
             answered = np.ones(1, np.bool_)
             if self.matcher:
