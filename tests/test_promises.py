@@ -87,3 +87,5 @@ def test_a_finished_folder_resumes_with_nothing_sampled_twice(cli, tmp_path, rel
         # `design` has more candidates than it had, so it may add lines, but none for a task that was done.
         assert new.startswith(old) and not any(key in old for key in re.findall(r"[0-9a-f]{24,}", new[len(old) :]))
         assert new == old or command.startswith("design")
+        if (release, path.name) == ("release_0.2", "screening.jsonl"):  # Its screenings are found under their keys.
+            assert new.count("\n") < 1.5 * old.count("\n")

@@ -109,7 +109,7 @@ class Estimator:
         (found,), (light,), runs = evidence.runs["scan"], evidence.runs["survey"], begun["downward"] + begun["upward"]
         if light["limits"] and not begun["planted"]:
             return "planted", light
-        if runs >= (2 if point.is_sampled else 3) and (can_sample or is_precise):
+        if runs >= (len(_TURNS) if is_precise else 3) and (can_sample or is_precise):
             return None if is_precise else ("plain", 1.0)
         if not found["top"]:
             return None

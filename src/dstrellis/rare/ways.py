@@ -53,7 +53,7 @@ class Point(NamedTuple):
 
 def _compared(scale: float, raised: Way, light: Way) -> Point:
     """The first way tends to be low and the second high, so the middle is best, unless the second is stuck."""
-    ways = raised.value, light.value
+    ways = raised.value or math.nan, light.value or math.nan
     if not (raised.value and light.value):
         value = raised.value or light.value
         missing = (

@@ -22,7 +22,7 @@ class Matrix:
     may_transpose: bool = False  # its format's writers disagree on which way is up
     names: tuple[str, ...] = ()  # of its blocks
     is_whole: bool = False  # they name both Hx and Hz, even if one has no rows
-    doubts_order: int = 0  # 1 if the words above the first row speak of Z before X, and more if of Z checks
+    doubts_order: int = 0  # 1 if the words above the first row speak of Z before X, and 2 if of Z checks
 
 
 def binary_matrix(values: Any, name: str = "", **marks: Any) -> Matrix:

@@ -89,19 +89,32 @@ def _code_and_comment(line: str) -> tuple[str, str]:
     return _WRAPPERS.sub("", code).strip(), comment
 
 
+def _heading_and_row(piece: str, *, is_first: bool) -> tuple[str, str]:
+    """Either may be empty. Above the first row, a title counts as a heading."""
+    label, rest = split_label(piece)
+    if label and not (is_first and is_title(bare(rest), "01") and is_title(bare(piece), "01")):
+        return label, rest
+    if not re.search(r"[A-Za-z]", text := bare(piece)):
+        return "", text
+    name = Name.of(text)
+    is_name = name.kind and name.is_plain and not re.search("[01][ ,;]*[01]", text)
+    return (text, "") if is_name or (is_title(text, "01") and (name.sure_kind or is_first)) else ("", text)
+
+
+def _doubts_order(lines: list[tuple[str, str]]) -> int:
+    """From the lines up to the first row. Their words never choose a reading, but keep one from being silent."""
+    above = " ".join(code + comment for code, comment in lines[:-1]) + lines[-1][1]
+    mention = re.search(r"(?i)(?<![a-z])(h_?)?([xz])(?![a-z])([ _-]*(type[ _-]*)?(check|stabili|generator))?", above)
+    if any(Name.of(comment).sure_kind == "z" for _, comment in lines):
+        return 2
+    return 0 if not mention or mention[2] in "xX" else 2 if mention[1] or mention[3] else 1
+
+
 def text_matrix(text: str) -> Matrix:
     lines = [_code_and_comment(line) for line in _without_table_page(split_lines(text))]
     blocks, halves, count, first, last = [_Block(Name(""))], True, 0, 0, 0
     for number, piece in _pieces(lines):
-        (heading, rest), block, label = split_label(piece), blocks[-1], f"line {number}"
-        if heading and not count and is_title(bare(rest), "01") and is_title(bare(piece), "01"):
-            heading, rest = "", piece
-        if not heading and re.search(r"[A-Za-z]", rest := bare(rest)):
-            name, is_words = Name.of(rest), is_title(rest, "01")
-            if (name.kind and name.is_plain and not re.search("[01][ ,;]*[01]", rest)) or (
-                is_words and (name.sure_kind or not count)
-            ):
-                heading, rest = rest, ""
+        (heading, rest), block, label = _heading_and_row(piece, is_first=not count), blocks[-1], f"line {number}"
         if heading:
             name = Name.of(heading)
             if block.rows and (name.says_other or (block.name.sure_kind and not name.kind)):
@@ -121,11 +134,5 @@ def text_matrix(text: str) -> Matrix:
     rows, labels = [row for each in blocks for row in each.rows], [label for each in blocks for label in each.labels]
     require_equal_lengths(rows, labels, "entries")
     parts = [Matrix(np.array(block.rows), block.labels, breaks=tuple(block.breaks)) for block in blocks]
-    # Such words never choose a reading. They only keep one from being silent.
-    above = " ".join(code * (number < first) + comment for number, (code, comment) in enumerate(lines[:first], 1))
-    mention = re.search(r"(?i)(?<![a-z])h?_?([xz])(?![a-z])([ _-]*(type[ _-]*)?(check|stabili|generator))?", above)
-    doubts_order = 0 if not mention or mention[1] in "xX" else 2 if mention[2] or mention[0][0] in "hH" else 1
-    doubts_order += 2 * any(Name.of(comment).sure_kind == "z" for _, comment in lines[:first])
-    return dataclasses.replace(
-        joined([block.name for block in blocks], parts), halves=halves, doubts_order=doubts_order
-    )
+    whole = joined([block.name for block in blocks], parts)
+    return dataclasses.replace(whole, halves=halves, doubts_order=_doubts_order(lines[:first]))
