@@ -12,6 +12,7 @@ from dstrellis.problem import column_of_entries
 from dstrellis.rare.faults import Judge, Sets, odd, sets_of
 from dstrellis.rare.light_sets import MOST_SETS
 
+_AT_ONCE = 256  # shots, each with a number for every set
 _NEARLY_ALL = 0.95
 _EVEN_SHARE = 0.2  # of the shots go to all sets alike, and the others by each set's chance.
 
@@ -47,7 +48,9 @@ class Planter:
 
     def log_weights(self, sets: Sets) -> np.ndarray:
         """Of each set's true chance over its chance here."""
-        return -scipy.special.logsumexp((odd(sets) @ self._gains).toarray() + self._bases, axis=1)
+        parts = (odd(sets[first : first + _AT_ONCE]) for first in range(0, sets.shape[0], _AT_ONCE))
+        sums = (scipy.special.logsumexp((part @ self._gains).toarray() + self._bases, axis=1) for part in parts)
+        return -np.concatenate([np.zeros(0), *sums])
 
 
 def coverage(log_weights: np.ndarray) -> float:
