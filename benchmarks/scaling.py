@@ -112,10 +112,11 @@ def worst():
             seconds = [
                 quickest(lambda d=decoder, s=s: d.decode_batch(pack(s[None]), bit_packed_shots=True), 1) for s in shots
             ]
+            stages = decoder._courses.own.stand_in.search.sliding.stages
             print(
                 f"{strategy}, {rounds} cycles, priors of p={p}: {seconds[0]:.3f} s with every detector fired, "
                 f"{max(seconds[1:]):.3f} s at p=0.1, "
-                f"in at most {max(each.workspace_bytes for each in decoder._search.sliding.stages) / 1e6:.0f} MB"
+                f"in at most {max(each.workspace_bytes for each in stages) / 1e6:.0f} MB"
             )
 
 
