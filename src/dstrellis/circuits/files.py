@@ -81,3 +81,7 @@ def read_error_model(path: pathlib.Path) -> stim.DetectorErrorModel:
     if not len(dem):
         raise ValueError(f"{path} is empty; expected a detector error model.")
     return dem
+
+
+def read_circuit_or_model(path: pathlib.Path) -> stim.Circuit | stim.DetectorErrorModel:
+    return read_error_model(path) if path.suffix.lower() == ".dem" else read_circuit(path)

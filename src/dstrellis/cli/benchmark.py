@@ -7,7 +7,7 @@ import sinter
 
 from dstrellis.benchmark import report as reports
 from dstrellis.benchmark import runs
-from dstrellis.circuits.files import read_circuit, read_error_model
+from dstrellis.circuits.files import read_circuit_or_model
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
 from dstrellis.plugin.peers import PEERS
 from dstrellis.plugin.registry import require_known, trellis_decoder
@@ -36,17 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_custom_decoders_flag(parser)
 
 
-def _read(path: pathlib.Path) -> runs.Source:
-    return read_error_model(path) if path.suffix.lower() == ".dem" else read_circuit(path)
-
-
 def run(args: argparse.Namespace) -> None:
     decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
     require_known(names, [*decoders, *PEERS, *sinter.BUILT_IN_DECODERS])
     if args.effort != 1:
         decoders["trellis"] = trellis_decoder(effort=args.effort)
     stems = [path.stem for path in args.circuits]
-    circuits = {path.stem if stems.count(path.stem) == 1 else str(path): _read(path) for path in args.circuits}
+    circuits = {
+        path.stem if stems.count(path.stem) == 1 else str(path): read_circuit_or_model(path) for path in args.circuits
+    }
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
     results, checks, limits = {}, "", {"shots": args.shots, "seconds": args.seconds}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
-from dstrellis.circuits.files import read_circuit, read_error_model
+from dstrellis.circuits.files import read_circuit_or_model
 from dstrellis.cli import options
 from dstrellis.plugin.registry import any_decoder_named
 from dstrellis.rare import report
@@ -58,11 +58,7 @@ def _sources(args: argparse.Namespace) -> Iterator[_Source]:
     for path in args.files:
         stated = re.search(r"(?:^|,)p=(\d*\.?\d+(?:e-?\d+)?)(?:,|$)", path.stem)
         name = path.stem if [each.stem for each in args.files].count(path.stem) == 1 else str(path)
-        yield _Source(
-            name,
-            float(stated[1]) if stated else None,
-            (read_error_model if path.suffix.lower() == ".dem" else read_circuit)(path),
-        )
+        yield _Source(name, float(stated[1]) if stated else None, read_circuit_or_model(path))
 
 
 def _mask(text: str | None, count: int) -> Any:

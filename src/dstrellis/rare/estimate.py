@@ -78,7 +78,7 @@ class Estimator:
         if (counts := evidence.samples[1.0])["kept"] >= _FEWEST_KEPT or counts["kept"] == counts["shots"] > 0:
             return counts["kept"] / counts["shots"]
         # Too few to count: the shots with no fault that a postselected detector sees.
-        is_watched = self._faults.problem.checks.T @ self._case.postselected.astype(np.int64) > 0
+        is_watched = self._faults.seen_by(self._case.postselected)
         return float(np.exp(np.log1p(-self._faults.chances(1)[is_watched]).sum()))
 
     def _next_piece(self, seconds_left: float) -> tuple[Any, ...] | None:

@@ -36,8 +36,8 @@ def odd(sets: Sets) -> Sets:
 
 
 def flipped(sets: Sets, matrix: scipy.sparse.csc_array) -> np.ndarray:
-    """Packed."""
-    sets, out = odd(sets), np.zeros((sets.shape[0], (matrix.shape[0] + 7) // 8), np.uint8)
+    """Packed. The sets count each mechanism once at most."""
+    out = np.zeros((sets.shape[0], (matrix.shape[0] + 7) // 8), np.uint8)
     flip(sets.indptr.astype(np.int64), sets.indices.astype(np.int64), *as_int64(matrix), out)
     return out
 
@@ -71,6 +71,10 @@ class Faults:
 
     def chances(self, scale: float) -> np.ndarray:
         return -np.expm1(-2 * scale * self.strengths) / 2
+
+    def seen_by(self, detectors: np.ndarray) -> np.ndarray:
+        """From a bool for each detector to one for each mechanism."""
+        return self.problem.checks.T @ detectors.astype(np.int64) > 0
 
     def fresh(self, count: int, scale: float, random: np.random.Generator) -> Sets:
         members = np.searchsorted(
@@ -122,7 +126,7 @@ class Judge:
 
     def effects(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
         """The events and the flips, packed."""
-        faults, count = self.faults, sets.shape[0]
+        faults, count, sets = self.faults, sets.shape[0], odd(sets)
         events, flips = flipped(sets, faults.problem.checks), flipped(sets, faults.problem.observables)
         for others, occurred in (
             (faults.likely, np.ones),

@@ -75,9 +75,9 @@ def _sample(
 
 
 def _plain(
-    judge: Judge, random: np.random.Generator, scale: float, seconds: float, enough: float = math.inf
+    judge: Judge, random: np.random.Generator, scale: float, seconds: float, enough: float = math.inf, least: int = 1
 ) -> tuple[Record, Sets]:
-    return _sample(judge, lambda count: judge.faults.fresh(count, scale, random), scale, seconds, enough)
+    return _sample(judge, lambda count: judge.faults.fresh(count, scale, random), scale, seconds, enough, least)
 
 
 def plain(judge: Judge, random: np.random.Generator, seconds: float, scale: float) -> Record:
@@ -90,9 +90,7 @@ def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float
 
     def failures_at(scale: float, seconds: float) -> float:
         """Infinite where so many shots fail that a higher noise would only be slower."""
-        counts, found[scale] = _sample(
-            judge, lambda count: faults.fresh(count, scale, random), scale, seconds, 8 * ENOUGH, 24
-        )
+        counts, found[scale] = _plain(judge, random, scale, seconds, 8 * ENOUGH, 24)
         samples.append(counts)
         return math.inf if counts["failures"] > max(_COMMON * counts["kept"], 1) else counts["failures"]
 

@@ -24,7 +24,7 @@ class Planter:
         self._faults, self._scale, entries = judge.faults, scale, [*logicals, *failures]
         owners = np.repeat(np.arange(len(entries)), list(map(len, entries)))
         members = np.concatenate(entries)
-        is_watched = (judge.faults.problem.checks.T @ judge.case.postselected.astype(np.int64) > 0)[members]
+        is_watched = judge.faults.seen_by(judge.case.postselected)[members]
         is_whole, usual = is_watched | (owners >= len(logicals)), judge.faults.chances(scale)[members]
         chances = np.bincount(owners, np.log(np.where(is_whole, usual, 2 * np.sqrt(usual * (1 - usual)))))
         best = np.argsort(-chances, kind="stable")[:MOST_SETS]
@@ -55,12 +55,7 @@ class Planter:
 
 def coverage(log_weights: np.ndarray) -> float:
     """The most log-weight to cover, such that no one of these failures would count for over a tenth."""
-    ordered = np.sort(log_weights)
+    if not len(ordered := np.sort(log_weights)):
+        return -np.inf
     is_even = ordered - np.logaddexp.accumulate(ordered) < np.log(0.1)
-    return (
-        float(ordered[is_even][-1] + 0.5)
-        if is_even.any()
-        else float(np.median(ordered)) + 0.5
-        if len(ordered)
-        else -np.inf
-    )
+    return float(ordered[is_even][-1] if is_even.any() else np.median(ordered)) + 0.5
