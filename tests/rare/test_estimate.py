@@ -173,10 +173,12 @@ def test_circuits_against_plain_sampling(name, decoder, clock):
     assert 0.5 < without_plain_sampling(dem, 20, decoder=decoder).rate / truth < 2
 
 
-def evidence(downward, upward):
+def evidence(downward, upward, planted=None, covered=0):
     """Runs that fall from 1e-3 to these rates."""
-    common = {"seconds": 1, "covered": {}, "is_cut": False}
+    common = {"seconds": 1, "covered": {"1.0": covered} if covered else {}, "is_cut": False}
     records = [{"piece": "scan", "top": 4.0, "meeting": 4.0}]
+    if planted:
+        records += [{"piece": "survey", "limits": [np.log(planted)]}, {"piece": "planted", "sums": [[1e3] * 3]}]
     records += [common | {"piece": "downward", "levels": [[4, np.log(1e-3)], [1, np.log(rate)]]} for rate in downward]
     return Evidence(
         records + [common | {"piece": "upward", "levels": [[4, 0], [1, np.log(rate * 1e3)]]} for rate in upward]
@@ -190,6 +192,12 @@ def test_it_converges_only_if_both_ways_and_all_runs_agree():
     assert "two ways disagree" in apart.doubt and apart.low < 1e-9 and apart.high > 3e-8
     assert "runs disagree" in evidence([4e-9, 1e-12, 1e-11, 1e-12], [1e-9, 1e-9]).point(1.0, 1).doubt
     assert evidence(steady, []).point(1.0, 1).doubt
+
+
+def test_scattered_runs_that_land_near_the_planted_share_confirm_nothing():
+    assert not evidence([4e-29, 5e-29, 4e-29, 5e-29], [], planted=5e-29, covered=1).point(1.0, 1).doubt
+    point = evidence([8e-29, 1.6e-30], [1e-19], planted=7e-29).point(1.0, 1)  # as on a surface code of distance 17
+    assert point.doubt and point.high > 9e-20
 
 
 @pytest.mark.parametrize(

@@ -142,6 +142,8 @@ class Evidence:
                     "planting measures more failures than raised noise finds. If more time does not mend that, "
                     "the lightest failure shows a weak spot, and there may be others."
                 )
+        if raised.reach > _FAR:  # Runs that far apart say nothing of what planting misses, whatever their mean.
+            high, doubt = max(high, self._upward(scale).value), doubt or f"independent runs disagree. {_LONGER}"
         return Point(scale, light.value, low, high, raised.value, light.value, doubt)
 
     def _by_chains(self, scale: float) -> Point:

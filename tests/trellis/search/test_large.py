@@ -1,7 +1,9 @@
 """The search on a circuit that is far too wide for the exact decoders, and what it says of its own doubt."""
 
+import dataclasses
 import re
 
+import families
 import numpy as np
 import pytest
 import stim
@@ -16,7 +18,7 @@ from dstrellis.trellis.search.settings import Settings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
-ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0)
+ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0, wide_spread=0)
 
 
 def counted(dem, settings, shots):
@@ -40,7 +42,7 @@ def test_lost_shots_are_counted_as_by_hand():
     (_, observables, priors), merging = matrices_of(dem), Merging(problem_from_dem(dem))
     decoder = TrellisDecoder.from_detector_error_model(dem)
     decoder._search = Search(
-        merging.problem, 1, Settings(ladder=(ONE_SWEEP.ladder[0]._replace(states=2),), quick_events=0)
+        merging.problem, 1, dataclasses.replace(ONE_SWEEP, ladder=(ONE_SWEEP.ladder[0]._replace(states=2),))
     )
     events, flips, occurred = dem.compile_sampler(seed=1).sample(16, return_errors=True)
     errors = decoder.decode_batch_to_errors(events)
@@ -83,3 +85,20 @@ def test_a_long_experiments_gap_does_not_shrink_at_the_ends_of_windows():
     ours = decoder.complementary_gaps(shots, up_to=8)
     decoder._search = Search(decoder._search.problem, 1, Settings(stride=10**6))
     assert windows > 3 and np.median(np.abs(ours - decoder.complementary_gaps(shots, up_to=8))) < 0.3
+
+
+# The events of five faults on a circuit of distance 11, with their flip. The other class is far less likely.
+UNDER_HALF = [
+    (1e-3, [235, 248, 270, 333, 431, 442], 0),
+    (1e-4, [370, 414, 431, 444, 455], 0),
+    (1e-4, [51, 74, 75, 96, 117, 137, 158, 159, 170, 278], 1),
+    (1e-4, [553, 664, 672, 684, 717, 737, 748, 758, 770, 856], 0),
+]
+
+
+@pytest.mark.parametrize("p", [1e-3, 1e-4])
+def test_chains_under_half_the_distance_are_corrected(p):
+    dem = families.model(f"surface:circuit:11:{p}")
+    cases = [(np.isin(np.arange(dem.num_detectors), events), [flip]) for own, events, flip in UNDER_HALF if own == p]
+    events, flips = zip(*cases, strict=True)
+    assert (TrellisDecoder.from_detector_error_model(dem).decode_batch(np.array(events)) == flips).all()

@@ -66,9 +66,12 @@ class Settings:
     quick_step: float = 1  # and a spread wider by this, and by what the last fell short,
     quick_patience: int = 6000  # while the last one's branchings times the events are under this
     hidden_lead: float = 0.25  # It needs more of a lead by this share of the cost that no event shows, as in a chain.
+    most_hidden: float = 2.8  # typical costs. Along longer chains its prices mislead it, and no lead is enough.
     close_slope: float = 4  # It needs more of a lead at a tie between two classes, for each unit of entropy,
     close_lead: float = 6  # up to this,
     close_gap: float = 2  # and nothing more from this gap on.
+    wide_spread: float = 3  # typical costs, of a last one with the most states, where the ladder is left in doubt
+    wide_margin: float = 4  # Its answer must be so much lighter, since the ladder's sums may favour a heavier one.
 
     # Where the model is a graph, matching goes next. Its answer stands unless another class looks close.
     matched_gap: float = 8.5
@@ -137,12 +140,19 @@ class Steering:
             patience=round(settings.quick_patience * effort),
             branchings=round(_QUICK_BRANCHINGS * effort),
             hidden_lead=np.float32(settings.hidden_lead),
+            most_hidden=np.float32(settings.most_hidden * typical),
             spread=np.float32(spread),
             step=np.float32(settings.quick_step * self._scale),
             lead=np.float32(lead),
             close_lead=np.float32(settings.close_lead),
             close_slope=np.float32(settings.close_slope),
             close_gap=np.float32(settings.close_gap),
+        )
+        self.wide = self.quick._replace(
+            proposes=True,
+            states=self.quick.states * 4 ** (settings.quick_sweeps - 1),
+            sweeps=1,
+            spread=np.float32(settings.wide_spread * typical),
         )
         lead = max(lead, settings.edge_lead + self._boost)
         self.quick_for_edges = self.quick._replace(lead=np.float32(lead), spread=np.float32(max(spread, lead + 3)))

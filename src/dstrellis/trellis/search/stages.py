@@ -15,6 +15,7 @@ from dstrellis.trellis.search.frontier.kernels.beliefs import Table
 from dstrellis.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, Scope
 from dstrellis.trellis.search.frontier.kernels.ladder import Batch
 from dstrellis.trellis.search.gate import Gate
+from dstrellis.trellis.search.kernels.disputes import keep_lighter
 from dstrellis.trellis.search.quick import workspace as quick
 from dstrellis.trellis.search.quick.kernels.building import build_graph
 from dstrellis.trellis.search.quick.kernels.graph import Graph as QuickGraph
@@ -93,7 +94,7 @@ class Stages:
     def most_branchings(self) -> int:
         """A bound for one shot: the quick sweeps, the frontier's budget, and the sweep that passes it."""
         plan, needs = self._quick, frontier.Needs.of(self.table, self._steering.ladder)
-        most_quick = plan.sweeps * quick.Needs.of(self.graph, plan).most_branchings
+        most_quick = (plan.sweeps + 1) * quick.Needs.of(self.graph, plan).most_branchings
         return most_quick + (self._steering.budget + needs.most_work) // WORK_PER_BRANCHING
 
     @property
@@ -136,6 +137,14 @@ class Stages:
         if plan.proposes or (counts <= plan.events).any():
             job.bench.settle(self.graph, plan, job.events, job.found)
 
+    def _sweep_widely(self, job: _Job, rows: np.ndarray) -> None:
+        """Beliefs miss a knot of faults that hide each other's events. The quick sweep needs only room."""
+        if len(rows) and (plan := self._steering.wide).spread:
+            wide = self._job(job.events[rows], job.scope, job.bench)
+            job.bench.settle(self.graph, plan, wide.events, wide.found)
+            margin = float(self._steering.settings.wide_margin)
+            keep_lighter(self.table.costs, self.table.labels, wide.found.errors, job.found.errors, rows, margin)
+
     def _match(self, job: _Job, rows: np.ndarray, up_to: float) -> np.ndarray:
         """Returns which of the rows have a matching."""
         assert self.matcher
@@ -164,8 +173,9 @@ class Stages:
     def _settle_by_matching(self, job: _Job, rows: np.ndarray, request: Request) -> np.ndarray:
         """Returns the rows that have no matching."""
         (gap, tolerance), found, rungs = self.gate, job.found, self._steering.matched_ladder
-        matched = self._match(job, rows, gap)
-        is_close = (job.guesses[rows] < gap) | (gap == np.inf)
+        earlier, matched = found.errors[rows], self._match(job, rows, gap)
+        is_disputed = keep_lighter(self.table.costs, self.table.labels, earlier, found.errors, rows, 0.0)
+        is_close = (job.guesses[rows] < gap) | (gap == np.inf) | is_disputed
         close, clear = rows[matched & is_close], rows[matched & ~is_close]
         found.settled[close] = self._sweep(job, close, True, rungs, tolerance=tolerance)["settled"]
         found.settled[clear] = True
@@ -184,6 +194,7 @@ class Stages:
             if len(rows):
                 answered = job.found.errors[rows].any(axis=1)  # by the quick sweep
                 job.found.settled[rows] = self._sweep(job, rows, answered, self.ladder)["settled"]
+                self._sweep_widely(job, np.flatnonzero(~job.found.settled))
         return self._finish(job, request)
 
     def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:

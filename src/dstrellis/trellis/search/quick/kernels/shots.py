@@ -10,7 +10,7 @@ from dstrellis.jit.lanes import lowest_bit
 from dstrellis.jit.short_loops import inlined, kernel
 from dstrellis.jit.views import unchecked
 from dstrellis.trellis.search.quick.kernels.beam import BRANCHINGS, Beam
-from dstrellis.trellis.search.quick.kernels.graph import Graph
+from dstrellis.trellis.search.quick.kernels.graph import NONE, Graph
 from dstrellis.trellis.search.quick.kernels.guide import Guide, set_quick_prices, use_usual_prices
 from dstrellis.trellis.search.quick.kernels.sweep import Sweep, sweep
 
@@ -27,6 +27,7 @@ class Plan(NamedTuple):
     patience: int
     branchings: int
     hidden_lead: np.float32
+    most_hidden: np.float32
     spread: np.float32
     step: np.float32
     lead: np.float32
@@ -62,7 +63,7 @@ def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: fl
         index, entry = beam.trail[entry, 0], beam.trail[entry, 1]
     closeness = max(1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap, 0)
     tie, hidden = min((cost - path.cost) * plan.close_slope, plan.close_lead), cost * (1 - events / max(flips, 1))
-    return np.float32(lead - closeness * tie - hidden * plan.hidden_lead)
+    return np.float32(lead - closeness * tie - hidden * plan.hidden_lead) if hidden < plan.most_hidden else -NONE
 
 
 @spliced
