@@ -1,19 +1,13 @@
 #!/usr/bin/env bash
-# Failures a logical qubit against qubits a logical: convolutional codes beside surface codes and a bicycle code.
+# Failures a logical qubit against qubits a logical, under three kinds of hardware.
+# Arguments are further codes, such as your own files. CODES, RIVALS and TEXTBOOK replace the usual ones.
 set -euo pipefail
 out=${OUT:-out/code_overhead}
 here=$(dirname "$0")
 
-common=(--strategy GI1 --model SD6 --gates pauli --p ${P:-1e-3} --rounds 3 --out "$out/circuits")
-dstrellis circuits --extraction optimized --effort ${EFFORT:-1} "${common[@]}" --code ${CODES:-qcc:6 tailbiting:n3k1w6d4:20 \
-    tailbiting:n5k1w6d5:20 tailbiting:n5k1w6d6:20 tailbiting:n6k1w6d7:16 tailbiting:n8k1w6d7:16}
-for code in ${TEXTBOOK:-surface:3 surface:5 surface:7 bb:6:6:x3+y+y2:y3+x+x2}; do
-    python "$here/../benchmarks/textbook.py" "$code" > "$out/textbook.schedule"
-    dstrellis circuits --code "$code" --schedule "$out/textbook.schedule" "${common[@]}"
-done
-
-sinter collect --circuits "$out"/circuits/*.stim --decoders trellis \
-    --custom_decoders_module_function dstrellis:sinter_decoders --metadata_func auto \
-    --max_errors "${ERRORS:-200}" --max_shots "${SHOTS:-6000000}" --processes auto --save_resume_filepath "$out/stats.csv"
-
+python "$here/measure_overhead.py" --out "$out" --p "${P:-1e-3}" --effort "${EFFORT:-1}" --seconds "${TIME:-150}" \
+    --processes "${PROCESSES:-auto}" --panels ${PANELS:-pauli cnot si1000} \
+    --textbook ${TEXTBOOK-surface:3 surface:5 surface:7 surface:9 surface:11 surface:13} \
+    --optimized "$@" ${CODES-qcc:6 tailbiting:n5k1w6d6:20 tailbiting:n6k1w6d10:20 tailbiting:n9k1w6d13:24} \
+    ${RIVALS-bb:6:6:x3+y+y2:y3+x+x2 bb:15:3:x9+y+y2:1+x2+x7 bb:12:6:x3+y+y2:y3+x+x2}
 python "$here/plot_overhead.py" "$out"

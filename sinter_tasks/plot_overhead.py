@@ -1,39 +1,124 @@
 """Tables and draws the results of code_overhead.sh. Usage: plot_overhead.py FOLDER"""
 
+import collections
+import csv
+import itertools
+import json
 import pathlib
 import re
 import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
-import sinter
-import stim
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
+
+PANELS = {"pauli": "SD6 in controlled Paulis", "cnot": "SD6 in CNOTs", "si1000": "SI1000"}
+STYLES = {
+    "convolutional": ("D", "#0072B2"),
+    "surface": ("o", "black"),
+    "bicycle": ("^", "#009E73"),
+    "other": ("s", "#D55E00"),
+}
+KINDS = {"sampled": "full", "estimated": "left", "estimated, not converged": "none"}  # with the marker's fill
+MARKS = dict(zip(KINDS, ("", " e", " e?"), strict=True))
+
+
+def result_in(folder):
+    facts = json.loads((folder / "facts.json").read_text())
+    row = next(row for row in csv.DictReader((folder / "estimate.csv").read_text().splitlines()) if row["scale"] == "1")
+    shot = np.minimum([float(row[name]) for name in ("low", "rate", "high")], 1 - 1e-9)
+    family, label = "other", pathlib.Path(facts["code"]).stem
+    if ring := re.fullmatch(r"(?i)tailbiting:(.*):\d+", facts["code"]):
+        family, label = "convolutional", pathlib.Path(ring[1]).stem
+    elif facts["code"].startswith("surface:"):
+        family, label = "surface", f"d = {facts['code'][8:]}"
+    elif facts["code"].startswith("bb:"):
+        family, label = "bicycle", f"bb{facts['n']}"
+    kind = row["method"] + ", not converged" * (row["converged"] == "no" and row["method"] == "estimated")
+    rates = -np.expm1(np.log1p(-shot) / facts["k"] / facts["cycles"])
+    return facts | {"family": family, "label": label, "kind": kind, "rates": rates, "x": facts["qubits"] / facts["k"]}
+
+
+def place_labels(axes, results):
+    """Each goes to the nearest place that is clear of the bars and of the other labels."""
+    bars = (axes.transData.transform([(each["x"], each["rates"][end]) for end in (0, 2)]) for each in results)
+    taken = [Bbox(np.nan_to_num(bar, neginf=-1e6)).padded(5) for bar in bars]
+    places = sorted(itertools.product((7, -7, 20, -20, 40, -40), range(-90, 91, 6)), key=lambda place: np.hypot(*place))
+    for each in results:
+        for x, y in places:
+            style = {"ha": "left" if x > 0 else "right", "va": "center", "size": 8.5, "parse_math": False}
+            style["color"] = STYLES[each["family"]][1]
+            point = each["x"], each["rates"][1]
+            box = (
+                text := axes.annotate(each["label"], point, (x, y), textcoords="offset points", **style)
+            ).get_window_extent()
+            text.remove()
+            if not box.count_overlaps(taken) and all(axes.bbox.contains(*corner) for corner in box.get_points()):
+                break
+        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.6, "shrinkA": 0} if np.hypot(x, y) > 12 else None
+        axes.annotate(each["label"], point, (x, y), textcoords="offset points", arrowprops=line, **style)
+        taken.append(box.padded(2))
+
+
+def draw(panels, path):
+    figure, (row,) = plt.subplots(
+        1,
+        len(panels),
+        figsize=(1 + 4.3 * len(panels), 6),
+        sharex=True,
+        sharey=True,
+        squeeze=False,
+        layout="constrained",
+    )
+    for axes, (panel, results) in zip(row, panels.items(), strict=True):
+        for each in results:
+            (low, rate, high), (marker, colour) = each["rates"], STYLES[each["family"]]
+            style = {
+                "color": colour,
+                "fillstyle": KINDS[each["kind"]],
+                "markerfacecoloralt": "white",
+                "elinewidth": 0.8,
+            }
+            axes.errorbar(each["x"], rate, [[rate - low], [high - rate]], fmt=marker, **style)
+        axes.set(xscale="log", yscale="log", title=f"{PANELS[panel]}, p = {results[0]['p']:g}")
+        axes.set_xlabel("Qubits a logical qubit, with ancillas")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.margins(x=0.25)
+        axes.grid(color="0.92")
+    row[0].set_ylabel("Failures a logical qubit a cycle, with 95% intervals")
+    families = {each["family"] for results in panels.values() for each in results}
+    keys = [Line2D([], [], ls="", marker=m, color=c, label=name) for name, (m, c) in STYLES.items() if name in families]
+    keys += [Line2D([], [], ls="", marker="o", color="0.5", fillstyle=fill, label=name) for name, fill in KINDS.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3 * len(panels), frameon=False)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for axes, results in zip(row, panels.values(), strict=True):
+        place_labels(axes, results)
+    figure.savefig(path, dpi=150)
+
+
+def table(panels):
+    heads = ["Code", "Qubits a logical", "Cycles", "Longest gate", "Most partners", *(PANELS[each] for each in panels)]
+    rows = collections.defaultdict(dict)
+    for panel, results in panels.items():
+        for each in results:
+            low, rate, high = (re.sub(r"e-0", "e-", f"{value:.1e}") for value in each["rates"])
+            name = f"surface, {each['label']}" if each["family"] == "surface" else each["label"]
+            key = each["x"], name, each["cycles"], each["longest_gate"], each["partners"], each["name"]
+            rows[key][panel] = f"{rate} ({low} to {high}){MARKS[each['kind']]}"
+    lines = [heads, ["---", *["---:"] * (len(heads) - 1)]]
+    lines += [
+        [name, f"{x:.3g}", *more, *(rows[x, name, *more, own].get(p, "") for p in panels)]
+        for x, name, *more, own in sorted(rows)
+    ]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines) + "\n\ne: estimated. e?: not converged."
+
 
 out = pathlib.Path(sys.argv[1])
-circuits = [(sinter.comma_separated_key_values(str(path)), path) for path in out.glob("circuits/*.stim")]
-styles = {
-    "tai": ("D", "#0072B2", "found here"),
-    "qcc": ("s", "#D55E00", "the paper's"),
-    "sur": ("o", "black", "surface"),
-}
-figure, axes = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
-print("| Code | Schedule | Qubits a logical | Failures | A logical qubit a cycle |\n| --- | --- |" + " ---: |" * 3)
-for stats in sorted(sinter.read_stats_from_csv_files(out / "stats.csv"), key=lambda stats: stats.json_metadata["code"]):
-    metadata = stats.json_metadata
-    circuit = stim.Circuit.from_file(next(path for own, path in circuits if own == metadata))
-    logicals, schedule = circuit.num_observables // 2, metadata.get("extraction", "textbook")
-    fit = sinter.fit_binomial(num_shots=stats.shots, num_hits=stats.errors, max_likelihood_factor=np.e**2)
-    low, rate, high = np.array([fit.low, fit.best, fit.high]) / logicals / metadata["rounds"]
-    name = re.sub(r"^tailbiting-|-x\d+$", "", metadata["code"])
-    name = "bb72" if name.startswith("bb") else name
-    print(f"| {name} | {schedule} | {(qubits := circuit.num_qubits / logicals):g} | {stats.errors} | {rate:.2e} |")
-    marker, colour, label = styles.get(metadata["code"][:3], ("^", "#009E73", "bicycle"))
-    axes.errorbar(qubits, rate, [[rate - low], [high - rate]], fmt=marker, color=colour, label=label)
-    axes.annotate(name, (qubits, rate), (6, -3), textcoords="offset points", fontsize=8.5)
-axes.set(xscale="log", yscale="log", xlim=(4, 150), title=f"SD6 at p = {metadata['p']}, over 3 cycles")
-axes.set(xlabel="Physical qubits a logical qubit, with ancillas", ylabel="Failures a logical qubit a cycle")
-axes.set_xticks(ticks := [5, 10, 20, 50, 100], list(map(str, ticks)))
-axes.grid(color="0.92")
-handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-axes.legend(handles.values(), handles)
-figure.savefig(out / "plot.png", dpi=150)
+found = {panel: [result_in(path.parent) for path in sorted(out.glob(f"{panel}/*/facts.json"))] for panel in PANELS}
+found = {panel: results for panel, results in found.items() if results}
+if len({each["p"] for results in found.values() for each in results}) != 1:
+    sys.exit(f"{out} must hold results, all at one p. Give each p its own folder.")
+print(table(found))
+draw(found, out / "plot.png")

@@ -81,9 +81,16 @@ def test_decoding_an_experiment(shell, root, tmp_path, raw):
     assert nothing == flips[1::2].sum() and after < 0.7 * min(before, nothing)
 
 
+def test_the_comparison_takes_a_users_file(shell, root, tmp_path):
+    (tmp_path / "my $code$.txt").write_text("XXXX\nZZZZ\n")
+    small = {"CODES": "", "RIVALS": "", "TEXTBOOK": "surface:3", "EFFORT": "0.01", "TIME": "10", "PROCESSES": "1"}
+    table = shell(f"\"{root}/sinter_tasks/code_overhead.sh\" 'my $code$.txt'", **small, PANELS="cnot", OUT="a folder")
+    assert "| my $code$ | 3 | 3 | 2 | 4 |" in table and "| surface, d = 3 | 17 | 3 | 2 | 4 |" in table
+    assert (tmp_path / "a folder/plot.png").stat().st_size > 5000
+
+
 def test_the_studies_of_convolutional_codes(shell, root, tmp_path):
-    small = SMALL | {"CODES": "surface:2", "TEXTBOOK": "surface:3", "REPEATS": "", "EFFORT": "0.01", "SHOTS": "64"}
-    assert "| surface3 | textbook | 17 |" in shell(f'"{root}/sinter_tasks/code_overhead.sh"', **small)
+    small = SMALL | {"CODES": "surface:2", "REPEATS": "", "EFFORT": "0.01", "SHOTS": "64"}
     assert "| trellis-degenerate | 64 |" in shell(f'"{root}/sinter_tasks/degenerate_gain.sh"', **small | {"OUT": "b"})
     shell(f'"{root}/sinter_tasks/lightest_checks.sh"', **small | {"OUT": "c"})
     assert len(sinter.read_stats_from_csv_files(tmp_path / "c/stats.csv")) == 2

@@ -66,6 +66,7 @@ class Experiment:
     schedule: str | os.PathLike[str] | None = None  # a file to read it from, in place of an extraction
     write_schedule: str | os.PathLike[str] | None = None  # a file in which `circuit()` saves it
     basis: str | None = None  # "X" or "Z", for a memory of a CSS code that a device can run
+    optimize_at: float | None = None  # the p at which "optimized" should fail least; 0.001 for large codes
 
     def __post_init__(self) -> None:
         model = self._noise.model
@@ -92,6 +93,10 @@ class Experiment:
         require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
         if self.effort != 1 and self.extraction not in OPTIMIZED:
             raise ValueError("The effort is that of a search: use it with extraction 'optimized' or 'optimized-flag'.")
+        if self.optimize_at is not None:
+            require_between("The p to optimize at", self.optimize_at, 1e-9, 0.02)
+            if self.extraction not in OPTIMIZED:
+                raise ValueError("--optimize-at aims a search: use it with extraction 'optimized' or 'optimized-flag'.")
         for name in ("schedule", "write_schedule", "basis"):
             if getattr(self, name) is not None and not self._noise.has_ancillas:
                 flag = name.replace("_", "-")
@@ -138,7 +143,9 @@ class Experiment:
     @functools.cached_property
     def _extracted(self) -> Bounded:
         how = self._noise, self._gates, int(self.seed), float(self.effort), self.distance, self.basis is not None
-        return Extraction(self.extraction, *how).schedule(self.ds_code, self.strategy)
+        return Extraction(self.extraction, *how, self.optimize_at and tidy(self.optimize_at)).schedule(
+            self.ds_code, self.strategy
+        )
 
     @functools.cached_property
     def _schedule(self) -> Schedule | None:
@@ -220,7 +227,7 @@ class Experiment:
                 {"extraction": self.extraction} if self.schedule is None else {"schedule": os.fspath(self.schedule)}
             )
             settings |= source | {"gates": self._gates} | ({"basis": self.basis.upper()} if self.basis else {})
-        for name in ("bias", "measure_time", "q_growth", "effort"):
+        for name in ("bias", "measure_time", "q_growth", "effort", "optimize_at"):
             if getattr(self, name) != getattr(Experiment, name):
                 settings[name] = tidy(getattr(self, name))
         if self.distance is not None:

@@ -4,11 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
+from rings import ring_distance
 
 import dstrellis
 from dstrellis.code_search import linear, products
-from dstrellis.code_search.front import Limits
-from dstrellis.code_search.jobs import Job, run_job
+from dstrellis.code_search.front import Found, Limits
+from dstrellis.code_search.jobs import Job, Plan, jobs_of, run_job
+from dstrellis.code_search.report import write_report
+from dstrellis.code_search.search import Result, Row
 
 
 def table(folder):
@@ -72,3 +75,29 @@ def test_every_product_commutes_and_has_its_rate():
 def test_limits_that_no_code_meets(cli):
     assert "no code" in cli("search-codes --rate 0.99 --out none", fails=True)
     assert "No code was found" in cli("search-codes --rate 1/3 --family linear --max-weight 3 --processes 1 --out few")
+
+
+@pytest.mark.slow
+def test_the_search_on_rings_reaches_past_enumeration():
+    limits, job = Limits(rate=fractions.Fraction(1, 8), weight=6, memory=11), Job("ring", (8, 1, 6), 10, 150_000_000)
+    (found,) = run_job(job, limits)
+    assert limits.admit(found) and found.is_exact and found.distance >= 8
+    code = dstrellis.convolutional_code(found.text.split("\n"))
+    assert ring_distance(code.tail_biting(61), code.frame) == found.distance
+    assert run_job(job._replace(steps=10**6), limits) == run_job(job._replace(steps=10**6), limits)
+
+
+def test_rings_are_searched_for_great_distances_or_by_name():
+    def goals(**choices):
+        plan = Plan(limits=Limits(rate=fractions.Fraction(1, 6)), **choices)
+        return {job.goal for job in jobs_of(plan) if job.family == "ring"}
+
+    assert (goals(), goals(distances=(8, 10)), goals(families=("ring",))) == (set(), {10}, {12})
+
+
+def test_a_distance_that_is_not_proved_is_marked(tmp_path):
+    code = dstrellis.convolutional_code("n9k1w6d13")
+    found = Found.of(code, code._light_operators(10**5).least_weight(), "ring")
+    write_report(Result([Row(found, False)], {}, Limits(rate=code.rate)), tmp_path)
+    assert found.distance < 13 and table(tmp_path)[0]["distance"] == f">={found.distance}"
+    assert "lower bounds" in (tmp_path / "codes.txt").read_text()

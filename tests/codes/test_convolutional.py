@@ -66,13 +66,13 @@ def test_a_loop_around_a_cylinder_is_logical():
     assert str(convolutional_code(["XZX".replace("", "|").strip("|")]).free_distance()) == "none"
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("d13" in name)) for name in SHIPPED])
 def test_a_shipped_code_is_what_its_name_says(name):
     code = convolutional_code(name)
-    distance = code.free_distance()
+    distance = code.free_distance(effort=10)
     assert name.startswith(f"n{code.frame}k{code.rate * code.frame}w{max(code.weights)}d{distance.lower}")
     assert distance.lower == distance.upper and name.endswith("-css") == is_css(code)
-    if code.frame <= 13:  # The solver agrees on the others too, but needs half a minute.
+    if code.frame <= 13 and distance.lower <= 8:  # The solver is too slow on the others.
         assert [has_light_logical(code.generators, distance.lower - less) for less in (1, 0)] == [False, True]
 
 

@@ -7,8 +7,9 @@ import pytest
 import sinter
 from oracles import is_png
 
-from dstrellis import Experiment
+from dstrellis import Experiment, expand_failure_rate
 from dstrellis.design.candidates import Cost
+from dstrellis.design.estimating import Measured
 from dstrellis.design.report import _write_winner
 from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
 from dstrellis.sampling.rates import Rate
@@ -89,10 +90,22 @@ def test_equal_finalists_are_seldom_told_apart_and_unequal_ones_are():
     def beaten(rates):
         counts = sorted(random.binomial(10**6, rates).tolist())
         stats = [sinter.TaskStats(strong_id="x", decoder="d", json_metadata=0, shots=10**6, errors=k) for k in counts]
-        ranking = [Finalist(experiment, cost, Rate.of(entry), True) for entry in stats]
+        ranking = [Finalist(experiment, cost, Measured(Rate.of(entry)), True) for entry in stats]
         return len(rates) - 1 - len(Design("cycle", [], ranking, ranking[-1], 0).tied)
 
     # 5% is the aim, and 9% is three deviations above it.
     assert 0.01 < np.mean([beaten([1e-3] * 5) > 0 for _ in range(300)]) < 0.09
     assert np.mean([beaten([2e-6] * 5) > 0 for _ in range(300)]) < 0.09
     assert beaten([1e-3, 1.3e-3, 1.3e-3]) == beaten([0, 3e-5, 3e-5]) == 2
+
+
+def test_finalists_too_good_to_sample_are_estimated_and_marked(cli, tmp_path):
+    command = "design --code five-qubit --model A --p 1e-6 --q 1e-6 --max-ancillas 12 --sets 500 --finalists 1 "
+    command += "--max-shots 1000 --estimate-seconds 2 --processes 1 --out d"
+    output = cli(command)
+    best, *_ = csv.DictReader((tmp_path / "d/ranking.csv").read_text().splitlines())
+    assert best["method"].startswith("estimated") and "estimated" in output and best["failures"] == "0"
+    circuit = Experiment(code="five-qubit", strategy=best["strategy"], p=1e-6).circuit()
+    assert 0.5 < float(best["per_shot"]) / expand_failure_rate(circuit).at(1) < 2
+    assert all(stats.shots <= 1000 for stats in sinter.read_stats_from_csv_files(tmp_path / "d/stats.csv"))
+    assert "estimated" not in cli(f"{command} --estimate-seconds 0")

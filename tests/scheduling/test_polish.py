@@ -18,7 +18,7 @@ from dstrellis.scheduling.optimized.mender import Mender
 from dstrellis.scheduling.optimized.scores.faults import Lister
 from dstrellis.scheduling.optimized.scores.pairs import PairScorer
 from dstrellis.scheduling.optimized.solver import Rules
-from dstrellis.scheduling.optimized.wiring import wiring_of
+from dstrellis.scheduling.optimized.wiring import framed_schedule, wiring_of
 
 
 def failures_to_second_order(circuit: stim.Circuit):
@@ -38,7 +38,12 @@ def failures_to_second_order(circuit: stim.Circuit):
 
 @pytest.mark.parametrize(
     ("code", "strategy", "model", "gate_set"),
-    [("five-qubit", "rows:0+1", "C", "pauli"), ("five-qubit", "GI1", "SI1000", "cz"), ("steane", "GI1", "SD6", "css")],
+    [
+        ("five-qubit", "rows:0+1", "C", "pauli"),
+        ("five-qubit", "GI1", "SI1000", "cz"),
+        ("steane", "GI1", "SD6", "css"),
+        ("five-qubit", "GI1", "SD6", "cnot"),
+    ],
 )
 def test_the_score_with_flags_is_what_one_more_cycle_adds(code, strategy, model, gate_set):
     experiment = Experiment(code=code, strategy=strategy, model=model, p=1e-7, q=1e-6)
@@ -48,7 +53,7 @@ def test_the_score_with_flags_is_what_one_more_cycle_adds(code, strategy, model,
     for _ in range(30):  # The last score must not suffer from what these leave in memory.
         scorer.score(layers, tying.copies)
         layers = mender.changed(layers, gates.bare.max() + 1, 1)
-    schedule = gates.schedule(layers)
+    schedule = framed_schedule(gates, layers, gate_set)
     cycle = ancilla_cycle(schedule, gates.n, noise, gate_set)
     short, long = (
         failures_to_second_order(memory_circuit(gates.ds, cycle, schedule.flagged, model=model, rounds=rounds))

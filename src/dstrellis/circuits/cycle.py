@@ -1,24 +1,17 @@
 """One noisy cycle of measurements, as lines of stim."""
 
-import collections
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import stim
 
+from dstrellis.circuits.frames import unitary_layers
 from dstrellis.circuits.noise import Channel, Noise, compose, either
-from dstrellis.circuits.schedule import FLAG, Schedule
+from dstrellis.circuits.schedule import Schedule
 from dstrellis.codes import f4
 
 GATE_SETS = ("pauli", "cnot", "cz", "css")
-# For each Pauli, a self-inverse gate that exchanges it with the two-qubit gate's own.
-_FRAMES = {"cnot": {1: "I", 2: "H", 3: "H_XY"}, "cz": {1: "H", 2: "I", 3: "H_YZ"}}
-_Z = 2
-
-Layer = dict[str, list[int]]  # gate name: targets
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,56 +50,6 @@ def phenomenological_cycle(checks: np.ndarray, noise: Noise) -> Cycle:
     return Cycle(lines, 1, noise.on_data(noise.p), priors)
 
 
-@functools.cache
-def _frame_change(old: str, new: str) -> str:
-    wanted = stim.Tableau.from_named_gate(old).then(stim.Tableau.from_named_gate(new))
-    gates = (gate for gate in stim.gate_data().values() if gate.is_unitary and gate.is_single_qubit_gate)
-    return next(gate.name for gate in gates if gate.tableau == wanted)
-
-
-def gate_frames(gate_set: str, pauli: int, *, all_z: bool) -> tuple[str, str]:
-    """What the ancilla and its partner are seen through during a gate. `all_z` is true of a Z check."""
-    if gate_set == "css" and all_z:
-        return "H", "I"  # which makes a CZ a CNOT onto the ancilla
-    return "I", _FRAMES["cz" if gate_set == "cz" else "cnot"][pauli]
-
-
-def _layers(schedule: Schedule, n: int, gate_set: str, data_frames: tuple[str, str]) -> list[Layer]:
-    """The unitary layers. A qubit keeps its basis until a gate needs another."""
-    flags = {check: n + len(schedule.gates) + index for index, check in enumerate(schedule.flagged)}
-    steps: list[list[tuple[int, int, int, bool]]] = [[] for _ in range(schedule.depth)]
-    for check, gates in enumerate(schedule.gates):
-        all_z = all(gate.pauli == _Z for gate in gates)
-        for gate in gates:
-            steps[gate.layer].append((n + check, flags[check] if gate.qubit == FLAG else gate.qubit, gate.pauli, all_z))
-    # An ancilla or flag in |0> is one in |+> seen through H.
-    frames, resting = ([frame] * n + ["H"] * (len(schedule.gates) + len(flags)) for frame in data_frames)
-    layers: list[Layer] = []
-
-    def change_frames(wanted: Iterable[tuple[int, str]]) -> None:
-        layers.append(collections.defaultdict(list))
-        for qubit, frame in sorted(wanted):
-            if frame != frames[qubit]:
-                layers[-1][_frame_change(frames[qubit], frame)].append(qubit)
-                frames[qubit] = frame
-
-    def frames_for(gates: Iterable[tuple[int, int, int, bool]]) -> dict[int, str]:
-        pairs = (zip((a, b), gate_frames(gate_set, pauli, all_z=all_z), strict=True) for a, b, pauli, all_z in gates)
-        return dict(itertools.chain.from_iterable(pairs))
-
-    for step in steps:
-        if gate_set != "pauli":
-            # Under "css", one layer takes every qubit to its first gate's frame, however late that gate comes.
-            is_first = gate_set == "css" and not layers
-            change_frames(frames_for(itertools.chain(*steps[::-1]) if is_first else step).items())
-        layers.append(collections.defaultdict(list))
-        for ancilla, qubit, pauli, all_z in step:
-            name = {"pauli": "C" + f4.PAULIS[pauli], "cz": "CZ"}.get(gate_set, "CX")
-            layers[-1][name] += [qubit, ancilla] if gate_set == "css" and all_z else [ancilla, qubit]
-    change_frames(enumerate(resting))
-    return [layer for layer in layers if layer]
-
-
 def ancilla_cycle(
     schedule: Schedule, n: int, noise: Noise, gate_set: str, *, prepare: str = "", read: str = ""
 ) -> Cycle:
@@ -134,7 +77,7 @@ def ancilla_cycle(
     else:
         lines += flips("X", ancillas)
         lines += flips(prepare, data) if prepare else _channel(idle, data) + _channel(waiting, data)
-    layers = _layers(schedule, n, gate_set, (frame(prepare), frame(read)))
+    layers = unitary_layers(schedule, n, gate_set, (frame(prepare), frame(read)))
     for layer in layers:
         lines.append("TICK")
         paired: list[int] = []

@@ -62,6 +62,13 @@ class DistanceBounds:
         return str(self.lower) if self.lower == self.upper else f"at least {self.lower}, and at most {self.upper}"
 
 
+def advice(bounds: DistanceBounds) -> str:
+    """Empty unless the bounds leave open how many faults it takes to fail."""
+    if bounds.lower is None or (bounds.upper is not None and bounds.upper <= bounds.lower + 1):
+        return ""
+    return "Bounds so far apart say little. `dstrellis estimate CIRCUIT --out DIR` gives the failure rate itself."
+
+
 def _sites(dem: stim.DetectorErrorModel) -> np.ndarray | None:
     """For each detector, a number that those with its coordinates share, apart from the one that only grows."""
     places = list(dem.get_detector_coordinates().values())

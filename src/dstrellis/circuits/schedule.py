@@ -30,6 +30,7 @@ class Gate(NamedTuple):
     layer: int
     qubit: int
     pauli: int
+    seen_as: int = 0  # in the qubit's frame, if stated: X for a CNOT from the ancilla, and Z for one onto it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Schedule:
     @property
     def depth(self) -> int:
         return 1 + max(gate.layer for check in self.gates for gate in check)
+
+    @property
+    def has_frames(self) -> bool:
+        return all(gate.seen_as for check in self.gates for gate in check)
 
     @property
     def flagged(self) -> list[int]:

@@ -12,6 +12,7 @@ from dstrellis.codes.formats.lines import bare, split_lines
 from dstrellis.text import read_text
 
 _COUNTING = "Checks and qubits count from 0, and the checks of --strategy follow the code's own."
+_SIGNS = ":><"  # by `Gate.seen_as`
 
 
 def _checks_by_number(ds: DataSyndromeCode) -> list[int]:
@@ -23,25 +24,30 @@ def schedule_text(schedule: Schedule, ds: DataSyndromeCode) -> str:
     layers: list[list[str]] = [[] for _ in range(schedule.depth)]
     for number, check in enumerate(_checks_by_number(ds)):
         for gate in schedule.gates[check]:
-            layers[gate.layer].append(f"{number}:{'F' if gate.qubit == FLAG else gate.qubit}")
+            layers[gate.layer].append(f"{number}{_SIGNS[gate.seen_as]}{'F' if gate.qubit == FLAG else gate.qubit}")
     return "".join(" ".join(entries) + "\n" for entries in layers if entries)
 
 
-def _layers(text: str) -> list[tuple[int, list[tuple[int, int]]]]:
-    """Each line's number, and its checks and qubits."""
-    layers: list[tuple[int, list[tuple[int, int]]]] = []
+def _layers(text: str) -> list[tuple[int, list[tuple[int, int, int]]]]:
+    """Each line's number, and its gates' checks, qubits and frames."""
+    layers: list[tuple[int, list[tuple[int, int, int]]]] = []
     for number, line in enumerate(map(bare, split_lines(text)), 1):
         # A layer that was taken for a title would show as missing gates.
         if not line or (not layers and re.search(r"[^\W\d]{3}", line)):
             continue
         entries = []
-        for word in re.split(r"[\s,;|]+", re.sub(r"\s*:\s*", ":", line).strip("|, \t")):
-            if not (match := re.fullmatch(r"(?i)([0-9]{1,9}):([0-9]{1,9}|F)", word)):
+        for word in re.split(r"[\s,;|]+", re.sub(r"\s*([:><])\s*", r"\1", line).strip("|, \t")):
+            if not (match := re.fullmatch(r"(?i)([0-9]{1,9})([:><])([0-9]{1,9}|F)", word)):
                 raise ValueError(f"line {number} has {word[:20]!r}; expected CHECK:QUBIT, such as 0:5.")
-            entries.append((int(match[1]), FLAG if match[2] in "Ff" else int(match[2])))
+            entries.append((int(match[1]), FLAG if match[3] in "Ff" else int(match[3]), _SIGNS.index(match[2])))
         layers.append((number, entries))
     if not layers:
         raise ValueError("there are no layers in it. A layer is one line of gates, such as 0:5 1:2.")
+    for number, entries in layers:
+        if any(bool(seen_as) != bool(layers[0][1][0][2]) for *_, seen_as in entries):
+            raise ValueError(
+                f"line {number} mixes two forms. Write every gate with a colon, or every gate with > or <."
+            )
     return layers
 
 
@@ -49,7 +55,7 @@ def _gates(text: str, rows: np.ndarray) -> list[list[Gate]]:
     gates: list[list[Gate]] = [[] for _ in rows]
     seen: dict[tuple[int, int], int] = {}
     for layer, (number, entries) in enumerate(_layers(text)):
-        for check, qubit in entries:
+        for check, qubit, seen_as in entries:
             if check >= len(rows):
                 raise ValueError(f"line {number} names check {check}, but there are only {len(rows)}. {_COUNTING}")
             if qubit != FLAG and (qubit >= rows.shape[1] or not rows[check, qubit]):
@@ -57,8 +63,8 @@ def _gates(text: str, rows: np.ndarray) -> list[list[Gate]]:
             if qubit != FLAG and (check, qubit) in seen:
                 raise ValueError(f"line {number} repeats the gate {check}:{qubit} of line {seen[check, qubit]}.")
             seen[check, qubit] = number
-            gates[check].append(Gate(layer, qubit, FLAG_PAULI if qubit == FLAG else int(rows[check, qubit])))
-        for name, used in zip(("the ancilla of check", "qubit"), zip(*entries, strict=True), strict=True):
+            gates[check].append(Gate(layer, qubit, FLAG_PAULI if qubit == FLAG else int(rows[check, qubit]), seen_as))
+        for name, used in zip(("the ancilla of check", "qubit"), zip(*entries, strict=True), strict=False):
             for value, times in collections.Counter(used).items():
                 if times > 1 and value != FLAG:
                     raise ValueError(f"line {number} uses {name} {value} twice, and a layer's gates act at once.")

@@ -15,7 +15,8 @@ from dstrellis.text import require_writable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_flags(
-        parser, without=("strategy", "extraction", "distance", "seed", "effort", "schedule", "write_schedule")
+        parser,
+        without=("strategy", "extraction", "distance", "seed", "effort", "optimize_at", "schedule", "write_schedule"),
     )
     parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
     limits = parser.add_argument_group("limits on a cycle")
@@ -53,12 +54,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the optimized schedules (default: 1)",
     )
     search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
+    search.add_argument(
+        "--estimate-seconds",
+        type=float,
+        default=DesignOptions.estimate_seconds,
+        metavar="S",
+        help=f"for a finalist that fails too seldom to sample, or 0 (default: {DesignOptions.estimate_seconds})",
+    )
     add_worker_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     limits = Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration)
-    names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds")
+    names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds", "estimate_seconds")
     options = DesignOptions(limits=limits, effort=args.search_effort, **{name: getattr(args, name) for name in names})
     with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
         base = experiment_from(args, strategy="GI1", extraction="bare")

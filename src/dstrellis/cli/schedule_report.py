@@ -9,13 +9,14 @@ _EFFORT = 0.25  # `inspect` tries harder.
 
 
 def report_schedule(experiment: Experiment) -> None:
-    from dstrellis.circuits.distance import distance_bounds  # It needs numba, which is slow to load.
+    from dstrellis.circuits.distance import advice, distance_bounds  # It needs numba, which is slow to load.
 
     cycles = min(experiment.rounds, _MOST_CYCLES)
+    bounds = distance_bounds(experiment._circuit(cycles), effort=_EFFORT)
     kind = "with these flags " * bool(experiment._flagged)
     print(
         f"{experiment.ds_code.code.name}, {experiment.ds_code.strategy}: {experiment.depth} layers, and no schedule "
         f"{kind}has fewer than {experiment.least_depth}. Circuit distance over {cycles} cycle{'s' * (cycles > 1)}: "
-        f"{distance_bounds(experiment._circuit(cycles), effort=_EFFORT)}.",
+        f"{bounds}. {advice(bounds)}".rstrip(),
         file=sys.stderr,
     )

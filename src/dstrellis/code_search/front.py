@@ -28,18 +28,19 @@ class Found(NamedTuple):
     frame: int
     logicals: int  # a frame
     weight: int
-    distance: int  # proved, and exact
+    distance: int  # proved
     memory: int
     width: int
     is_degenerate: bool
     family: str
     text: str
+    is_exact: bool = True  # or else the distance is a lower bound
 
     @classmethod
     def of(cls, code: ConvolutionalCode, distance: FreeDistance, family: str) -> "Found":
-        assert distance.upper is not None
-        sizes = max(code.weights), distance.upper, code.memory, code.width
-        return cls(code.frame, int(code.rate * code.frame), *sizes, bool(distance.is_degenerate), family, str(code))
+        assert distance.lower is not None
+        sizes = code.frame, int(code.rate * code.frame), max(code.weights), distance.lower, code.memory, code.width
+        return cls(*sizes, bool(distance.is_degenerate), family, str(code), distance.upper is not None)
 
     @property
     def costs(self) -> tuple[float, ...]:

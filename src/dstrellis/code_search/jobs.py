@@ -10,12 +10,14 @@ from dstrellis.code_search import linear, products
 from dstrellis.code_search.annealing import anneal
 from dstrellis.code_search.cliffords import Cliffords
 from dstrellis.code_search.front import Found, Limits
+from dstrellis.code_search.rings import anneal_on_ring
 
-FAMILIES = ("linear", "css", "general", "product")
+FAMILIES = ("linear", "css", "general", "product", "ring")
 MAX_FRAME, MAX_DISTANCE = 12, 12  # of the annealed codes
 _STEPS = 300_000_000  # of an annealing job: some ten seconds
 _USUAL_CHOICES, _MOST_CHOICES, _CHOICES_A_JOB = 40_000, 200_000_000, 10_000
 _USUAL_WEIGHT, _MOST_WEIGHT = 8, 16
+_RING_DISTANCE, _RING_TRIES = 9, 3  # From this distance on, enumerating at each step is too slow.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,6 +61,12 @@ def _annealing_jobs(plan: Plan, family: str) -> Iterator[Job]:
         return
     frames = [n for n in plan.frames or range(3, MAX_FRAME + 1) if math.ceil(rate * n) + 2 <= n <= MAX_FRAME]
     frames = frames if plan.frames else sorted(frames, key=lambda n: math.ceil(rate * n) / n)[:2]
+    if family == "ring":
+        is_named, tries = plan.families != FAMILIES, range(_RING_TRIES * plan.seed, _RING_TRIES * (plan.seed + 1))
+        goals = [goal for goal in plan.distances or (MAX_DISTANCE,) * is_named if is_named or goal >= _RING_DISTANCE]
+        for frame, goal, seed in itertools.product(frames, goals, tries):
+            yield Job(family, (frame, math.ceil(rate * frame), heaviest), goal, 2 * steps, seed)
+        return
     weights = [heaviest] if plan.distances or heaviest <= 4 else [heaviest - 1, heaviest]
     for frame, weight in itertools.product(frames, weights):
         for goal in plan.distances or range(max(min(weight, 7) - 2, 3), min(weight, 7) + 2):
@@ -79,4 +87,6 @@ def run_job(job: Job, limits: Limits) -> list[Found]:
         graphs = products.Graph(*job.shape[:2]), products.Graph(*job.shape[2:])
         return anneal(products.Products(*graphs), limits, job.goal, job.steps, job.seed)
     frame, logicals, weight = job.shape
+    if job.family == "ring":
+        return anneal_on_ring(frame, logicals, weight, limits, job.goal, job.steps, job.seed)
     return anneal(Cliffords(frame, logicals, weight, job.family == "css"), limits, job.goal, job.steps, job.seed)

@@ -29,7 +29,7 @@ def _file_of(code: Found, out: pathlib.Path) -> str:
 
 def _cells(row: Row, out: pathlib.Path) -> tuple[object, ...]:
     code, name = row.code, _file_of(row.code, out)
-    sizes = code.frame, code.weight, code.distance, code.memory, code.width
+    sizes = code.frame, code.weight, ">=" * (not code.is_exact) + str(code.distance), code.memory, code.width
     flags = ("yes" if flag else "no" for flag in (code.is_degenerate, row.is_optimal))
     return name, code.family, fractions.Fraction(code.logicals, code.frame), *sizes, *flags
 
@@ -38,7 +38,8 @@ def summary(result: Result, out: pathlib.Path) -> str:
     table = [_COLUMNS, *([*map(str, _cells(row, out))] for row in result.rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in table]
-    lines = [*lines, "Every distance is exact."] if result.rows else ["No code was found within these limits."]
+    but = "" if all(row.code.is_exact for row in result.rows) else ", but for the lower bounds marked >="
+    lines = [*lines, f"Every distance is exact{but}."] if result.rows else ["No code was found within these limits."]
     limits = {"weight": result.limits.weight, "width": result.limits.width}
     within = "".join(f", {name} {most}" for name, most in limits.items() if most < math.inf)
     lines += [

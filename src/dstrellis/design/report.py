@@ -7,6 +7,7 @@ import io
 import pathlib
 
 from dstrellis.codes.stabilizer import content_name
+from dstrellis.design.estimating import FEW_FAILURES, SAMPLED
 from dstrellis.design.selection import Design
 from dstrellis.experiment import Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
@@ -39,21 +40,24 @@ def summary(result: Design, out: pathlib.Path) -> str:
     for rank, entry in enumerate(result.ranking, 1):
         notes = ["the paper's"] * (entry is result.reference) + ["past the limits"] * (not entry.eligible)
         notes += ["measured again after it won"] * (entry.remeasured is not None)
+        notes += [entry.reported.method] * (entry.reported.method != SAMPLED)
         lines.append(
             f"{rank:>2} {label(entry.experiment):<{width}}  "
             f"{entry.cost.measurements:>5} {entry.cost.weight:>6} {entry.cost.depth:>5} "
-            f"{entry.reported.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
+            f"{entry.reported.rate.failures:>8}  {entry.per('cycle')!s:<30}  {entry.per('time')}"
             + (f"  ({', '.join(notes)})" if notes else "")
         )
     lines += ["", f"Best per {'cycle' if unit == 'cycle' else step}: {label(winner.experiment)}."]
-    if winner is not result.reference and result.reference.per_shot.failures:
+    if winner is not result.reference and result.reference.per(unit).best:
         lines.append(
             f"It fails {winner.per(unit).best / result.reference.per(unit).best:.3g} times as often as the paper's GA."
         )
     if result.tied:
         lines.append(f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}.")
-    if winner.reported.failures < 30:
-        lines.append("It failed too seldom to measure well. Raise --max-shots, or use `dstrellis expand`.")
+    if any(entry.reported.method != SAMPLED for entry in result.ranking):
+        lines.append("Estimated rows failed too seldom to sample. If one has not converged, raise --estimate-seconds.")
+    if winner.reported.method == SAMPLED and winner.reported.rate.failures < FEW_FAILURES:
+        lines.append("It failed too seldom to measure well. Raise --max-shots, --max-errors or --estimate-seconds.")
     if result.skipped:
         lines.append(f"--max-seconds ran out with {result.skipped} screenings undone. Run again to go on.")
     return "\n".join([*lines, f"To make it again: dstrellis circuit {_lasting_flags(winner.experiment, out)}"]) + "\n"
@@ -62,11 +66,11 @@ def summary(result: Design, out: pathlib.Path) -> str:
 def _ranking_csv(result: Design) -> str:
     rows = []
     for rank, entry in enumerate(result.ranking, 1):
-        rates = {"shot": entry.reported, "cycle": entry.per("cycle"), "time": entry.per("time")}
+        rates = {"shot": entry.reported.rate, "cycle": entry.per("cycle"), "time": entry.per("time")}
         rows.append(
             {"rank": rank, "strategy": entry.experiment.ds_code.strategy, "extraction": entry.experiment.extraction}
             | vars(entry.cost)
-            | {"shots": entry.reported.trials, "failures": entry.reported.failures}
+            | {"shots": entry.reported.rate.trials, "failures": entry.reported.rate.failures}
             | {
                 f"per_{unit}{suffix}": f"{value:.4e}"
                 for unit, rate in rates.items()
@@ -76,8 +80,9 @@ def _ranking_csv(result: Design) -> str:
                 "within_limits": entry.eligible,
                 "tied_with_best": rank == 1 or entry in result.tied,
                 "flags": entry.experiment.flags(),
-                "contest_shots": entry.per_shot.trials,
-                "contest_failures": entry.per_shot.failures,
+                "contest_shots": entry.contest.rate.trials,
+                "contest_failures": entry.contest.rate.failures,
+                "method": entry.reported.method,
             }
         )
     text = io.StringIO()
@@ -97,6 +102,7 @@ def _draw(result: Design, path: pathlib.Path) -> None:
         axes.plot([x for x, _ in points], [y for _, y in points], ".", color="0.7", label="screening estimates")
         for index, entry in enumerate(result.ranking):
             name = f"{index + 1}. {literal(label(entry.experiment))}"
+            name += f" ({entry.reported.method})" * (entry.reported.method != SAMPLED)
             draw_curve(
                 axes,
                 [(getattr(entry.cost, cost), entry.per("cycle"))],

@@ -7,6 +7,7 @@ import time
 
 from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
+from dstrellis.design.estimating import FEW_FAILURES, Measured, with_estimate
 from dstrellis.design.screening import DECODER, Screened, Screener
 from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
 from dstrellis.sampling.collecting import collect, make_tasks
@@ -28,25 +29,27 @@ class DesignOptions:
     max_shots: int = 10_000_000
     max_seconds: float = math.inf  # for the screening
     effort: float = 1  # of "optimized"
+    estimate_seconds: float = 30  # for each finalist that fails too seldom
 
     def __post_init__(self) -> None:
         require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
+        require_between("The seconds of an estimate", self.estimate_seconds, 0, 1e7)
 
 
 @dataclasses.dataclass(frozen=True)
 class Finalist:
     experiment: Experiment
     cost: Cost
-    per_shot: Rate
+    contest: Measured
     eligible: bool  # The paper's circuit is always sampled, for reference, even if it breaks the limits.
-    remeasured: Rate | None = None  # the winner's, on shots that played no part in choosing it
+    remeasured: Measured | None = None  # the winner's, on shots that played no part in choosing it
 
     @property
-    def reported(self) -> Rate:
-        return self.remeasured or self.per_shot
+    def reported(self) -> Measured:
+        return self.remeasured or self.contest
 
     def per(self, unit: str, *, in_contest: bool = False) -> Rate:
-        return (self.per_shot if in_contest else self.reported).per(_pieces(self.experiment, self.cost, unit))
+        return (self.contest if in_contest else self.reported).rate.per(_pieces(self.experiment, self.cost, unit))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,9 +96,11 @@ def _screen_all(bare: list[Experiment], screener: Screener, options: DesignOptio
         found.update((result.experiment.flags(), result) for result in screener.screen(experiments, sets, title))
 
     def leaders(hope: float) -> list[Screened]:
-        def score(result: Screened) -> tuple[float, float]:
+        def score(result: Screened) -> tuple[float, bool, float]:
+            """Among those that never failed in the screening, the optimized are the likeliest to win."""
             pieces = _pieces(result.experiment, result.cost, options.objective)
-            return (result.rate - hope * result.deviation) / pieces, result.cost.measurements
+            is_plain = not result.rate and result.experiment.extraction not in OPTIMIZED
+            return (result.rate - hope * result.deviation) / pieces, is_plain, result.cost.measurements
 
         return sorted(found.values(), key=score)
 
@@ -147,12 +152,18 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
         paper.flags(): paper
     }
 
-    def rates(name: str, experiments: list[Experiment], mark: dict[str, str]) -> list[Rate]:
+    def rates(name: str, experiments: list[Experiment], mark: dict[str, str]) -> list[Measured]:
         limits = {"max_shots": options.max_shots, "max_errors": options.max_errors}
         tasks = [
             task for e in experiments for task in make_tasks(e.circuit(), [DECODER], e.metadata() | mark, **limits)
         ]
-        return [Rate.of(stats) for stats in collect({out / name: tasks}, workers)]
+        sampled, seconds = map(Rate.of, collect({out / name: tasks}, workers)), options.estimate_seconds
+        return [
+            with_estimate(experiment, rate, seconds, len(mark), out / "estimates.jsonl", workers)
+            if seconds and rate.failures < min(FEW_FAILURES, options.max_errors)
+            else Measured(rate)
+            for experiment, rate in zip(experiments, sampled, strict=True)
+        ]
 
     ranking = [
         Finalist(e, Cost.of(e), rate, Cost.of(e).within(options.limits))

@@ -8,7 +8,7 @@ import numpy as np
 import stim
 
 from dstrellis.circuits.description import Description
-from dstrellis.circuits.distance import describe_fault, distance_bounds
+from dstrellis.circuits.distance import advice, describe_fault, distance_bounds
 from dstrellis.codes import f4
 from dstrellis.codes.convolutional.code import ConvolutionalCode
 from dstrellis.codes.data_syndrome import DataSyndromeCode
@@ -108,7 +108,7 @@ class ModelInspection:
 
     def _distance_facts(self) -> Facts:
         if self._problem.num_mechanisms > _MOST_MECHANISMS_FOR_DISTANCE or self._problem.num_detectors > 20_000:
-            return {"circuit distance": "not searched, at this size; try fewer rounds"}
+            return {"circuit distance": "not searched, at this size; try fewer rounds, or `dstrellis estimate`"}
         bounds = distance_bounds(self._dem)
         faults = list(map(str, bounds.faults))
         if self._circuit is not None and faults:
@@ -116,7 +116,8 @@ class ModelInspection:
             faults = list(
                 map(describe_fault, explain(dem_filter=bounds.faults, reduce_to_one_representative_error=True))
             )
-        return {"circuit distance": bounds} | {f"  fault {index}": fault for index, fault in enumerate(faults, 1)}
+        facts: Facts = {"circuit distance": bounds} | ({"  note": advice(bounds)} if advice(bounds) else {})
+        return facts | {f"  fault {index}": fault for index, fault in enumerate(faults, 1)}
 
     def _exact_facts(self) -> Facts:
         widths = self._form.widths

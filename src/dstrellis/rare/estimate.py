@@ -36,6 +36,10 @@ _PRECISE = 1.04  # An interval within this factor is worth no more time.
 _FEWEST_KEPT = 100
 
 
+class NoFailure(ValueError):
+    """None is possible, or none was found."""
+
+
 def case_of(model: stim.Circuit | stim.DetectorErrorModel, decoder: str | sinter.Decoder, postselect: Any) -> Case:
     if not isinstance(model, stim.Circuit | stim.DetectorErrorModel):
         raise TypeError(f"Expected a stim.Circuit or a stim.DetectorErrorModel, not {type(model).__name__}.")
@@ -66,7 +70,7 @@ class Estimator:
         self._case, self._faults, self._key, self._save, self._plainly = case, Faults(case.dem), key, save, plainly
         faults = self._faults
         if not (len(faults) and faults.problem.observables.nnz + faults.free.observables.nnz):
-            raise ValueError("No fault of the model flips an observable, so no shot can fail. A circuit needs noise.")
+            raise NoFailure("No fault of the model flips an observable, so no shot can fail. A circuit needs noise.")
         self._is_unseen = bool(case.postselected.all())
         if self._is_unseen and faults.free.num_mechanisms + faults.likely.num_mechanisms:
             raise ValueError("With all detectors postselected, no mechanism may have a probability of 1/2 or more.")
@@ -161,7 +165,7 @@ class Estimator:
             (record["lightest"] for record in self._records if record["lightest"]), key=len, default=[]
         )
         if not (lightest or any(counts["failures"] for counts in evidence.samples.values())):
-            raise ValueError(
+            raise NoFailure(
                 "No failure was found, at any noise or from any light set of faults, so there may be none. "
                 "If the model is large, allow more time."
             )

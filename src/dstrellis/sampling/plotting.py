@@ -31,7 +31,7 @@ def style(index: int) -> dict[str, Any]:
 
 def draw_curve(axes: Any, curve: Curve, label: str | None, **options: Any) -> None:
     """With 95% intervals. A point with no failures has no place on a log axis, and is left out."""
-    points = [(x, rate) for x, rate in curve if rate.failures]
+    points = [(x, rate) for x, rate in curve if rate.best]
     errors = [
         [max(rate.best - rate.low, 0) for _, rate in points],
         [max(rate.high - rate.best, 0) for _, rate in points],

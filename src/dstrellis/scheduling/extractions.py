@@ -20,6 +20,7 @@ class Extraction(NamedTuple):
     effort: float
     distance: int | None
     has_basis: bool
+    optimize_at: float | None
 
     def schedule(self, ds: DataSyndromeCode, strategy: Any) -> Bounded:
         flags = self.name in FLAGGED
@@ -34,5 +35,5 @@ class Extraction(NamedTuple):
 
         is_coloured = self.has_basis and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
         return optimized_schedule(
-            ds, strategy, Request(self.noise, self.gates, self.seed, self.effort, is_coloured, flags)
+            ds, strategy, Request(self.noise, self.gates, self.seed, self.effort, is_coloured, flags, self.optimize_at)
         )

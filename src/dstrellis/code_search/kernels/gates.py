@@ -9,7 +9,7 @@ _X, _Z = 1, 2
 
 
 @inlined
-def _below(chance: np.ndarray, count: int) -> int:
+def below(chance: np.ndarray, count: int) -> int:
     """A random number, from a linear congruential state."""
     chance[0] = chance[0] * 6364136223846793005 + 1442695040888963407
     return (chance[0] >> 33 & 0x7FFFFFFF) % count
@@ -49,7 +49,7 @@ def _lighten(rows: np.ndarray, index: int, frame: int, css: bool, chance: np.nda
     """Multiplies a row by the shift of another that leaves it lightest, unless that is heavier. Returns its weight."""
     row, own, theirs = rows[index], places[0], places[1]
     weight = _support(row, own)
-    best, best_other, best_shift = 64 * weight + _below(chance, 64), -1, 0
+    best, best_other, best_shift = 64 * weight + below(chance, 64), -1, 0
     for other in range(len(rows)):
         count = _support(rows[other], theirs)
         if other == index or (css and rows[other, theirs[0]] != row[own[0]]):
@@ -61,7 +61,7 @@ def _lighten(rows: np.ndarray, index: int, frame: int, css: bool, chance: np.nda
                     total = weight
                     for place in theirs[:count]:
                         total += int(row[place + a - b] == 0) - int(row[place + a - b] == rows[other, place])
-                    score = 64 * total + _below(chance, 64)
+                    score = 64 * total + below(chance, 64)
                     if score < best:
                         best, best_other, best_shift = score, other, a - b
     if best_other >= 0:
@@ -81,13 +81,13 @@ def moved(generators: np.ndarray, most_weight: int, most_frames: int, css: bool,
         for place in range(length * frame):
             start[index, third + place] = generators[index, place // frame, place % frame]
     for _ in range(_TRIES):
-        weight = _support(start[_below(chance, count)], places[0])
-        a, b = places[0, _below(chance, weight)], places[0, _below(chance, weight)]
-        b = a - 3 * frame // 2 + _below(chance, 3 * frame) if _below(chance, 2) else b
-        pauli_a, pauli_b = (_Z, _X) if css else (1 + _below(chance, 3), 1 + _below(chance, 3))
-        a, b = (a, b) if _below(chance, 2) else (b, a)
+        weight = _support(start[below(chance, count)], places[0])
+        a, b = places[0, below(chance, weight)], places[0, below(chance, weight)]
+        b = a - 3 * frame // 2 + below(chance, 3 * frame) if below(chance, 2) else b
+        pauli_a, pauli_b = (_Z, _X) if css else (1 + below(chance, 3), 1 + below(chance, 3))
+        a, b = (a, b) if below(chance, 2) else (b, a)
         is_delay, fits, frames = not (a - b) % frame, True, 1
-        if is_delay and _below(chance, 8):
+        if is_delay and below(chance, 8):
             continue
         for index in range(count):
             for place in range(3 * third):
@@ -97,7 +97,7 @@ def moved(generators: np.ndarray, most_weight: int, most_frames: int, css: bool,
             else:
                 _controlled(rows[index], frame, a, b, pauli_a, pauli_b)
         for index in range(count):
-            if fits and (_support(rows[index], places[0]) > most_weight or not _below(chance, 20)):
+            if fits and (_support(rows[index], places[0]) > most_weight or not below(chance, 20)):
                 fits = _lighten(rows, index, frame, css, chance, places) <= most_weight
             weight = _support(rows[index], places[0])
             firsts[index] = places[0, 0] // frame * frame

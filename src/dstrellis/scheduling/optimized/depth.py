@@ -41,6 +41,16 @@ class Depths:
                 low, stride = depth + 1, stride + 1
         return best
 
+    def fewest_stretches(self, tying: Tying, depth: int) -> list[Solver]:
+        """Solvers for the two least numbers that it reaches. Any schedule has stretches of one layer."""
+        rules, solved = Rules(tying), list[Solver]()
+        for stretches in range(-(-depth // 2) + 1, 0, -1):
+            self._progress.show(f"looking for {depth} layers in {stretches} stretches")
+            if not (solver := Solver(rules, depth, stretches)).solve([], self._settings.stretch_conflicts):
+                break
+            solved.append(solver)
+        return solved[-2:]
+
     def shallowest(self, tyings: Iterable[Tying], *, untie: bool) -> list[tuple[Tying, Solver]]:
         """The tyings that are about as shallow as the best, each with a solver that has found a schedule."""
         settings, solved = self._settings, list[tuple[Tying, Solver]]()

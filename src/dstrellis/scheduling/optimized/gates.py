@@ -81,11 +81,13 @@ class Gates:
                 if (on_part.sum(axis=1) % 2).sum() > 2 + size % 2:
                     yield part
 
-    def schedule(self, layers: np.ndarray) -> Schedule:
+    def schedule(self, layers: np.ndarray, seen_as: np.ndarray | int = 0) -> Schedule:
         """Layers that nothing uses are dropped."""
         packed = np.unique(layers, return_inverse=True)[1]
         qubits = np.where(self.qubits < self.n, self.qubits, FLAG)
-        gates = [Gate(*fields) for fields in np.stack([packed, qubits, self.paulis], 1).tolist()]
+        gates = [
+            Gate(*fields) for fields in np.stack(np.broadcast_arrays(packed, qubits, self.paulis, seen_as), 1).tolist()
+        ]
         return Schedule(tuple(tuple(sorted(gates[gate] for gate in own)) for own in self.of_check))
 
     @functools.cached_property

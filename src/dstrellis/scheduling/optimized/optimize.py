@@ -21,7 +21,7 @@ from dstrellis.scheduling.optimized.settings import Settings, settings_for
 from dstrellis.scheduling.optimized.shortening import shift_tyings, shortened
 from dstrellis.scheduling.optimized.store import Entry
 from dstrellis.scheduling.optimized.symmetry import Symmetry
-from dstrellis.scheduling.optimized.wiring import noise_at, wiring_of
+from dstrellis.scheduling.optimized.wiring import framed_schedule, noise_at, wiring_of
 
 MAX_GATES = 20_000  # The tables of faults grow with the gates times the checks.
 
@@ -39,6 +39,7 @@ class Request(NamedTuple):
     effort: float
     arcs_only: bool  # for a colour code: keep to the hooks that Chromobius can take apart
     flags: bool
+    aim: float | None  # the p at which it should fail least
 
 
 def _polisher(tying: Tying, distance: int, request: Request, settings: Settings) -> Polisher | None:
@@ -49,16 +50,19 @@ def _polisher(tying: Tying, distance: int, request: Request, settings: Settings)
 
 
 def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded | None:
-    noise, gate_set, seed, effort, arcs_only, flags = request
+    noise, gate_set, seed, effort, arcs_only, flags, aim = request
     whole, chance = Gates(ds, arcs_only=arcs_only, flags=flags), random.Random(seed)
     short = shortened(whole, strategy)
     gates = short.gates if short else whole
     if len(gates) > MAX_GATES:
         return None
     settings, tyings = settings_for(len(gates), effort), shift_tyings(gates)
+    settings = settings.aimed_at(aim) if aim else settings
     with Progress("Optimizing the schedule") as progress:
         wiring = wiring_of(gates, noise, gate_set, settings.mixed)
         hooks, loosest = Hooks(gates, wiring, settings), tyings[-1] if short else Tying(gates, np.arange(len(gates)))
+        if not aim and hooks.code_distance >= settings.large_distance:
+            settings = settings.aimed_at(settings.p)
         polisher = _polisher(loosest, hooks.code_distance, request, settings)
         walking = dataclasses.replace(settings, steps=settings.steps * (settings.walk_share if polisher else 1))
         search = Search(gates, wiring, hooks, walking, chance, progress)
@@ -71,13 +75,15 @@ def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded | 
         for candidate in race(gates, candidates, noise, gate_set, settings, seed, progress):
             # Nothing is taken on trust from the short code.
             if _is_valid(whole, layers := candidate.layers[short.sources] if short else candidate.layers):
-                return Bounded(whole.schedule(layers), whole.busiest if short else search.depths.lower_bound)
+                return Bounded(
+                    framed_schedule(whole, layers, gate_set), whole.busiest if short else search.depths.lower_bound
+                )
     return None
 
 
 def optimized_schedule(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded:
-    """It depends on the kind of noise, but not on p."""
-    request = request._replace(noise=noise_at(request.noise, Settings.p))
+    """It depends on the kind of noise, but not on the circuit's own p."""
+    request = request._replace(noise=noise_at(request.noise, min(request.aim or 1, Settings.p)))
     entry = Entry(ds, request)
     if found := entry.load():
         return found

@@ -14,7 +14,7 @@ from dstrellis.progress import Progress
 from dstrellis.scheduling.optimized.gates import Gates
 from dstrellis.scheduling.optimized.search import Candidate
 from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.wiring import noise_at
+from dstrellis.scheduling.optimized.wiring import framed_schedule, noise_at
 from dstrellis.trellis.bits import to_words
 from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging
@@ -75,7 +75,7 @@ def race(
         return candidates
 
     def circuit(candidate: Candidate, p: float) -> stim.Circuit:
-        schedule, rounds = gates.schedule(candidate.layers), settings.race_cycles
+        schedule, rounds = framed_schedule(gates, candidate.layers, gate_set), settings.race_cycles
         cycle = ancilla_cycle(schedule, gates.n, noise_at(noise, p), gate_set)
         return memory_circuit(gates.ds, cycle, schedule.flagged, model=noise.model, rounds=rounds, local=True)
 

@@ -31,6 +31,7 @@ class Search:
     ) -> None:
         self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
         self._hooks, self._lister = hooks, Lister(wiring)
+        self._is_framed = wiring.is_framed and gates.x_like is None  # A CSS code is one stretch.
         self.depths = Depths(gates, settings, progress)
         self._rescored: dict[bytes, float] = {}
         self._leaders: dict[Walk, Candidate] = {}
@@ -51,6 +52,10 @@ class Search:
             for tying, solver in chosen[: self._settings.deeper]
             for depth in range(solver.depth + 1, deepest + 1)
         ]
+        if self._is_framed:  # A move seldom saves a single-qubit layer by chance, so the solver must keep to few.
+            first = chosen[: self._settings.deeper] + chosen[-self._settings.deeper :]
+            shapes = dict.fromkeys((tying, solver.depth) for tying, solver in first)
+            chosen += [(shape[0], solver) for shape in shapes for solver in self.depths.fewest_stretches(*shape)]
         return [self._walk(tying, solver) for tying, solver in chosen]
 
     def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:

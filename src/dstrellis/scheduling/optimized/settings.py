@@ -23,8 +23,11 @@ class Settings:
     wider: int = 5  # A search learns to exploit what its score misses, so its best are scored again, this much wider,
     rescored: int = 2  # so many from each walk.
 
-    # Where light sets are this rare, large ones cause most failures at any p that can be sampled. Those grow as a high
-    # power of the total noise, so one more walk looks for the least noise, and a blend of the two scores decides.
+    large_distance: int = 9  # From this on, failures that can be sampled mislead, so the search aims at `p`.
+
+    # Where light sets are this rare, large ones cause most failures from `bulk_p` on. Those grow as a high power
+    # of the total noise, so one more walk looks for the least noise, and a blend of the two scores decides.
+    bulk_p: float = 2e-3
     rare: float = 1e-7
     bulk_power: float = 9  # as measured on a bicycle code of distance 10
     quiet_power: float = 50  # of the noise, in that walk's score
@@ -39,6 +42,7 @@ class Settings:
     # The solver
     depth_share: float = 0.02  # of the steps, to find the least depths
     depth_conflicts: int = 20_000
+    stretch_conflicts: int = 30_000
     move_conflicts: int = 300
     most_literals: int = 10_000_000  # A larger problem is not set up.
 
@@ -73,6 +77,13 @@ class Settings:
     race_noise: tuple[float, ...] = (1e-3, 2e-3, 3e-3, 4.5e-3)  # It takes the lowest p that gives
     race_failures: int = 100  # so many failures of each finalist,
     ample_failures: int = 2000  # and stops at so many.
+
+    def aimed_at(self, p: float) -> "Settings":
+        race_noise = tuple(times * p for times in (1, 2, 3) if times == 1 or times * p <= self.race_noise[-1])
+        rare = self.rare * (p >= self.bulk_p)
+        return dataclasses.replace(
+            self, p=min(p, self.p), polish_p=min(p, self.bulk_p), rare=rare, race_noise=race_noise
+        )
 
 
 def settings_for(gates: int, effort: float) -> Settings:

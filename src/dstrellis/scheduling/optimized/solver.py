@@ -23,7 +23,7 @@ class Rules:
 
     def __init__(self, tying: Tying) -> None:
         gates, variables = tying.gates, tying.variables.tolist()
-        self.size = tying.size
+        self.size, self._tying = tying.size, tying
         self.cliques = sorted({tuple(sorted(variables[g] for g in own)) for own in gates.of_check + gates.on_qubit})
         checks, paulis, meetings = gates.checks.tolist(), gates.paulis.tolist(), collections.defaultdict(list)
         for own in gates.on_qubit:
@@ -40,6 +40,19 @@ class Rules:
             }
         )
 
+    @functools.cached_property
+    def neighbours(self) -> list[tuple[int, int, int, int, bool]]:
+        """For two gates on a qubit: their variables, their checks' kinds, and whether their Paulis differ."""
+        gates, variables = self._tying.gates, self._tying.variables.tolist()
+        kinds, paulis = [min(variables[g] for g in own) for own in gates.of_check], gates.paulis.tolist()
+        pairs = (pair for own in gates.on_qubit for pair in itertools.combinations(own, 2))
+        return sorted(
+            {
+                (variables[a], variables[b], kinds[gates.checks[a]], kinds[gates.checks[b]], paulis[a] != paulis[b])
+                for a, b in pairs
+            }
+        )
+
     def literals(self, depth: int) -> int:
         """About how large the problem is."""
         pairs = sum(len(clique) ** 2 for clique in self.cliques) // 2
@@ -47,9 +60,9 @@ class Rules:
 
 
 class Solver:
-    """`steps` counts its work, in propagations."""
+    """`steps` counts its work, in propagations. With `stretches`, frames may change only between so many."""
 
-    def __init__(self, rules: Rules, depth: int) -> None:
+    def __init__(self, rules: Rules, depth: int, stretches: int = 0) -> None:
         self.size, self.depth, self.steps = rules.size, depth, rules.literals(depth)
         self._sat, self._count = Minisat22(), 2 * rules.size * depth
         self._add, self._propagations = self._sat.add_clause, 0
@@ -76,6 +89,26 @@ class Solver:
             self._require_even([self._before(*pair) for pair in pairs])
         for split in rules.barred:
             self._add([self.barring(split)])
+        self.stretches = stretches
+        if stretches:
+            self._require_stretches(rules)
+
+    def _require_stretches(self, rules: Rules) -> None:
+        """In each, a kind of check is only a control or only a target. Where they end is left to the solver."""
+        inside = [[self._fresh() for _ in range(self.stretches)] for _ in range(self.size + self.depth)]
+        for layer, own in enumerate(inside[self.size :]):
+            self._add(own if layer else own[:1])
+            for stretch, literal in enumerate(own):
+                if layer + 1 < self.depth:
+                    self._add([-literal, *inside[self.size + layer + 1][stretch : stretch + 2]])
+                for variable in range(self.size):
+                    self._add([-literal, -self.at(variable, layer), inside[variable][stretch]])
+        for stretch in range(self.stretches):
+            is_target: dict[int, int] = collections.defaultdict(self._fresh)
+            for a, b, kind_a, kind_b, differ in rules.neighbours:
+                one, other = is_target[kind_a], is_target[kind_b] * (1 if differ else -1)
+                for sign in (1, -1):
+                    self._add([-inside[a][stretch], -inside[b][stretch], sign * one, sign * other])
 
     def at(self, variable: int, layer: int) -> int:
         return 1 + variable * self.depth + layer

@@ -14,6 +14,7 @@ import numpy as np
 
 from dstrellis.scheduling.optimized.gates import Tying
 from dstrellis.scheduling.optimized.scores.kernels.faults import Faults, Scratch, Wiring, list_faults
+from dstrellis.scheduling.optimized.wiring import ways_of
 
 
 class Scorer(Protocol):
@@ -52,12 +53,19 @@ class Lister:
             slots=np.zeros(table_size(room // 2), np.int32),
             size=np.zeros(1, np.int64),
         )
-        self._scratch = Scratch(wiring.at_end.copy(), np.zeros(4 * wires), np.zeros(wires, np.int64), np.zeros(0))
+        self._scratch = Scratch(
+            wiring.at_end.copy(), np.zeros(4 * wires), np.zeros(wires, np.int64), *np.zeros((2, 0), np.int64)
+        )
 
     def __call__(self, layers: np.ndarray, copies: np.ndarray) -> Listing:
         faults, scratch = self._faults, self._scratch._replace(steps=np.zeros(layers.max() + 1, np.int64))
+        order = np.argsort(layers, kind="stable")
+        if self._wiring.is_framed:
+            scratch = scratch._replace(
+                stretches=ways_of(self._wiring.gates, len(copies), layers, order) // (2 * len(copies))
+            )
         faults.slots[:], faults.size[0], scratch.effects[:] = 0, 0, self._wiring.at_end
-        list_faults(self._wiring._replace(copies=copies), scratch, faults, layers, np.argsort(layers, kind="stable"))
+        list_faults(self._wiring._replace(copies=copies), scratch, faults, layers, order)
         return Listing(*(part[: faults.size[0]] for part in (faults.rows, faults.chances, faults.counted)))
 
     def noise(self, tying: Tying, layers: np.ndarray) -> float:

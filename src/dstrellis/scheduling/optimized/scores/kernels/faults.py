@@ -29,6 +29,7 @@ class Wiring(NamedTuple):
     in_gate: float  # the share of the idle noise that a wire also has during its gates
     copies: np.ndarray  # by wire: how many equivalent wires it stands for, or zero if another stands for it
     resting: np.ndarray  # by wire: its frame between cycles
+    is_framed: bool  # Frames are free to choose, so only each stretch has a single-qubit layer before it.
 
 
 class Faults(NamedTuple):
@@ -44,6 +45,7 @@ class Scratch(NamedTuple):
     pending: np.ndarray  # by error: the chance gathered since the wire's next gate
     times: np.ndarray  # by wire: the step of that gate
     steps: np.ndarray  # by layer: its step, counting the single-qubit layers too
+    stretches: np.ndarray  # by gate, where the wiring is framed
 
 
 @inlined
@@ -92,6 +94,11 @@ def _flush(wiring: Wiring, scratch: Scratch, faults: Faults, wire: int, idle_ste
 def _count_steps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np.ndarray) -> int:
     """A change of any wire's frame puts a layer of single-qubit gates before a two-qubit layer."""
     frames, step, layer, changed = scratch.times, -1, -1, False
+    if wiring.is_framed:
+        for index in order:
+            step, layer = step + (layers[index] != layer), layers[index]
+            scratch.steps[layer] = step + 1 + scratch.stretches[index]
+        return scratch.steps[layer] + 2
     for wire in range(len(frames)):
         frames[wire] = wiring.resting[wire]
     for index in order:

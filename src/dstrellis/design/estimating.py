@@ -1,0 +1,40 @@
+"""Rates for finalists that fail too seldom to sample."""
+
+import dataclasses
+import pathlib
+from typing import NamedTuple
+
+from dstrellis.design.screening import DECODER
+from dstrellis.experiment import Experiment
+from dstrellis.rare.estimate import Estimator, NoFailure, case_of
+from dstrellis.sampling.rates import Rate
+from dstrellis.sampling.work import Workers
+from dstrellis.storage import Results, key_of, source_key
+
+FEW_FAILURES = 30
+SAMPLED, ESTIMATED, DOUBTFUL = "sampled", "estimated", "estimated, not converged"
+
+
+class Measured(NamedTuple):
+    rate: Rate  # Its counts are those of the sample, whatever the method.
+    method: str = SAMPLED
+
+
+def with_estimate(
+    experiment: Experiment, sampled: Rate, seconds: float, seed: int, path: pathlib.Path, workers: Workers
+) -> Measured:
+    """The estimate, unless the sample's interval is the narrower, or rules it out."""
+    try:
+        case, saved = case_of(experiment.circuit(), DECODER, None), Results(path)
+        estimator = Estimator(case, key_of(source_key(), case.dem, seed), saved, saved.save)
+        with workers.pool() as pool:
+            found = estimator.run(
+                pool, seconds, seed, f"Estimating {experiment.ds_code.strategy}, {experiment.extraction}"
+            )
+    except NoFailure:
+        return Measured(sampled)
+    is_wider = found.high * sampled.low > sampled.high * found.low
+    if is_wider or not found.rate or found.high < sampled.low or found.low > sampled.high:
+        return Measured(sampled)
+    rate = dataclasses.replace(sampled, best=found.rate, low=found.low, high=found.high)
+    return Measured(rate, ESTIMATED if found.converged else DOUBTFUL)

@@ -1,0 +1,109 @@
+"""The frames that optimized schedules choose for CNOTs."""
+
+import itertools
+
+import numpy as np
+import pytest
+import stim
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dstrellis import Experiment
+from dstrellis.circuits.frames import unitary_layers
+from dstrellis.circuits.schedule_file import parse_schedule, schedule_text
+from dstrellis.scheduling.optimized.gates import Gates, Tying
+from dstrellis.scheduling.optimized.mender import Mender
+from dstrellis.scheduling.optimized.solver import Rules, Solver
+from dstrellis.scheduling.optimized.wiring import framed_schedule
+
+SD6 = {"strategy": "GI1", "model": "SD6", "p": 1e-3}
+
+
+def tableau(schedule, n, gate_set):
+    lines = [
+        f"{name} {' '.join(map(str, on))}"
+        for layer in unitary_layers(schedule, n, gate_set, "II")
+        for name, on in layer.items()
+    ]
+    return stim.Circuit("\n".join(lines)).to_tableau()
+
+
+def single_layers(schedule, n):
+    return sum("CX" not in layer for layer in unitary_layers(schedule, n, "cnot", "II"))
+
+
+def shuffled(gates, seed):
+    layers, mender = gates.bare, Mender(Rules(Tying(gates, np.arange(len(gates)))), 12, seed)
+    for _ in range(10):
+        layers = mender.changed(layers, gates.bare.max() + 1, 2)
+    return layers
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 2**32 - 1), st.sampled_from(["five-qubit", "steane", "qcc:6"]), st.booleans())
+def test_frames_change_no_unitary_and_survive_a_file(seed, code, flags):
+    gates = Gates(Experiment(code=code, **SD6 | {"strategy": "rows:0+1"}).ds_code, flags=flags)
+    plain, framed = (framed_schedule(gates, shuffled(gates, seed), gate_set) for gate_set in ("pauli", "cnot"))
+    assert tableau(framed, gates.n, "cnot") == tableau(plain, gates.n, "cnot")
+    assert single_layers(framed, gates.n) <= single_layers(plain, gates.n)
+    assert parse_schedule(schedule_text(framed, gates.ds), gates.ds) == framed
+    assert all(
+        unitary_layers(framed, gates.n, s, "II") == unitary_layers(plain, gates.n, s, "II")
+        for s in ("pauli", "cz", "css")
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_directions_need_fewer_stretches(seed):
+    gates = Gates(Experiment(code="five-qubit", **SD6).ds_code)
+    layers = np.unique(shuffled(gates, seed), return_inverse=True)[1]
+
+    def fits(start, end):
+        pairs = [
+            (a, b)
+            for own in gates.on_qubit
+            for a, b in itertools.combinations(own, 2)
+            if start <= min(layers[[a, b]]) and max(layers[[a, b]]) < end
+        ]
+        return any(
+            all(
+                (ways[gates.checks[a]] == ways[gates.checks[b]]) == (gates.paulis[a] == gates.paulis[b])
+                for a, b in pairs
+            )
+            for ways in itertools.product((0, 1), repeat=gates.num_checks)
+        )
+
+    fewest = [0]
+    for end in range(1, layers.max() + 2):
+        fewest.append(1 + min(fewest[start] for start in range(end) if fits(start, end)))
+    assert single_layers(framed_schedule(gates, layers, "cnot"), gates.n) == fewest[-1] + 1
+
+
+def test_the_solver_keeps_to_its_stretches():
+    gates = Gates(Experiment(code="five-qubit", **SD6).ds_code)
+    rules = Rules(Tying(gates, np.arange(len(gates))))
+    assert (solver := Solver(rules, 6, 2)).solve([], 10**6)
+    assert single_layers(framed_schedule(gates, solver.values, "cnot"), gates.n) <= 3
+
+
+def test_a_css_code_gets_the_textbooks_cnots(tmp_path):
+    path, common = tmp_path / "s", SD6 | {"code": "surface:3", "rounds": 2, "basis": "X"}
+    optimized = Experiment(**common, extraction="optimized", effort=0.01, write_schedule=path)
+    assert (circuit := optimized.circuit()) == Experiment(**common, schedule=path).circuit() and optimized.duration == 8
+    path.write_text(path.read_text().replace(">", ":").replace("<", ":"))
+    assert circuit == Experiment(**common, schedule=path, gates="css").circuit()
+    assert Experiment(**common, schedule=path).duration > 8  # as such a file always gave
+
+
+def test_a_file_states_all_frames_or_none():
+    ds = Experiment(code=["XXXX", "ZZZZ"], **SD6).ds_code
+    with pytest.raises(ValueError, match="line 2 mixes"):
+        parse_schedule("0>0 1<2\n0>1 1:3", ds)
+
+
+def test_the_aim_is_a_flag_of_the_optimized_extractions(cli):
+    common = "circuit --code steane --strategy GI1 --model SD6 --p 1e-3 --optimize-at"
+    assert "optimized" in cli(f"{common} 1e-5", fails=True)
+    assert "to optimize at" in cli(f"{common} 0 --extraction optimized", fails=True)
+    aimed = Experiment(code="steane", **SD6, extraction="optimized", effort=0.01, optimize_at=1e-5)
+    assert aimed.metadata()["optimize_at"] == 1e-5 and cli(f"circuit {aimed.flags()}").strip() == str(aimed.circuit())
