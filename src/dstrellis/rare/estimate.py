@@ -14,7 +14,7 @@ import stim
 from dstrellis.circuits.files import sinter_error_model
 from dstrellis.plugin.registry import any_decoder_named
 from dstrellis.progress import Progress
-from dstrellis.rare import jobs
+from dstrellis.rare import jobs, worker
 from dstrellis.rare.faults import Case, Faults
 from dstrellis.rare.result import Estimate
 from dstrellis.rare.ways import PLAIN_FAILURES, Evidence
@@ -148,7 +148,7 @@ class Estimator:
                 self._save(key_of(self._key, number), result)
                 del self._out[number]
 
-            return Job(jobs.run, (case, getattr(jobs, name), [entropy, number], seconds, *more), record)
+            return Job(worker.run, (case, getattr(jobs, name), [entropy, number], seconds, *more), record)
 
         def show(remark: str) -> None:
             evidence = Evidence(self._records)
@@ -201,4 +201,4 @@ def estimate_failure_rate(
     try:
         return estimator.run(Pool.here(), max_seconds, seed, "Estimating")
     finally:
-        jobs.forget()
+        worker.forget()

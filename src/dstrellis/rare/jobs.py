@@ -2,8 +2,6 @@
 
 import itertools
 import math
-import pickle
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dstrellis.rare.faults import Case, Judge, Sets
+from dstrellis.rare.faults import Judge, Sets
 from dstrellis.rare.light_sets import logical_sets, small_failures
 from dstrellis.rare.planting import Planter, coverage
 from dstrellis.rare.splitting import MOVES, Population, resampled, worth
@@ -25,30 +23,6 @@ _COMMON, _SATURATED = 0.04, 8  # a share of the shots that fail, and faults on a
 _QUICK_BATCH = 0.02  # seconds, under which Python takes most of the time
 _SEEDING = 0.4  # of a run from raised noise
 _TRUSTED_FALL = 20  # of the rate from the top, within which runs from above are sound. Those from below end there.
-_worker_state = threading.local()
-
-
-def run(case: bytes | Case, piece: Callable[..., Record], seed: list[int], seconds: float, *more: Any) -> Record:
-    if not (
-        getattr(_worker_state, "case", None) is case
-        or (isinstance(case, bytes) and vars(_worker_state).get("case") == case)
-    ):
-        _worker_state.judge = Judge(pickle.loads(case) if isinstance(case, bytes) else case)
-        _worker_state.judge.fails(_worker_state.judge.faults.fresh(4, 1, np.random.default_rng(0)))  # to load its code
-        _worker_state.case = case
-    judge = _worker_state.judge
-    start, judge.decodes, judge.lightest = time.monotonic(), 0, []
-    record = piece(judge, np.random.default_rng(seed), seconds, *more)
-    return {
-        "lightest": judge.lighten(seconds / 30),
-        **record,
-        "decodes": judge.decodes,
-        "seconds": time.monotonic() - start,
-    }
-
-
-def forget() -> None:
-    vars(_worker_state).clear()
 
 
 def _most_sets(judge: Judge, scale: float) -> int:

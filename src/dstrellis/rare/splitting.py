@@ -1,7 +1,7 @@
 """Carries a population of failing sets from one noise to another, and finds the ratio of the two failure rates.
 
 A step drops faults or adds some, and keeps the sets that still fail. Each of those counts for the tries that it takes
-to step back and fail there too, which makes the ratio's mean exact whatever the decoder. From raised noise the ratio
+to step back and fail there too, which makes the ratio's mean exact but for a cap on them. From raised noise the ratio
 tends to come out too steep, and from light failures too flat, so the truth lies between.
 """
 
