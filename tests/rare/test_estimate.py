@@ -194,6 +194,13 @@ def test_it_converges_only_if_both_ways_and_all_runs_agree():
     assert evidence(steady, []).point(1.0, 1).doubt
 
 
+def test_the_headline_follows_the_evidence_that_found_more():
+    assert evidence([1e-6] * 4, [1e-9] * 2).point(1.0, 1).rate == pytest.approx(1e-6)
+    found = evidence([1e-11] * 4, [1e-11] * 2)
+    found.samples[1.0].update(shots=10**6, kept=10**6, failures=9)
+    assert (point := found.point(1.0, 1)).rate == pytest.approx(9e-6) and "9 in 1,000,000" in point.doubt
+
+
 def test_scattered_runs_that_land_near_the_planted_share_confirm_nothing():
     assert not evidence([4e-29, 5e-29, 4e-29, 5e-29], [], planted=5e-29, covered=1).point(1.0, 1).doubt
     point = evidence([8e-29, 1.6e-30], [1e-19], planted=7e-29).point(1.0, 1)  # as on a surface code of distance 17

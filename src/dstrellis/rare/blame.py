@@ -23,8 +23,8 @@ def _whose(dem: stim.DetectorErrorModel, chosen: list[int]) -> str:
     excess = float((np.log1p(-priors) - np.log(priors)) @ (1.0 * rival - error))
     if (problem.observables @ (rival ^ error).view(np.uint8) & 1).any() and excess < _SUMS:
         count = (rival ^ (problem.priors > 0.5)).sum()
-        return f"It is the code's fault: {count} others, about as likely or more, give the same events."
-    return "It is the decoder's fault: `trellis` finds no error that is about as likely, and has other flips."
+        return f"It is the code's fault: a rival set of {count}, about as likely or more, gives the same events."
+    return "It is the decoder's fault: a wide search finds no rival to it that is about as likely."
 
 
 def explained(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None, failure: Sequence[int]) -> str:

@@ -153,7 +153,9 @@ class Estimator:
         def show(remark: str) -> None:
             evidence = Evidence(self._records)
             so_far = (point := evidence.point(1.0, kept := self._kept(evidence))).rate
-            progress.show(f"{len(self._records)} pieces" + f", so far {point.rate / kept:.2g}" * bool(so_far) + remark)
+            progress.show(
+                f"pieces done: {len(self._records)}" + f", so far {point.rate / kept:.2g}" * bool(so_far) + remark
+            )
 
         with Progress(title) as progress:
             pool.run(next_job, show)

@@ -62,7 +62,7 @@ def _compared(scale: float, raised: Way, light: Way) -> Point:
             else "no run came down from raised noise"
         )
         return Point(scale, value, value / 100, min(value * 100 or 1, 1), *ways, f"{missing}. {_LONGER}")
-    rate = raised.value * math.sqrt(np.clip(light.value / raised.value, 1 / 25, 25))
+    rate = raised.value * (math.sqrt(min(light.value / raised.value, 25)) if _FAR * light.value > raised.value else 1)
     both = math.exp(math.hypot(math.log(raised.reach), math.log(min(light.reach, raised.reach))) / 2)
     low, high = (
         min(raised.value / raised.reach, light.value, rate / both),
@@ -178,6 +178,9 @@ class Evidence:
         if counts["failures"] >= PLAIN_FAILURES or (self.top and scale > self.top and not self.runs["unseen"]):
             return self.sampled(scale)
         point = self._by_growth(scale, kept) if self.runs["unseen"] else self._by_chains(scale)
+        if self.runs["scan"] and not self.top:
+            cause = "postselection keeps too few shots" if kept < 1e-3 else "too few shots fail at any noise"
+            point = point._replace(doubt=f"nothing can come down from raised noise, since {cause}.")
         if counts["shots"] and not point.rate:
             return self.sampled(scale)._replace(doubt=point.doubt)
         if counts["shots"]:
@@ -187,7 +190,8 @@ class Evidence:
             if not below <= counts["failures"] <= above:
                 plain = self.sampled(scale)
                 low, high = min(point.low, plain.low), max(point.high, plain.high)
-                return point._replace(low=low, high=high, doubt=f"plain sampling disagrees. {_LONGER}")
+                found = f"plain sampling disagrees, with {counts['failures']} in {counts['shots']:,} shots. {_LONGER}"
+                return point._replace(rate=plain.rate or point.rate, low=low, high=high, doubt=found)
         return point
 
     def scales(self) -> list[float]:

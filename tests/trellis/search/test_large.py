@@ -18,7 +18,7 @@ from dstrellis.trellis.search.settings import Settings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
-ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0, wide_spread=0)
+ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0, wide_spreads=())
 
 
 def counted(dem, settings, shots):
@@ -34,7 +34,7 @@ def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering(
     assert weak.lost > 25 and "Raise --effort, to 4" in weak.advice(1)
     for model in (dem, shuffled):
         full = counted(model, Settings(), 2000)
-        assert full.lost <= 2 and full.failures < weak.failures / 2
+        assert full.lost <= 2 and full.failures < 0.75 * weak.failures  # About 46 and 92, so three deviations.
 
 
 def test_lost_shots_are_counted_as_by_hand():
@@ -102,3 +102,12 @@ def test_chains_under_half_the_distance_are_corrected(p):
     cases = [(np.isin(np.arange(dem.num_detectors), events), [flip]) for own, events, flip in UNDER_HALF if own == p]
     events, flips = zip(*cases, strict=True)
     assert (TrellisDecoder.from_detector_error_model(dem).decode_batch(np.array(events)) == flips).all()
+
+
+def test_knots_of_five_faults_on_the_gross_code_are_found():
+    """Their few events lead the beliefs to answers of 7 to 14 faults."""
+    dem = families.model("bicycle:circuit:144:0.0001:3")
+    knots = [[218, 224, 251], [224, 233, 239, 251], [227, 230, 236, 251], [256, 265, 271], [24, 30, 57]]
+    events = np.array([np.isin(np.arange(dem.num_detectors), knot) for knot in knots])
+    errors = TrellisDecoder.from_detector_error_model(dem).decode_batch_to_errors(events)
+    assert (errors.sum(axis=1) == 5).all() and (errors @ matrices_of(dem)[0].T % 2 == events).all()

@@ -70,7 +70,8 @@ class Settings:
     close_slope: float = 4  # It needs more of a lead at a tie between two classes, for each unit of entropy,
     close_lead: float = 6  # up to this,
     close_gap: float = 2  # and nothing more from this gap on.
-    wide_spread: float = 3  # typical costs, of a last one with the most states, where the ladder is left in doubt
+    # A shot that the ladder leaves in doubt gets it again, with the most states, at each of these many typical costs.
+    wide_spreads: tuple[float, ...] = (3, 5)  # Later ones are only for shots with few events.
     wide_margin: float = 4  # Its answer must be so much lighter, since the ladder's sums may favour a heavier one.
 
     # Where the model is a graph, matching goes next. Its answer stands unless another class looks close.
@@ -148,12 +149,11 @@ class Steering:
             close_slope=np.float32(settings.close_slope),
             close_gap=np.float32(settings.close_gap),
         )
-        self.wide = self.quick._replace(
-            proposes=True,
-            states=self.quick.states * 4 ** (settings.quick_sweeps - 1),
-            sweeps=1,
-            spread=np.float32(settings.wide_spread * typical),
-        )
+        wide = self.quick._replace(states=self.quick.states * 4 ** (settings.quick_sweeps - 1), sweeps=1)
+        self.wide = [
+            wide._replace(proposes=not index, spread=np.float32(times * typical))
+            for index, times in enumerate(settings.wide_spreads)
+        ]
         lead = max(lead, settings.edge_lead + self._boost)
         self.quick_for_edges = self.quick._replace(lead=np.float32(lead), spread=np.float32(max(spread, lead + 3)))
         self.budget = round(min(settings.budget, settings.entry_budget * degree) * max(length, 100) * effort)

@@ -94,7 +94,7 @@ class Stages:
     def most_branchings(self) -> int:
         """A bound for one shot: the quick sweeps, the frontier's budget, and the sweep that passes it."""
         plan, needs = self._quick, frontier.Needs.of(self.table, self._steering.ladder)
-        most_quick = (plan.sweeps + 1) * quick.Needs.of(self.graph, plan).most_branchings
+        most_quick = (plan.sweeps + len(self._steering.wide)) * quick.Needs.of(self.graph, plan).most_branchings
         return most_quick + (self._steering.budget + needs.most_work) // WORK_PER_BRANCHING
 
     @property
@@ -139,7 +139,7 @@ class Stages:
 
     def _sweep_widely(self, job: _Job, rows: np.ndarray) -> None:
         """Beliefs miss a knot of faults that hide each other's events. The quick sweep needs only room."""
-        if len(rows) and (plan := self._steering.wide).spread:
+        for plan in self._steering.wide if len(rows) else ():
             wide = self._job(job.events[rows], job.scope, job.bench)
             job.bench.settle(self.graph, plan, wide.events, wide.found)
             margin = float(self._steering.settings.wide_margin)
