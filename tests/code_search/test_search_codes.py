@@ -101,3 +101,11 @@ def test_a_distance_that_is_not_proved_is_marked(tmp_path):
     write_report(Result([Row(found, False)], {}, Limits(rate=code.rate)), tmp_path)
     assert found.distance < 13 and table(tmp_path)[0]["distance"] == f">={found.distance}"
     assert "lower bounds" in (tmp_path / "codes.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "distance"), [("n6k1w6d10", 18, 8), pytest.param("n6k1w6d10", 20, 10, marks=pytest.mark.slow)]
+)
+def test_the_distance_of_a_ring(name, frames, distance):
+    code = dstrellis.convolutional_code(name)
+    assert ring_distance(code.tail_biting(frames), code.frame) == distance
