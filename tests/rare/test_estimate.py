@@ -201,6 +201,20 @@ def test_the_headline_follows_the_evidence_that_found_more():
     assert (point := found.point(1.0, 1)).rate == pytest.approx(9e-6) and "9 in 1,000,000" in point.doubt
 
 
+def test_small_runs_that_agree_by_luck_do_not_converge():
+    found = evidence([1e-9] * 3, [1e-9] * 2)
+    assert not found.point(1.0, 1).doubt
+    for run in found.runs["downward"]:
+        run["variance"] = 1.0  # as from 24 sets over 15 levels
+    assert found.point(1.0, 1).doubt
+
+
+def test_planting_alone_bounds_nothing_from_above():
+    found = evidence([], [], planted=2e-13)
+    found.samples[1.0].update(shots=3000, kept=3000)
+    assert (point := found.point(1.0, 1)).doubt and point.high > 1e-4
+
+
 def test_scattered_runs_that_land_near_the_planted_share_confirm_nothing():
     assert not evidence([4e-29, 5e-29, 4e-29, 5e-29], [], planted=5e-29, covered=1).point(1.0, 1).doubt
     point = evidence([8e-29, 1.6e-30], [1e-19], planted=7e-29).point(1.0, 1)  # as on a surface code of distance 17

@@ -21,7 +21,7 @@ ENOUGH = 7  # failures in one trial of a scan
 _MOST_SETS, _MOST_FAULTS = 4000, 1_000_000  # in memory at once
 _COMMON, _SATURATED = 0.04, 8  # a share of the shots that fail, and faults on a detector
 _QUICK_BATCH = 0.02  # seconds, under which Python takes most of the time
-_SEEDING = 0.4  # of a run from raised noise
+_SEEDING, _LEAST_SEEDS = 0.4, 3  # of a run from raised noise, and the failures that it can expect however slow they are
 _TRUSTED_FALL = 20  # of the rate from the top, within which runs from above are sound. Those from below end there.
 
 
@@ -141,10 +141,15 @@ def _covered(judge: Judge, population: Population, light: Record) -> dict[str, f
     return {str(scale): float((weights < light["limits"][STOPS.index(scale)]).mean())}
 
 
+def _shots_a_failure(found: Record) -> int:
+    trials = [counts for counts in found["samples"] if counts["scale"] == found["top"]]
+    return sum(counts["shots"] for counts in trials) // max(sum(counts["failures"] for counts in trials), 1)
+
+
 def downward(judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record) -> Record:
     """The log of the rate at each level, and at each stop the share of the failures that planting covers."""
     end, top = time.monotonic() + seconds, found["top"]
-    counts, failures = _plain(judge, random, top, _SEEDING * seconds)
+    counts, failures = _plain(judge, random, top, _SEEDING * seconds, least=_LEAST_SEEDS * _shots_a_failure(found))
     record: Record = {"samples": [counts], "levels": [], "covered": {}, "is_cut": False}
     if not counts["failures"]:
         return record
@@ -152,6 +157,7 @@ def downward(judge: Judge, random: np.random.Generator, seconds: float, found: R
     for scale in itertools.chain([top], population.walk(list(STOPS), end)):
         record["levels"].append([scale, math.log(counts["failures"] / counts["shots"]) + population.log_ratio])
         record["covered"] |= _covered(judge, population, light)
+        record |= {"variance": 1 / counts["failures"] + population.variance} if scale >= 1 else {}
         if scale <= 1 and time.monotonic() > end + seconds / 4:
             return record | {"is_cut": True}
     return record

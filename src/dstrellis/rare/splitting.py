@@ -41,6 +41,7 @@ class Population:
     def __init__(self, judge: Judge, sets: Sets, scale: float, slope: float, random: np.random.Generator) -> None:
         """`slope` is a guess at that of the log of the rate against the log of the scale."""
         self.sets, self.scale, self.log_ratio = sets, scale, 0.0
+        self.variance = 0.0  # of that log, from counting the survivors alone
         self._judge, self._slope, self._random, self._share = judge, slope, random, min(1 / slope, 0.5)
 
     def mix(self, seconds: float) -> None:
@@ -65,6 +66,7 @@ class Population:
         while len(left) and tries.max() < _MOST_TRIES:
             tries[left] += 1
             left = left[~self._judge.fails(faults.rescaled(moved[left], scale, self.scale, self._random))]
+        self.variance += 1 / moved.shape[0] - 1 / count
         change, distance = math.log(tries.sum() / count), math.log(scale / self.scale)
         # The step's length follows what thinning loses, which is more than the slope where failures are fragile.
         lost = math.log(count / moved.shape[0] if distance < 0 else tries.mean())

@@ -24,14 +24,17 @@ class Way(NamedTuple):
     reach: float  # the factor to the ends of its 95% interval
 
     @classmethod
-    def of(cls, values: list[float], weights: list[float]) -> "Way":
+    def of(cls, values: list[float], weights: list[float], variance: float = 0) -> "Way":
+        """`variance` is the least that a run's log has. A few runs can agree more closely than that, by luck."""
         if not (mean := float(np.average(values, weights=weights)) if values else 0):
             return cls(0, math.inf, math.inf)
         if len(values) < 2:
             return cls(mean, 1, 30)
         shares = np.array(weights) / sum(weights)
         spread = math.sqrt(shares @ (np.array(values) / mean - 1) ** 2 / (len(values) - 1))
-        return cls(mean, spread, math.exp(min(scipy.stats.t.ppf(0.975, len(values) - 1) * spread, 4)))
+        least = math.sqrt(math.expm1(min(variance, 9)) / len(values))
+        reach = max(scipy.stats.t.ppf(0.975, len(values) - 1) * spread, 2 * least)
+        return cls(mean, spread, math.exp(min(reach, 4)))
 
     def agrees_with(self, other: "Way") -> bool:
         if not (self.value and other.value):
@@ -105,7 +108,8 @@ class Evidence:
         values = [math.exp(sign * _level(run, scale)) for run in runs]
         if uncovered:
             values = [value * (1 - run["covered"].get(str(scale), 0)) for value, run in zip(values, runs, strict=True)]
-        return Way.of(values, [run["seconds"] for run in runs])
+        variance = np.mean([run.get("variance", 0) for run in runs]) if runs and scale <= 1 else 0
+        return Way.of(values, [run["seconds"] for run in runs], float(variance))
 
     def raised(self, scale: float) -> Way:
         return self._mean("downward", scale)
@@ -178,9 +182,12 @@ class Evidence:
         if counts["failures"] >= PLAIN_FAILURES or (self.top and scale > self.top and not self.runs["unseen"]):
             return self.sampled(scale)
         point = self._by_growth(scale, kept) if self.runs["unseen"] else self._by_chains(scale)
-        if self.runs["scan"] and not self.top:
-            cause = "postselection keeps too few shots" if kept < 1e-3 else "too few shots fail at any noise"
-            point = point._replace(doubt=f"nothing can come down from raised noise, since {cause}.")
+        if self.runs["scan"] and not any(run["levels"] for run in self.runs["downward"]):
+            # Planting gives only a part of the rate, so only plain shots bound it from above.
+            bounds = [self.sampled(each).high for each in self.samples if each >= scale and kept == 1]
+            cause = "Postselection keeps too few shots." if kept < 1e-3 else "Too few shots fail at any noise."
+            doubt = f"no run began at raised noise. {_LONGER if self.top else cause}"
+            point = point._replace(high=max(min(bounds, default=kept), point.high), doubt=doubt)
         if counts["shots"] and not point.rate:
             return self.sampled(scale)._replace(doubt=point.doubt)
         if counts["shots"]:
