@@ -46,7 +46,7 @@ def measure(facts, panel, args):
     common = {"code": facts["code"], "strategy": "GI1", "model": model, "p": args.p, "rounds": facts["cycles"]}
     experiment = dstrellis.Experiment(**common, **how)
     experiment.circuit().to_file(circuit := folder / f"{facts['name']}.stim")
-    seconds = args.seconds * min(facts["cycles"] / 9, 1) ** 3  # Small codes fail often enough to sample.
+    seconds = args.seconds * min(facts["cycles"] / 6, 1) ** 3  # Small codes fail often enough to sample.
     flags = ["--out", folder, "--max-seconds", str(seconds), "--processes", args.processes]
     subprocess.run([sys.executable, "-m", "dstrellis", "estimate", circuit, *flags], check=True, stdout=sys.stderr)
     (folder / "facts.json").write_text(json.dumps(facts | {"p": args.p, "steps": experiment.duration}))
