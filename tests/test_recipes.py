@@ -81,6 +81,7 @@ def test_decoding_an_experiment(shell, root, tmp_path, raw):
     assert nothing == flips[1::2].sum() and after < 0.7 * min(before, nothing)
 
 
+@pytest.mark.slow
 def test_the_comparison_takes_a_users_file(shell, root, tmp_path):
     (tmp_path / "my $code$.txt").write_text("XXXX\nZZZZ\n")
     small = {"CODES": "", "RIVALS": "", "TEXTBOOK": "surface:3", "EFFORT": "0.01", "TIME": "10", "PROCESSES": "1"}

@@ -66,7 +66,7 @@ def test_a_loop_around_a_cylinder_is_logical():
     assert str(convolutional_code(["XZX".replace("", "|").strip("|")]).free_distance()) == "none"
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("d13" in name)) for name in SHIPPED])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("w6d1" in name)) for name in SHIPPED])
 def test_a_shipped_code_is_what_its_name_says(name):
     code = convolutional_code(name)
     distance = code.free_distance(effort=10)

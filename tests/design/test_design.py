@@ -99,6 +99,7 @@ def test_equal_finalists_are_seldom_told_apart_and_unequal_ones_are():
     assert beaten([1e-3, 1.3e-3, 1.3e-3]) == beaten([0, 3e-5, 3e-5]) == 2
 
 
+@pytest.mark.slow
 def test_finalists_too_good_to_sample_are_estimated_and_marked(cli, tmp_path):
     command = "design --code five-qubit --model A --p 1e-6 --q 1e-6 --max-ancillas 12 --sets 500 --finalists 1 "
     command += "--max-shots 1000 --estimate-seconds 2 --processes 1 --out d"
