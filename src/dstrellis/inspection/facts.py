@@ -116,7 +116,7 @@ class ModelInspection:
             faults = list(
                 map(describe_fault, explain(dem_filter=bounds.faults, reduce_to_one_representative_error=True))
             )
-        facts: Facts = {"circuit distance": bounds} | ({"  note": advice(bounds)} if advice(bounds) else {})
+        facts: Facts = {"circuit distance": bounds} | ({"  note": note} if (note := advice(bounds)) else {})
         return facts | {f"  fault {index}": fault for index, fault in enumerate(faults, 1)}
 
     def _exact_facts(self) -> Facts:

@@ -89,13 +89,12 @@ class Solver:
             self._require_even([self._before(*pair) for pair in pairs])
         for split in rules.barred:
             self._add([self.barring(split)])
-        self.stretches = stretches
         if stretches:
-            self._require_stretches(rules)
+            self._require_stretches(rules, stretches)
 
-    def _require_stretches(self, rules: Rules) -> None:
+    def _require_stretches(self, rules: Rules, stretches: int) -> None:
         """In each, a kind of check is only a control or only a target. Where they end is left to the solver."""
-        inside = [[self._fresh() for _ in range(self.stretches)] for _ in range(self.size + self.depth)]
+        inside = [[self._fresh() for _ in range(stretches)] for _ in range(self.size + self.depth)]
         for layer, own in enumerate(inside[self.size :]):
             self._add(own if layer else own[:1])
             for stretch, literal in enumerate(own):
@@ -103,7 +102,7 @@ class Solver:
                     self._add([-literal, *inside[self.size + layer + 1][stretch : stretch + 2]])
                 for variable in range(self.size):
                     self._add([-literal, -self.at(variable, layer), inside[variable][stretch]])
-        for stretch in range(self.stretches):
+        for stretch in range(stretches):
             is_target: dict[int, int] = collections.defaultdict(self._fresh)
             for a, b, kind_a, kind_b, differ in rules.neighbours:
                 one, other = is_target[kind_a], is_target[kind_b] * (1 if differ else -1)

@@ -96,7 +96,7 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) ->
     records = _records(gates)
     records["pauli"] = np.argsort(names, axis=1)[gates.qubits, gates.paulis]
     resting = np.zeros(n + count, np.int64)
-    if gate_set != "pauli":
+    if gate_set in ("cz", "css"):  # CNOTs get their frames from the stretches.
         resting[n:], all_z = _FRAMES.index("H"), np.bitwise_or.reduce(gates.ds.checks, axis=1) == _Z
         for record, pauli, check in zip(records, gates.paulis.tolist(), gates.checks, strict=True):
             frames = gate_frames(gate_set, pauli, all_z=all_z[check])
