@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from dstrellis import Experiment
 from dstrellis.circuits.frames import unitary_layers
 from dstrellis.circuits.schedule_file import parse_schedule, schedule_text
+from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.mender import Mender
 from dstrellis.scheduling.optimized.solver import Rules, Solver
-from dstrellis.scheduling.optimized.wiring import framed_schedule
 
 SD6 = {"strategy": "GI1", "model": "SD6", "p": 1e-3}
 

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import types
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.scheduling.optimized import optimize, store
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import Lister
+from dstrellis.scheduling.optimized.scores.faults import FlooredScorer, Lister
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.symmetry import Symmetry
 from dstrellis.scheduling.optimized.wiring import wiring_of
@@ -151,3 +152,14 @@ def test_the_command_reports_depth_and_distance(capsys):
     flags = "--code surface:3 --strategy GI1 --model SD6 --gates pauli --p 1e-3 --extraction optimized --effort 0.1"
     assert main(["circuit", *flags.split()]) == 0
     assert "4 layers, and no schedule has fewer than 4. Circuit distance over 1 cycle: 3." in capsys.readouterr().err
+
+
+def test_a_count_that_finds_nothing_does_not_put_a_noisier_schedule_first():
+    experiment = Experiment(code="surface:3", **SD6)
+    gates, counts = Gates(experiment.ds_code), iter([0, 3e-9, 1e-9, 5e-10, 0, 0])
+    lister, tying = Lister(wiring_of(gates, experiment._noise, "pauli", None)), Tying(gates, np.arange(len(gates)))
+    scorer = FlooredScorer(types.SimpleNamespace(steps=0, score=lambda *_: next(counts)), lister, 9)
+    assert [scorer.score(tying, gates.bare, 1) for _ in range(3)] == [0, 3e-9, 1e-9]
+    scorer.score(tying, gates.bare, 1, cutoff=1e-10)  # It was cut short, so it is no floor.
+    assert scorer.score(tying, gates.bare, 1) == 1e-9
+    assert scorer.score(tying, np.arange(len(gates)), 1) > 3e-9

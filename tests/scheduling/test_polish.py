@@ -13,12 +13,13 @@ from dstrellis import Experiment
 from dstrellis.circuits.cycle import ancilla_cycle
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.schedule_file import parse_schedule, schedule_text
+from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.mender import Mender
 from dstrellis.scheduling.optimized.scores.faults import Lister
 from dstrellis.scheduling.optimized.scores.pairs import PairScorer
 from dstrellis.scheduling.optimized.solver import Rules
-from dstrellis.scheduling.optimized.wiring import framed_schedule, wiring_of
+from dstrellis.scheduling.optimized.wiring import wiring_of
 
 
 def failures_to_second_order(circuit: stim.Circuit):

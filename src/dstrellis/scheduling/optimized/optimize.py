@@ -12,6 +12,7 @@ from dstrellis.circuits.noise import Noise
 from dstrellis.circuits.schedule import Bounded, ScheduleWarning, wrong_crossings
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.progress import Progress
+from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.hooks import Hooks
 from dstrellis.scheduling.optimized.polish import Polisher
@@ -21,7 +22,7 @@ from dstrellis.scheduling.optimized.settings import Settings, settings_for
 from dstrellis.scheduling.optimized.shortening import shift_tyings, shortened
 from dstrellis.scheduling.optimized.store import Entry
 from dstrellis.scheduling.optimized.symmetry import Symmetry
-from dstrellis.scheduling.optimized.wiring import framed_schedule, noise_at, wiring_of
+from dstrellis.scheduling.optimized.wiring import noise_at, wiring_of
 
 MAX_GATES = 20_000  # The tables of faults grow with the gates times the checks.
 

@@ -11,10 +11,11 @@ from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
 from dstrellis.problem import problem_from_dem
 from dstrellis.progress import Progress
+from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates
 from dstrellis.scheduling.optimized.search import Candidate
 from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.wiring import framed_schedule, noise_at
+from dstrellis.scheduling.optimized.wiring import noise_at
 from dstrellis.trellis.bits import to_words
 from dstrellis.trellis.long.engine import Search
 from dstrellis.trellis.merging import Merging

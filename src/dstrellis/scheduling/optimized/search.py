@@ -12,7 +12,7 @@ from dstrellis.scheduling.optimized.depth import Depths
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.hooks import Hooks
 from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import Lister, QuietScorer, Scorer
+from dstrellis.scheduling.optimized.scores.faults import FlooredScorer, Lister, QuietScorer, Scorer
 from dstrellis.scheduling.optimized.scores.kernels.faults import Wiring
 from dstrellis.scheduling.optimized.scores.patterns import PatternScorer
 from dstrellis.scheduling.optimized.settings import Settings
@@ -130,7 +130,8 @@ class Search:
             return []
         walks = self._first_walks(solved)
         probe = walks[0].fresh_start(0, settings.exploring * settings.steps / len(walks))
-        self._scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
+        scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
+        self._scorer = FlooredScorer(scorer, self._lister, settings.bulk_power)
         rounds = 1 + math.ceil(math.log(len(walks), 3) - 1e-9)
         for _ in range(rounds):
             walks = self._run(walks, (1 - settings.last_share) * settings.steps / rounds, explore=True)

@@ -53,7 +53,7 @@ class Walk:
         score, complete = self._scores.get(values.tobytes(), (0, False))
         if not complete and score <= cutoff:
             score = scorer.score(self.tying, values[self.tying.variables], width, cutoff)
-            # Where the count finds nothing, as on a code of great distance, the hooks decide.
+            # Where no count finds anything, as on a code of great distance, the hooks decide.
             score = score or 1e-30 * (1e-30 + self._danger(values)) * len(np.unique(values))
             self._scores[values.tobytes()] = score, score <= cutoff
         self._steps += scorer.steps - before

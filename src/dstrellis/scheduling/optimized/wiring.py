@@ -7,10 +7,8 @@ import numpy as np
 
 from dstrellis.circuits.frames import gate_frames
 from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.schedule import Schedule
 from dstrellis.scheduling.optimized.gates import Gates
 from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, GATE, Wiring, later
-from dstrellis.scheduling.optimized.scores.kernels.stretches import find_stretches
 
 _X, _Z, _Y = 1, 2, 3
 _FRAMES = ("I", "H", "H_XY", "H_YZ")
@@ -71,7 +69,7 @@ def _after_gate(chance: float, mixed: float | None) -> np.ndarray:
     return table.reshape(4, 16)
 
 
-def _records(gates: Gates) -> np.ndarray:
+def records_of(gates: Gates) -> np.ndarray:
     records = np.zeros(len(gates), GATE)
     records["ancilla"], records["qubit"], records["pauli"] = gates.n + gates.checks, gates.qubits, gates.paulis
     return records
@@ -93,7 +91,7 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) ->
     wait = noise.measure_time - (noise.model == "C")
     between = np.vstack([(1 + wait) * on_data(noise.single + noise.waiting), idle[n:] * (noise.model == "C")])
     between[n:, _Z] += noise.q + noise.reset * (noise.model != "C")
-    records = _records(gates)
+    records = records_of(gates)
     records["pauli"] = np.argsort(names, axis=1)[gates.qubits, gates.paulis]
     resting = np.zeros(n + count, np.int64)
     if gate_set in ("cz", "css"):  # CNOTs get their frames from the stretches.
@@ -120,19 +118,3 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) ->
         resting=resting,
         is_framed=gate_set == "cnot",
     )
-
-
-def ways_of(records: np.ndarray, wires: int, layers: np.ndarray, order: np.ndarray) -> np.ndarray:
-    ways = np.empty(len(layers), np.int64)
-    find_stretches(records, layers, order, np.empty((wires, 3), np.int64), ways)
-    return ways
-
-
-def framed_schedule(gates: Gates, layers: np.ndarray, gate_set: str) -> Schedule:
-    """For CNOTs, with frames that need the fewest single-qubit layers, and keep most Paulis as they are."""
-    if gate_set != "cnot":
-        return gates.schedule(layers)
-    ways = ways_of(_records(gates), gates.n + gates.num_measured, layers, np.argsort(layers, kind="stable"))
-    seen_as, groups = _X + ways % 2, np.unique(ways // 2, return_inverse=True)[1]
-    kept = np.bincount(groups, (gates.paulis == seen_as) * 1.0 - (gates.paulis == seen_as ^ 3))
-    return gates.schedule(layers, np.where(kept[groups] < 0, seen_as ^ 3, seen_as))

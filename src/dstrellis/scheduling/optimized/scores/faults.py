@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dstrellis.scheduling.optimized.framing import ways_of
 from dstrellis.scheduling.optimized.gates import Tying
 from dstrellis.scheduling.optimized.scores.kernels.faults import Faults, Scratch, Wiring, list_faults
-from dstrellis.scheduling.optimized.wiring import ways_of
 
 
 class Scorer(Protocol):
@@ -83,3 +83,20 @@ class QuietScorer:
         factor = (self._lister.noise(tying, layers) / self._usual) ** self._power
         score, self.steps = self._inner.score(tying, layers, width, cutoff / factor), self._inner.steps
         return factor * score
+
+
+class FlooredScorer:
+    """A count can find nothing by luck. It then gets the least score so far, times a power of its relative noise.
+
+    It stays at zero only until the first count finds anything.
+    """
+
+    def __init__(self, inner: Scorer, lister: Lister, power: float) -> None:
+        self._inner, self._lister, self._power, self.steps = inner, lister, power, inner.steps
+        self._least, self._its_noise = 0.0, 1.0
+
+    def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
+        score, self.steps = self._inner.score(tying, layers, width, cutoff), self._inner.steps
+        if 0 < score <= min(cutoff, self._least or math.inf):
+            self._least, self._its_noise = score, self._lister.noise(tying, layers)
+        return score or self._least * (self._lister.noise(tying, layers) / self._its_noise) ** self._power
