@@ -29,6 +29,7 @@ def ring_distance(ring, frame):
         for start in range(3 * frame):
             if find_set(model.faults, stack, start, size, int(model.sizes.max()), 1 << 60)[0] == FOUND:
                 return size
+        print(f"The distance is at least {size + 1}.", file=sys.stderr, flush=True)  # Each size takes far longer.
     raise ValueError("There is no logical operator.")
 
 

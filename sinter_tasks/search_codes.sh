@@ -13,8 +13,9 @@ search --rate 1/12 --max-weight 5 --family css general --frame 8 10 12 --distanc
 search --rate 1/8 --max-weight 6 --family general --frame 6 8 --distance 7 --effort 6
 search --rate 1/5 --max-weight 6 --family product --distance 6 7 --frame 20 45 --effort 2
 search --rate 1/3 --max-weight 6 --family css general --distance 4 5
-for frame in 6 8 9; do
+for frame in 6 8; do
     search --rate 1/$frame --max-weight 6 --family ring --frame $frame --distance 12
 done
+search --rate 1/9 --max-weight 6 --family ring --frame 9 --distance 12 --effort 1.5 --seed 4
 search --rate 1/13 --family linear
 cat "$out/codes.txt"

@@ -107,4 +107,4 @@ def test_the_strongest_code_and_its_schedule(cli, root):
     flags = (root / "sinter_tasks/strongest_code.flags").read_text().replace("--extraction optimized", "")
     flags += f" --schedule '{root}/sinter_tasks/strongest_code.schedule' --model SD6 --gates pauli --p 1e-3"
     circuit = stim.Circuit(cli(f"circuit {flags}"))
-    assert circuit.num_qubits == 11 * circuit.num_observables // 2 and circuit.detector_error_model().num_errors
+    assert circuit.num_qubits == 17 * circuit.num_observables // 2 and circuit.detector_error_model().num_errors

@@ -96,10 +96,10 @@ def test_rings_are_searched_for_great_distances_or_by_name():
 
 
 def test_a_distance_that_is_not_proved_is_marked(tmp_path):
-    code = dstrellis.convolutional_code("n9k1w6d13")
+    code = dstrellis.convolutional_code("n9k1w6d14")
     found = Found.of(code, code._light_operators(10**5).least_weight(), "ring")
     write_report(Result([Row(found, False)], {}, Limits(rate=code.rate)), tmp_path)
-    assert found.distance < 13 and table(tmp_path)[0]["distance"] == f">={found.distance}"
+    assert found.distance < 14 and table(tmp_path)[0]["distance"] == f">={found.distance}"
     assert "lower bounds" in (tmp_path / "codes.txt").read_text()
 
 
