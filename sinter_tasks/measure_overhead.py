@@ -62,6 +62,8 @@ for name, default in {"p": 1e-3, "effort": 1.0, "seconds": 150.0}.items():
     parser.add_argument(f"--{name}", type=float, default=default)
 args = parser.parse_args()
 try:
+    if others := {json.loads(path.read_text())["p"] for path in args.out.glob("*/*/facts.json")} - {args.p}:
+        sys.exit(f"{args.out} has results at p = {others.pop():g}. Give each p its own folder, with OUT.")
     for facts in [facts_of(code) for code in args.optimized + args.textbook]:  # A bad one stops it at once.
         for panel in args.panels:
             measure(facts, panel, args)

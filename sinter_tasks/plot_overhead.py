@@ -11,6 +11,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
 from matplotlib.transforms import Bbox
 
 PANELS = {"pauli": "SD6 in controlled Paulis", "cnot": "SD6 in CNOTs", "si1000": "SI1000"}
@@ -37,7 +38,20 @@ def result_in(folder):
         family, label = "bicycle", f"bb{facts['n']}"
     kind = row["method"] + ", not converged" * (row["converged"] == "no" and row["method"] == "estimated")
     rates = -np.expm1(np.log1p(-shot) / facts["k"] / facts["cycles"])
+    facts["measured"] = (folder / "facts.json").stat().st_mtime
     return facts | {"family": family, "label": label, "kind": kind, "rates": rates, "x": facts["qubits"] / facts["k"]}
+
+
+def tell_apart(results):
+    """Codes that would share a label get their argument in full. A file's earlier contents get their folder's name."""
+    labels = []
+    for each in results:
+        others = [other for other in results if other["label"] == each["label"] and other["name"] != each["name"]]
+        latest = max((other for other in results if other["code"] == each["code"]), key=lambda other: other["measured"])
+        earlier = f" (earlier: {each['name']})" * (latest["name"] != each["name"])
+        labels.append(each["code"] + earlier if others else each["label"])
+    for each, label in zip(results, labels, strict=True):
+        each["label"] = label
 
 
 def place_labels(axes, results):
@@ -84,6 +98,7 @@ def draw(panels, path):
         axes.set(xscale="log", yscale="log", title=f"{PANELS[panel]}, p = {results[0]['p']:g}")
         axes.set_xlabel("Qubits a logical qubit, with ancillas")
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(LogFormatter())
         axes.margins(x=0.25)
         axes.grid(color="0.92")
     row[0].set_ylabel("Failures a logical qubit a cycle, with 95% intervals")
@@ -120,5 +135,6 @@ found = {panel: [result_in(path.parent) for path in sorted(out.glob(f"{panel}/*/
 found = {panel: results for panel, results in found.items() if results}
 if len({each["p"] for results in found.values() for each in results}) != 1:
     sys.exit(f"{out} must hold results, all at one p. Give each p its own folder.")
+tell_apart([each for results in found.values() for each in results])
 print(table(found))
 draw(found, out / "plot.png")

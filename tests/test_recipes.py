@@ -88,6 +88,12 @@ def test_the_comparison_takes_a_users_file(shell, root, tmp_path):
     table = shell(f"\"{root}/sinter_tasks/code_overhead.sh\" 'my $code$.txt'", **small, PANELS="cnot", OUT="a folder")
     assert "| my $code$ | 3 | 3 | 2 | 4 |" in table and "| surface, d = 3 | 17 | 3 | 2 | 4 |" in table
     assert (tmp_path / "a folder/plot.png").stat().st_size > 5000
+    (tmp_path / "my $code$.txt").write_text("XXXXXX\nZZZZZZ\n")
+    again, small["TEXTBOOK"] = f"\"{root}/sinter_tasks/code_overhead.sh\" 'my $code$.txt'", ""
+    refusal = shell(f"{again} 2>&1 || true", **small, PANELS="cnot", OUT="a folder", P="2e-3")
+    assert "has results at p = 0.001" in refusal and len(list(tmp_path.glob("a folder/cnot/*"))) == 2
+    table = shell(again, **small, PANELS="cnot", OUT="a folder")
+    assert "| my $code$.txt | 2 |" in table and re.search(r"txt \(earlier: .+\) \| 3 \|", table)
 
 
 def test_the_studies_of_convolutional_codes(shell, root, tmp_path):

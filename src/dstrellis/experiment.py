@@ -39,6 +39,11 @@ def _as_sinter_reads(value: Any) -> Any:
     return int(text) if (text := _in_name(value)).lstrip("-").isdecimal() else value
 
 
+def require_aim(p: float | None) -> None:
+    if p is not None:
+        require_between("The p to optimize at", p, 1e-9, 0.02)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Experiment:
     """A memory experiment. The fields are the flags of `dstrellis circuit`.
@@ -94,7 +99,7 @@ class Experiment:
         if self.effort != 1 and self.extraction not in OPTIMIZED:
             raise ValueError("The effort is that of a search: use it with extraction 'optimized' or 'optimized-flag'.")
         if self.optimize_at is not None:
-            require_between("The p to optimize at", self.optimize_at, 1e-9, 0.02)
+            require_aim(self.optimize_at)
             if self.extraction not in OPTIMIZED:
                 raise ValueError("--optimize-at aims a search: use it with extraction 'optimized' or 'optimized-flag'.")
         for name in ("schedule", "write_schedule", "basis"):

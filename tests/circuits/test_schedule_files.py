@@ -50,6 +50,7 @@ def test_files_as_people_save_them(four, text):
         ("0:0 1:0\n", "line 1 uses qubit 0 twice"),
         ("# c\n0:0 0:1\n", "line 2 uses the ancilla of check 0 twice"),
         (FOUR.removesuffix("1:3\n"), "check 1 lacks its gate with qubit 3"),
+        (FOUR.removesuffix("1:3\n").replace(":", ">"), "no line has 1>3 or 1<3"),
         (FOUR + "1:3\n", "line 6 repeats the gate 1:3 of line 5"),
         (FOUR + "2:0\n", "line 6 names check 2"),
         (FOUR + "1:4\n", "check 1 does not act on qubit 4"),

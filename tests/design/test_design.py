@@ -1,6 +1,7 @@
 """design."""
 
 import csv
+import types
 
 import numpy as np
 import pytest
@@ -8,17 +9,21 @@ import sinter
 from oracles import is_png
 
 from dstrellis import Experiment, expand_failure_rate
+from dstrellis.design import estimating
 from dstrellis.design.candidates import Cost
-from dstrellis.design.estimating import Measured
-from dstrellis.design.report import _write_winner
+from dstrellis.design.estimating import DOUBTFUL, ESTIMATED, Measured
+from dstrellis.design.report import _against_paper, _write_winner
 from dstrellis.design.selection import Design, DesignOptions, Finalist, _worth_optimizing
-from dstrellis.sampling.rates import Rate
+from dstrellis.sampling.rates import Rate, ratio_range
+from dstrellis.sampling.work import Workers
 from dstrellis.scheduling.extractions import OPTIMIZED
 
 
 def test_every_winner_can_be_made_again_after_others_replace_it(cli, tmp_path):
     settings = {"code": "steane", "strategy": "GI1", "model": "C", "p": 1e-3}
-    plain, flagged = (Experiment(**settings, extraction=extraction, effort=0.01) for extraction in OPTIMIZED)
+    plain, flagged = (
+        Experiment(**settings, extraction=extraction, effort=0.01, optimize_at=1e-4) for extraction in OPTIMIZED
+    )
     bare = Experiment(**settings)
     for winner in (bare, bare, plain, plain, flagged):
         _write_winner(winner, tmp_path)
@@ -33,8 +38,8 @@ def test_every_winner_can_be_made_again_after_others_replace_it(cli, tmp_path):
 )
 def test_flags_are_optimized_only_where_they_could_fit(limits, strategies):
     bare = [Experiment(code="steane", strategy=strategy, model="C", p=1e-3) for strategy in ("GI1", "GR")]
-    chosen = _worth_optimizing("optimized-flag", bare, bare[::-1], DesignOptions(limits=limits))
-    assert [experiment.strategy for experiment in chosen] == strategies
+    chosen = _worth_optimizing("optimized-flag", bare, bare[::-1], DesignOptions(limits=limits, optimize_at=1e-4))
+    assert [(each.strategy, each.optimize_at) for each in chosen] == [(strategy, 1e-4) for strategy in strategies]
 
 
 def test_design_under_model_c(cli, tmp_path):
@@ -110,3 +115,34 @@ def test_finalists_too_good_to_sample_are_estimated_and_marked(cli, tmp_path):
     assert 0.5 < float(best["per_shot"]) / expand_failure_rate(circuit).at(1) < 2
     assert all(stats.shots <= 1000 for stats in sinter.read_stats_from_csv_files(tmp_path / "d/stats.csv"))
     assert "estimated" not in cli(f"{command} --estimate-seconds 0")
+
+
+@pytest.mark.parametrize(("failures", "method", "best"), [(1, ESTIMATED, 1e-6), (5, DOUBTFUL, 2.5e-4)])
+def test_one_chance_failure_does_not_overrule_an_estimate(monkeypatch, tmp_path, failures, method, best):
+    found = types.SimpleNamespace(rate=1e-6, low=7e-7, high=1.5e-6, converged=True)
+    monkeypatch.setattr(estimating.Estimator, "run", lambda *_: found)
+    sampled = Rate.of_counts(failures, 20_000)
+    row = estimating.with_estimate(Experiment(p=1e-4), sampled, 1, 0, tmp_path / "saved", Workers(processes=1))
+    assert (row.method, row.rate.best, row.rate.low) == (method, pytest.approx(best), 7e-7)
+    assert row.rate.high >= row.rate.best
+
+
+@pytest.mark.parametrize("means", [(0.5, 2), (3, 10), (200, 100)])
+def test_the_gain_over_the_paper_has_an_interval_that_holds(means):
+    """In 90% of 300 draws at least."""
+    counts = np.random.default_rng(1).poisson(means, (300, 2)).tolist()
+    ranges = [ratio_range(Rate.of_counts(a, 10**5), Rate.of_counts(b, 10**5)) for a, b in counts if b]
+    assert np.mean([low <= means[0] / means[1] <= high for low, high in ranges]) > 0.9
+
+
+def test_the_gain_over_the_paper_has_a_middle_only_if_failures_are_many():
+    def sentence(*counts):
+        return _against_paper(*(Rate.of_counts(count, 10**5) for count in counts))
+
+    assert "middle" not in sentence(0, 1) + sentence(1, 1)
+    assert sentence(100, 200) == "It fails 0.39 to 0.63 times as often as the paper's GA, at 95%. The middle is 0.5."
+
+
+def test_a_bad_aim_is_refused_before_any_work(cli, tmp_path):
+    assert "optimize at must be" in cli("design --model C --p 1e-3 --optimize-at 0.5 --out d", fails=True)
+    assert not list(tmp_path.iterdir())

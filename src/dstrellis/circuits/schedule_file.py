@@ -38,11 +38,13 @@ def _layers(text: str) -> list[tuple[int, list[tuple[int, int, int]]]]:
         entries = []
         for word in re.split(r"[\s,;|]+", re.sub(r"\s*([:><])\s*", r"\1", line).strip("|, \t")):
             if not (match := re.fullmatch(r"(?i)([0-9]{1,9})([:><])([0-9]{1,9}|F)", word)):
-                raise ValueError(f"line {number} has {word[:20]!r}; expected CHECK:QUBIT, such as 0:5.")
+                raise ValueError(
+                    f"line {number} has {word[:20]!r}; expected CHECK:QUBIT, such as 0:5, or with frames 0>5 or 0<5."
+                )
             entries.append((int(match[1]), FLAG if match[3] in "Ff" else int(match[3]), _SIGNS.index(match[2])))
         layers.append((number, entries))
     if not layers:
-        raise ValueError("there are no layers in it. A layer is one line of gates, such as 0:5 1:2.")
+        raise ValueError("there are no layers in it. A layer is one line of gates, such as 0:5 1:2, with no label.")
     for number, entries in layers:
         if any(bool(seen_as) != bool(layers[0][1][0][2]) for *_, seen_as in entries):
             raise ValueError(
@@ -83,7 +85,9 @@ def parse_schedule(text: str, ds: DataSyndromeCode) -> Schedule:
                 "For those alone, use --strategy GI1."
             )
         if missing := sorted(set(np.flatnonzero(row).tolist()) - set(qubits)):
-            raise ValueError(f"check {check} lacks its gate with qubit {missing[0]}: no line has {check}:{missing[0]}.")
+            signs = _SIGNS[1:] if any(gate.seen_as for each in gates for gate in each) else _SIGNS[0]
+            wanted = " or ".join(f"{check}{sign}{missing[0]}" for sign in signs)
+            raise ValueError(f"check {check} lacks its gate with qubit {missing[0]}: no line has {wanted}.")
         if qubits.count(FLAG) not in (0, 2):
             raise ValueError(f"the flag of check {check} needs two gates {check}:F, and has {qubits.count(FLAG)}.")
     if crossings := wrong_crossings(Schedule(tuple(map(tuple, gates)))):

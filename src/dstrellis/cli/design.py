@@ -53,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="E",
         help="of the optimized schedules (default: 1)",
     )
+    search.add_argument(
+        "--optimize-at", type=float, dest="aim", metavar="P", help="the p at which those should fail least, up to 0.02"
+    )
     search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
     search.add_argument(
         "--estimate-seconds",
@@ -67,7 +70,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     limits = Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration)
     names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds", "estimate_seconds")
-    options = DesignOptions(limits=limits, effort=args.search_effort, **{name: getattr(args, name) for name in names})
+    options = DesignOptions(
+        limits=limits, effort=args.search_effort, optimize_at=args.aim, **{name: getattr(args, name) for name in names}
+    )
     with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
         base = experiment_from(args, strategy="GI1", extraction="bare")
         require_writable(*(path for path in args.out.glob("*") if path.stem in ("best", "ranking")))

@@ -48,7 +48,7 @@ EXPERIMENT_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "distance": (count, "the circuit distance that 'ordered' and 'flag' must reach (default: the code's)"),
     "seed": (int, "of the search for a schedule (default: 0)"),
     "effort": (float, "scales the steps that 'optimized' and 'optimized-flag' take (default: 1)"),
-    "optimize_at": (float, "the p at which their schedule should fail least (default: 0.001 for large codes)"),
+    "optimize_at": (float, "the p at which their schedule should fail least, up to 0.02 (default: 0.001 from d = 9)"),
     "schedule": (str, "a schedule file, in place of --extraction"),
     "write_schedule": (str, "a file in which to save the schedule"),
     "basis": (str.upper, "X or Z: a CSS code's memory with noisy preparation and readout, and no perfect round"),

@@ -8,7 +8,7 @@ import pathlib
 from dstrellis.circuits.noise import require_between
 from dstrellis.cli.options import add_worker_flags, count, workers_from
 from dstrellis.code_search.front import Limits
-from dstrellis.code_search.jobs import FAMILIES, MAX_DISTANCE, Plan
+from dstrellis.code_search.jobs import FAMILIES, MAX_DISTANCE, MAX_FRAME, Plan
 from dstrellis.code_search.report import summary, write_report
 from dstrellis.code_search.search import search_codes
 
@@ -31,8 +31,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limits.add_argument("--max-width", type=count, default=math.inf, metavar="BITS", help="of the trellis")
     search = parser.add_argument_group("the search")
     search.add_argument("--family", type=str.lower, nargs="+", choices=FAMILIES, default=FAMILIES, help="default: all")
-    search.add_argument("--frame", type=count, nargs="+", default=(), metavar="N", help="qubits a frame to try")
-    search.add_argument("--distance", type=count, nargs="+", default=(), metavar="D", help="to anneal towards")
+    search.add_argument(
+        "--frame",
+        type=count,
+        nargs="+",
+        default=(),
+        metavar="N",
+        help=f"qubits a frame to try: up to {MAX_FRAME}, but for products",
+    )
+    search.add_argument(
+        "--distance", type=count, nargs="+", default=(), metavar="D", help=f"to anneal towards, up to {MAX_DISTANCE}"
+    )
     search.add_argument("--effort", type=float, default=1, help="scales the steps (default: 1)")
     search.add_argument("--seed", type=int, default=0, help="another one adds to the folder's codes (default: 0)")
     add_worker_flags(parser)

@@ -6,7 +6,7 @@ import pathlib
 from typing import NamedTuple
 
 from dstrellis.code_search.front import Found, Limits, best_of
-from dstrellis.code_search.jobs import Plan, jobs_of, run_job
+from dstrellis.code_search.jobs import MAX_FRAME, Plan, jobs_of, run_job
 from dstrellis.progress import Progress
 from dstrellis.sampling.work import Job, Workers
 from dstrellis.storage import Results, key_of
@@ -36,7 +36,8 @@ def search_codes(plan: Plan, out: pathlib.Path, workers: Workers) -> Result:
     limits = plan.limits
     if not (jobs := {key_of(job, limits): job for job in jobs_of(plan)}):
         raise ValueError(
-            "These families have no code with such a rate, weight and frame. Lower the rate, or allow more."
+            "These families have no code with such a rate, weight and frame. Lower the rate, or allow more. "
+            f"Only products have frames of over {MAX_FRAME} qubits."
         )
     out.mkdir(parents=True, exist_ok=True)
     saved = Results(out / "search.jsonl")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dstrellis.design.screening import DECODER
 from dstrellis.experiment import Experiment
 from dstrellis.rare.estimate import Estimator, NoFailure, case_of
-from dstrellis.sampling.rates import Rate
+from dstrellis.sampling.rates import Rate, can_give
 from dstrellis.sampling.work import Workers
 from dstrellis.storage import Results, key_of, source_key
 
@@ -23,7 +23,7 @@ class Measured(NamedTuple):
 def with_estimate(
     experiment: Experiment, sampled: Rate, seconds: float, seed: int, path: pathlib.Path, workers: Workers
 ) -> Measured:
-    """The estimate, unless the sample's interval is the narrower, or rules it out."""
+    """The estimate, unless the sample's interval is the narrower. If the sample rules it out, an interval over both."""
     try:
         case, saved = case_of(experiment.circuit(), DECODER, None), Results(path)
         estimator = Estimator(case, key_of(source_key(), case.dem, seed), saved, saved.save)
@@ -33,8 +33,10 @@ def with_estimate(
             )
     except NoFailure:
         return Measured(sampled)
-    is_wider = found.high * sampled.low > sampled.high * found.low
-    if is_wider or not found.rate or found.high < sampled.low or found.low > sampled.high:
+    if found.high * sampled.low > sampled.high * found.low or not found.rate:
         return Measured(sampled)
+    if not can_give(found.low, found.high, sampled.failures, sampled.trials):
+        low, high = min(found.low, sampled.low), max(found.high, sampled.high)
+        return Measured(dataclasses.replace(sampled, low=low, high=high), DOUBTFUL)
     rate = dataclasses.replace(sampled, best=found.rate, low=found.low, high=found.high)
     return Measured(rate, ESTIMATED if found.converged else DOUBTFUL)

@@ -11,6 +11,7 @@ from dstrellis.design.estimating import FEW_FAILURES, SAMPLED
 from dstrellis.design.selection import Design
 from dstrellis.experiment import Experiment
 from dstrellis.sampling.plotting import draw_curve, finish_axes, literal, new_figure, save, style
+from dstrellis.sampling.rates import Rate, ratio_range
 from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.text import append_text, read_text, write_text
 
@@ -25,8 +26,16 @@ def label(experiment: Experiment) -> str:
 def _lasting_flags(winner: Experiment, out: pathlib.Path) -> str:
     """A later release may optimize to another schedule, so the flags name the file."""
     if winner.extraction in OPTIMIZED:
-        winner = dataclasses.replace(winner, extraction="bare", effort=1, schedule=out / "best.schedule")
+        winner = dataclasses.replace(
+            winner, extraction="bare", effort=1, optimize_at=None, schedule=out / "best.schedule"
+        )
     return winner.flags()
+
+
+def _against_paper(winner: Rate, paper: Rate) -> str:
+    low, high = ratio_range(winner, paper)
+    middle = f" The middle is {winner.best / paper.best:.3g}." * (0 < high < 10 * low)
+    return f"It fails {low:.2g} to {high:.2g} times as often as the paper's GA, at 95%.{middle}"
 
 
 def summary(result: Design, out: pathlib.Path) -> str:
@@ -49,9 +58,7 @@ def summary(result: Design, out: pathlib.Path) -> str:
         )
     lines += ["", f"Best per {'cycle' if unit == 'cycle' else step}: {label(winner.experiment)}."]
     if winner is not result.reference and result.reference.per(unit).best:
-        lines.append(
-            f"It fails {winner.per(unit).best / result.reference.per(unit).best:.3g} times as often as the paper's GA."
-        )
+        lines.append(_against_paper(winner.per(unit), result.reference.per(unit)))
     if result.tied:
         lines.append(f"It cannot be told apart from: {'; '.join(label(other.experiment) for other in result.tied)}.")
     if any(entry.reported.method != SAMPLED for entry in result.ranking):

@@ -9,7 +9,7 @@ from dstrellis.circuits.noise import require_between
 from dstrellis.design.candidates import Cost, redundancies
 from dstrellis.design.estimating import FEW_FAILURES, Measured, with_estimate
 from dstrellis.design.screening import DECODER, Screened, Screener
-from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment
+from dstrellis.experiment import MAX_EFFORT, MIN_EFFORT, Experiment, require_aim
 from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.rates import Rate, clearly_below
 from dstrellis.sampling.work import Workers
@@ -29,10 +29,12 @@ class DesignOptions:
     max_shots: int = 10_000_000
     max_seconds: float = math.inf  # for the screening
     effort: float = 1  # of "optimized"
+    optimize_at: float | None = None  # likewise
     estimate_seconds: float = 30  # for each finalist that fails too seldom
 
     def __post_init__(self) -> None:
         require_between("The effort", self.effort, MIN_EFFORT, MAX_EFFORT)
+        require_aim(self.optimize_at)
         require_between("The seconds of an estimate", self.estimate_seconds, 0, 1e7)
 
 
@@ -84,7 +86,12 @@ def _worth_optimizing(
     alike = [experiment for experiment in ranked if (experiment.extraction in FLAGGED) == flags]
     # The cheapest checks always get it, since it may meet limits that no other extraction does.
     strategies = dict.fromkeys(experiment.strategy for experiment in [*bare[: not flags], *alike, *ranked, *bare])
-    chosen = (dataclasses.replace(by_strategy[s], extraction=extraction, effort=options.effort) for s in strategies)
+    chosen = (
+        dataclasses.replace(
+            by_strategy[s], extraction=extraction, effort=options.effort, optimize_at=options.optimize_at
+        )
+        for s in strategies
+    )
     return [e for e in chosen if Cost.least_for(e).within(options.limits)][:_OPTIMIZED_SETS]
 
 

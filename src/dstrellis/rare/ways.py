@@ -8,7 +8,7 @@ import numpy as np
 import scipy.stats
 
 from dstrellis.rare.jobs import STOPS, Record
-from dstrellis.sampling.rates import Rate
+from dstrellis.sampling.rates import Rate, can_give
 
 PLAIN_FAILURES = 30  # past which plain sampling is believed alone
 _CLOSE, _FAR = 1.6, 3.5  # Two ways agree within the first factor, and within the second if chance explains that.
@@ -190,15 +190,11 @@ class Evidence:
             point = point._replace(high=max(min(bounds, default=kept), point.high), doubt=doubt)
         if counts["shots"] and not point.rate:
             return self.sampled(scale)._replace(doubt=point.doubt)
-        if counts["shots"]:
-            below, above = scipy.stats.poisson.ppf(
-                [0.0005, 0.9995], np.array([point.low, point.high]) * counts["shots"]
-            )
-            if not below <= counts["failures"] <= above:
-                plain = self.sampled(scale)
-                low, high = min(point.low, plain.low), max(point.high, plain.high)
-                found = f"plain sampling disagrees, with {counts['failures']} in {counts['shots']:,} shots. {_LONGER}"
-                return point._replace(rate=plain.rate or point.rate, low=low, high=high, doubt=found)
+        if counts["shots"] and not can_give(point.low, point.high, counts["failures"], counts["shots"]):
+            plain = self.sampled(scale)
+            low, high = min(point.low, plain.low), max(point.high, plain.high)
+            found = f"plain sampling disagrees, with {counts['failures']} in {counts['shots']:,} shots. {_LONGER}"
+            return point._replace(rate=plain.rate or point.rate, low=low, high=high, doubt=found)
         return point
 
     def scales(self) -> list[float]:

@@ -52,6 +52,23 @@ def log_ratio(a: Rate, b: Rate) -> tuple[float, float]:
     return math.log(a.best / b.best), math.sqrt(1 / a.failures + 1 / b.failures)
 
 
+def can_give(low: float, high: float, failures: int, trials: int) -> bool:
+    """Whether a rate in that range can give such a count. Chance says no once in a thousand times."""
+    import scipy.stats  # slow to load
+
+    fewest, most = scipy.stats.poisson.ppf([0.0005, 0.9995], np.array([low, high]) * trials)
+    return bool(fewest <= failures <= most)
+
+
+def ratio_range(a: Rate, b: Rate) -> tuple[float, float]:
+    """The 95% interval of a / b, from their own intervals, however they were found. `b` must be above zero."""
+    if not (a.low and b.low):
+        return a.low / b.high, a.high / b.low if b.low else math.inf
+    down = math.hypot(math.log(a.best / a.low), math.log(b.high / b.best))
+    up = math.hypot(math.log(a.high / a.best), math.log(b.best / b.low))
+    return a.best / b.best / math.exp(down), a.best / b.best * math.exp(up)
+
+
 def clearly_below(a: Rate, b: Rate, among: int = 2) -> bool:
     """At 95%, allowing for `a` having been picked as the least of so many (Tukey's range test)."""
     # The square root of a count has a steady spread, down to no failures at all.
