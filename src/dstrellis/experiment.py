@@ -72,6 +72,7 @@ class Experiment:
     write_schedule: str | os.PathLike[str] | None = None  # a file in which `circuit()` saves it
     basis: str | None = None  # "X" or "Z", for a memory of a CSS code that a device can run
     optimize_at: float | None = None  # the p at which "optimized" should fail least; 0.001 for large codes
+    timing: str = "together"  # or "staggered": each ancilla is reset and measured right beside its own gates
 
     def __post_init__(self) -> None:
         model = self._noise.model
@@ -129,7 +130,8 @@ class Experiment:
         q = self.q
         if q is None:
             q = tidy(5 * self.p) if model == "SI1000" else self.p
-        return Noise(model=model, p=self.p, q=q, bias=self.bias, measure_time=self.measure_time, q_growth=self.q_growth)
+        others = {name: getattr(self, name) for name in ("bias", "measure_time", "q_growth", "timing")}
+        return Noise(model=model, p=self.p, q=q, **others)
 
     @functools.cached_property
     def ds_code(self) -> DataSyndromeCode:
@@ -232,6 +234,8 @@ class Experiment:
                 {"extraction": self.extraction} if self.schedule is None else {"schedule": os.fspath(self.schedule)}
             )
             settings |= source | {"gates": self._gates} | ({"basis": self.basis.upper()} if self.basis else {})
+        if self.timing != Experiment.timing:
+            settings["timing"] = self.timing
         for name in ("bias", "measure_time", "q_growth", "effort", "optimize_at"):
             if getattr(self, name) != getattr(Experiment, name):
                 settings[name] = tidy(getattr(self, name))

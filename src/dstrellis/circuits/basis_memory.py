@@ -22,7 +22,7 @@ def basis_memory_circuit(
     n, pauli, own = ds.code.n, f4.PAULIS.index(basis), len(ds.code._given_rows)
     measured, places = len(ds.checks) + len(flagged), places_of(ds, flagged, for_hardware=True)
     known = [int(row.max()) == pauli for row in ds.checks[:own]]  # from the preparation, and from the readout
-    marks = [""] * measured
+    marks, before = [""] * measured, list[int]()  # the records of the latest cycle
     if (colours := face_colours(ds.checks[:own])) is not None:
         marks = [f", {colour + 3 * (int(row.max()) - 1)}" for colour, row in zip(colours, ds.checks, strict=False)]
         marks += [f", {_NO_COLOUR}"] * (measured - own)
@@ -31,14 +31,15 @@ def basis_memory_circuit(
         return f"DETECTOR({places.ancillas[check]}, 0{marks[check]}) {records(indices)}"
 
     def noisy_cycle(first: bool, last: bool) -> list[str]:
-        lines, start = list(cycle_for(first, last).lines), -measured - n * last
+        lines, now = list((cycle := cycle_for(first, last)).lines), cycle.records
         # Dependent rows are compared with their own past too, which keeps their detectors local.
-        partners = [[] if first else [check - measured] for check in range(own)]
-        partners += [list(row) for row in ds.products[len(ds.code.dependent_rows) :]] + [[]] * len(flagged)
-        for check, others in enumerate(partners):
+        partners = [[] if first else [before[check] - measured] for check in range(own)]
+        partners += [[now[check] for check in row] for row in ds.products[len(ds.code.dependent_rows) :]]
+        for check, others in enumerate(partners + [[]] * len(flagged)):
             if check >= own or known[check] or not first:
-                lines.append(detector(check, [start + index for index in (check, *others)]))
-        return [*lines, "SHIFT_COORDS(0, 0, 1)", *["TICK"] * (not last)]
+                lines.append(detector(check, [index - n * last for index in (now[check], *others)]))
+        before[:] = now
+        return lines + (cycle.ending[:1] if last else cycle.ending)
 
     lines = [*places.lines(), *noisy_cycle(True, rounds == 1)]
     if rounds > 2:
@@ -46,7 +47,7 @@ def basis_memory_circuit(
     if rounds > 1:
         lines += noisy_cycle(False, True)
     for check in np.flatnonzero(known).tolist():
-        lines.append(detector(check, [*(np.flatnonzero(ds.checks[check]) - n).tolist(), check - measured - n]))
+        lines.append(detector(check, [*(np.flatnonzero(ds.checks[check]) - n).tolist(), before[check] - n]))
     for index, logical in enumerate(logicals_of_type(ds.code, pauli)):
         lines += line(f"OBSERVABLE_INCLUDE({index})", [records((np.flatnonzero(logical) - n).tolist())])
     return stim.Circuit("\n".join(lines))

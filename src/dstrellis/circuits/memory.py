@@ -36,18 +36,19 @@ def memory_circuit(
     r, measured = len(ds.code.generators), len(ds.checks) + len(flagged)
     places, local_rows = places_of(ds, flagged), ds.products[: description.local]
 
-    def noisy_cycle(previous: int, tags: list[str]) -> list[str]:
-        """`previous` is the number of measurements in the round before."""
-        partners = [[check - previous] for check in range(r)] + [list(row) for row in ds.products] + [[]] * len(flagged)
+    now, perfect = cycle.records, list(range(-r, 0))
+
+    def noisy_cycle(before: list[int], tags: list[str]) -> list[str]:
+        """`before` has the records of the round before."""
+        partners = [[before[check] - measured] for check in range(r)]
+        partners += [[now[check] for check in row] for row in ds.products] + [[]] * len(flagged)
         for check, row in enumerate(local_rows, r):
-            partners[check] = [check - previous] if check < previous else [generator - r for generator in row]
+            partners[check] = [before[each] - measured for each in ([check] if check < len(before) else row)]
         lines = list(cycle.lines)
         for check, others in enumerate(partners):
             tag = f"[{tags[check]}]" if check < len(tags) else ""
-            lines.append(
-                f"DETECTOR{tag}({places.ancillas[check]}, 0) {records([i - measured for i in (check, *others)])}"
-            )
-        return [*lines, "SHIFT_COORDS(0, 0, 1)", "TICK"]
+            lines.append(f"DETECTOR{tag}({places.ancillas[check]}, 0) {records([now[check], *others])}")
+        return lines + cycle.ending
 
     def observables(tags: list[str]) -> list[str]:
         pairs = enumerate(zip(tags, description.logicals, strict=True))
@@ -56,9 +57,9 @@ def memory_circuit(
     lines = places.lines(with_ancillas=model not in ("A", "B"))
     perfect_round = line("MPP", description.generators)
     lines += [*perfect_round, *observables([f"[{tag}]" for tag in description.observable_tags()]), "TICK"]
-    lines += noisy_cycle(r, description.detector_tags())
+    lines += noisy_cycle(perfect, description.detector_tags())
     if rounds > 1:
-        lines += [f"REPEAT[{CYCLES_TAG}] {rounds - 1} {{", *noisy_cycle(measured, []), "}"]
+        lines += [f"REPEAT[{CYCLES_TAG}] {rounds - 1} {{", *noisy_cycle(now, []), "}"]
     lines += perfect_round
     for check in range(r):
         if model == "A":
@@ -66,9 +67,9 @@ def memory_circuit(
             index = len(description.logicals) + check
             lines.append(f"OBSERVABLE_INCLUDE({index}) {records([check - r, check - 2 * r - measured])}")
         else:
-            lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records([check - r, check - r - measured])}")
+            lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records([check - r, now[check] - r])}")
     for check, row in enumerate(local_rows, r):
-        indices = [check - r - measured, *(generator - r for generator in row)]
+        indices = [now[check] - r, *(generator - r for generator in row)]
         lines.append(f"DETECTOR({places.ancillas[check]}, 0) {records(indices)}")
     return stim.Circuit("\n".join(lines + observables([""] * len(description.logicals))))
 

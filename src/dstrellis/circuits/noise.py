@@ -5,6 +5,7 @@ import math
 import numbers
 
 MODELS = ("A", "B", "C", "SD6", "SI1000")
+TIMINGS = ("together", "staggered")
 MAX_DEPOLARIZING = 0.75
 
 Channel = tuple[float, float, float]  # the probabilities of X, Y and Z
@@ -42,6 +43,7 @@ class Noise:
     bias: float = 0.5  # pZ / (pX + pY) in the data qubits' single-qubit noise
     measure_time: float = 1  # in gate times
     q_growth: float = 0  # a further flip of the result for each qubit of a check
+    timing: str = "together"  # of the ancillas' resets and measurements
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
@@ -59,6 +61,13 @@ class Noise:
             raise ValueError(f"--q-growth is for models A and B. Under model {self.model} the gates cause that growth.")
         if not self.has_ancillas and self.measure_time != 1:
             raise ValueError(f"Model {self.model} has no gates, so it has no measurement time.")
+        if self.timing not in TIMINGS:
+            raise ValueError(f"Unknown timing {self.timing!r}. The choices are {', '.join(TIMINGS)}.")
+        if self.timing == "staggered" and (self.model, self.measure_time) != ("SD6", 1):
+            raise ValueError(
+                "Staggered timing resets and measures beside gates, so each must last one gate time. "
+                "Use model SD6, with no --measure-time."
+            )
 
     @property
     def has_ancillas(self) -> bool:

@@ -44,6 +44,10 @@ EXPERIMENT_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "gates": (str.lower, f"{', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)"),
     "bias": (float, "pZ / (pX + pY) in the data qubits' single-qubit noise (default: 0.5, depolarizing)"),
     "measure_time": (float, "a measurement's length in gate times, while the data idles (default: 1)"),
+    "timing": (
+        str.lower,
+        "together, or under SD6 staggered: each ancilla lives only around its gates (default: together)",
+    ),
     "q_growth": (float, "under models A and B, a further chance of a wrong result for each qubit of a check"),
     "distance": (count, "the circuit distance that 'ordered' and 'flag' must reach (default: the code's)"),
     "seed": (int, "of the search for a schedule (default: 0)"),
