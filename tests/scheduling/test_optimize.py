@@ -20,7 +20,7 @@ from dstrellis.scheduling.extractions import OPTIMIZED
 from dstrellis.scheduling.optimized import optimize, store
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import FlooredScorer, Lister
+from dstrellis.scheduling.optimized.scores.faults import GuessingScorer, Lister
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.symmetry import Symmetry
 from dstrellis.scheduling.optimized.wiring import wiring_of
@@ -154,12 +154,14 @@ def test_the_command_reports_depth_and_distance(capsys):
     assert "4 layers, and no schedule has fewer than 4. Circuit distance over 1 cycle: 3." in capsys.readouterr().err
 
 
-def test_a_count_that_finds_nothing_does_not_put_a_noisier_schedule_first():
-    experiment = Experiment(code="surface:3", **SD6)
-    gates, counts = Gates(experiment.ds_code), iter([0, 3e-9, 1e-9, 5e-10, 0, 0])
-    lister, tying = Lister(wiring_of(gates, experiment._noise, "pauli", None)), Tying(gates, np.arange(len(gates)))
-    scorer = FlooredScorer(types.SimpleNamespace(steps=0, score=lambda *_: next(counts)), lister, 9)
-    assert [scorer.score(tying, gates.bare, 1) for _ in range(3)] == [0, 3e-9, 1e-9]
-    scorer.score(tying, gates.bare, 1, cutoff=1e-10)  # It was cut short, so it is no floor.
-    assert scorer.score(tying, gates.bare, 1) == 1e-9
-    assert scorer.score(tying, np.arange(len(gates)), 1) > 3e-9
+def test_a_count_that_finds_nothing_gets_a_guess_on_the_scale_of_the_counts():
+    counts = iter([0, 0, 3e-9, 1e-9, 5e-10, 0, 0])
+    scorer = GuessingScorer(types.SimpleNamespace(steps=0, score=lambda *_: next(counts)), lambda _, guess: guess)
+    assert 0 < scorer.score(None, 2, 1) < scorer.score(None, 3, 1) < 1e-30
+    assert [scorer.score(None, guess, 1) for guess in (1, 4)] == [3e-9, 1e-9]
+    scorer.score(None, 1, 1, cutoff=1e-10)  # It was cut short, so it sets no scale.
+    assert [scorer.score(None, guess, 1) for guess in (2, 8)] == pytest.approx([5e-10, 2e-9], abs=0)
+
+
+def test_a_staggered_bicycle_code_gets_the_least_steps_that_checks_of_weight_6_allow():
+    assert optimized("bb:6:6:x3+y+y2:y3+x+x2", timing="staggered", effort=0.03).duration == 8

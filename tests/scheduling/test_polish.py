@@ -38,16 +38,18 @@ def failures_to_second_order(circuit: stim.Circuit):
 
 
 @pytest.mark.parametrize(
-    ("code", "strategy", "model", "gate_set"),
+    ("code", "strategy", "model", "gate_set", "timing"),
     [
-        ("five-qubit", "rows:0+1", "C", "pauli"),
-        ("five-qubit", "GI1", "SI1000", "cz"),
-        ("steane", "GI1", "SD6", "css"),
-        ("five-qubit", "GI1", "SD6", "cnot"),
+        ("five-qubit", "rows:0+1", "C", "pauli", "together"),
+        ("five-qubit", "GI1", "SI1000", "cz", "together"),
+        ("steane", "GI1", "SD6", "css", "together"),
+        ("five-qubit", "GI1", "SD6", "cnot", "together"),
+        ("steane", "GI1", "SD6", "pauli", "staggered"),
+        ("five-qubit", "rows:0+1", "SD6", "pauli", "staggered"),
     ],
 )
-def test_the_score_with_flags_is_what_one_more_cycle_adds(code, strategy, model, gate_set):
-    experiment = Experiment(code=code, strategy=strategy, model=model, p=1e-7, q=1e-6)
+def test_the_score_with_flags_is_what_one_more_cycle_adds(code, strategy, model, gate_set, timing):
+    experiment = Experiment(code=code, strategy=strategy, model=model, p=1e-7, q=1e-6, timing=timing)
     gates, noise = Gates(experiment.ds_code, flags=True), experiment._noise
     tying, scorer = Tying(gates, np.arange(len(gates))), PairScorer(Lister(wiring_of(gates, noise, gate_set, None)), 1)
     layers, mender = gates.bare, Mender(Rules(tying), 12, 0)

@@ -51,6 +51,11 @@ class Depths:
             solved.append(solver)
         return solved[-2:]
 
+    def overlapping(self, tying: Tying, solver: Solver) -> Solver:
+        """One of the same depth whose staggered cycles share a step, or else this one."""
+        own = Solver(Rules(tying), solver.depth, overlap=True)
+        return own if own.solve([], self._settings.depth_conflicts) else solver
+
     def shallowest(self, tyings: Iterable[Tying], *, untie: bool) -> list[tuple[Tying, Solver]]:
         """The tyings that are about as shallow as the best, each with a solver that has found a schedule."""
         settings, solved = self._settings, list[tuple[Tying, Solver]]()

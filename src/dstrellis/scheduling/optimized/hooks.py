@@ -31,6 +31,7 @@ class Hooks:
         starts = singles[singles[:, -1] != 0]
         found = self._counter.totals(starts, np.ones(len(starts)), settings.distance_width, self._toll, cutoff=0)
         self.code_distance = int(np.flatnonzero(found)[0]) if found.any() else settings.largest_set  # at most
+        self._unhooked = max(float(found.sum()), 1e-30)
         self._counter.largest = self.code_distance + 1
         steps = settings.hook_share * settings.steps
         self._steps = steps / self._counter.largest / (4 + self._counter.sizes.sum() / gates.num_checks)
@@ -51,6 +52,13 @@ class Hooks:
             if danger := self._counter.totals(start, np.ones(1), width, self._toll).sum():
                 dangers[split_of(tying.variables[list(part)].tolist(), tying.variables[rest].tolist())] = float(danger)
         return dangers
+
+    def danger(self, tying: Tying, layers: np.ndarray) -> float:
+        """Of a schedule's hooks, and of the code itself."""
+        values = np.empty(tying.size, np.int64)
+        values[tying.variables] = layers
+        checks = (tying.variables[self._gates.to_data[check]].tolist() for check in tying.checks)
+        return self._unhooked + sum(self.of(tying).get(hook, 0) for own in checks for hook in hooks_of(own, values))
 
 
 def hooks_of(variables: list[int], values: np.ndarray) -> list[Split]:

@@ -12,7 +12,7 @@ from dstrellis.scheduling.optimized.depth import Depths
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.hooks import Hooks
 from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import FlooredScorer, Lister, QuietScorer, Scorer
+from dstrellis.scheduling.optimized.scores.faults import GuessingScorer, Lister, QuietScorer, Scorer
 from dstrellis.scheduling.optimized.scores.kernels.faults import Wiring
 from dstrellis.scheduling.optimized.scores.patterns import PatternScorer
 from dstrellis.scheduling.optimized.settings import Settings
@@ -32,6 +32,7 @@ class Search:
         self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
         self._hooks, self._lister = hooks, Lister(wiring)
         self._is_framed = wiring.is_framed and gates.x_like is None  # A CSS code is one stretch.
+        self._is_staggered = wiring.staggered_from < len(wiring.copies)
         self.depths = Depths(gates, settings, progress)
         self._rescored: dict[bytes, float] = {}
         self._leaders: dict[Walk, Candidate] = {}
@@ -52,6 +53,8 @@ class Search:
             for tying, solver in chosen[: self._settings.deeper]
             for depth in range(solver.depth + 1, deepest + 1)
         ]
+        if self._is_staggered:  # One check that spans all layers costs a step, so moves would seldom keep that saving.
+            chosen = [(tying, self.depths.overlapping(tying, solver)) for tying, solver in chosen]
         if self._is_framed:  # A move seldom saves a single-qubit layer by chance, so the solver must keep to few.
             first = chosen[: self._settings.deeper] + chosen[-self._settings.deeper :]
             shapes = dict.fromkeys((tying, solver.depth) for tying, solver in first)
@@ -81,11 +84,21 @@ class Search:
             return beam, width
         return patterns, settings.pattern_width
 
-    def _rescore(self, tying: Tying, layers: np.ndarray, fallback: float) -> Candidate:
+    def _affordable(self, walks: list[Walk]) -> list[Walk]:
+        """Among a few rough scores luck would pick the winner, so where scores are dear only the quietest walks run."""
+        before = self._scorer.steps
+        self._scorer.score(walks[0].tying, walks[0].layers, self._width + 1)  # At a new width, nothing is remembered.
+        most = math.ceil(self._settings.steps / (self._scorer.steps - before + 1) / self._settings.scores_a_walk)
+        kept = sorted(walks, key=lambda walk: (self._lister.noise(walk.tying, walk.layers), walk.tying.size))[:most]
+        return [walk for walk in walks if walk in kept]
+
+    def _guess(self, tying: Tying, layers: np.ndarray) -> float:
+        return self._hooks.danger(tying, layers) * self._lister.noise(tying, layers) ** self._settings.bulk_power
+
+    def _rescore(self, tying: Tying, layers: np.ndarray) -> Candidate:
         layers = np.unique(layers, return_inverse=True)[1]
         if layers.tobytes() not in self._rescored:
-            score = self._scorer.score(tying, layers, self._settings.wider * self._width)
-            self._rescored[layers.tobytes()] = score or fallback
+            self._rescored[layers.tobytes()] = self._scorer.score(tying, layers, self._settings.wider * self._width)
         return Candidate(self._rescored[layers.tobytes()], layers)
 
     def _run(self, walks: list[Walk], steps: float, *, explore: bool) -> list[Walk]:
@@ -97,9 +110,7 @@ class Search:
         for walk in walks:
             walk.run(self._scorer, self._width, steps / len(walks), explore=explore, report=report)
             self._spent += steps / len(walks)
-            found = [
-                self._rescore(walk.tying, point.values[walk.tying.variables], point.score) for point in walk.records
-            ]
+            found = [self._rescore(walk.tying, point.values[walk.tying.variables]) for point in walk.records]
             found += [self._leaders[walk]] if walk in self._leaders else []
             self._leaders[walk] = min(found, key=lambda candidate: candidate.score)
         return sorted(walks, key=lambda walk: self._leaders[walk].score)
@@ -117,7 +128,7 @@ class Search:
         walk.run(
             scorer, self._width, steps, explore=True, report=lambda _: self._progress.show("looking for less noise")
         )
-        quiet = self._rescore(tying, walk.best.values[tying.variables], leader.score)
+        quiet = self._rescore(tying, walk.layers)
         bulk = (self._lister.noise(tying, quiet.layers) / usual) ** settings.bulk_power
         best = min(candidate.score for candidate in self._leaders.values())
         ratio = (quiet.score + settings.rare * bulk) / (best + settings.rare)
@@ -131,7 +142,8 @@ class Search:
         walks = self._first_walks(solved)
         probe = walks[0].fresh_start(0, settings.exploring * settings.steps / len(walks))
         scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
-        self._scorer = FlooredScorer(scorer, self._lister, settings.bulk_power)
+        self._scorer = GuessingScorer(scorer, self._guess)
+        walks = self._affordable(walks)
         rounds = 1 + math.ceil(math.log(len(walks), 3) - 1e-9)
         for _ in range(rounds):
             walks = self._run(walks, (1 - settings.last_share) * settings.steps / rounds, explore=True)
@@ -145,10 +157,6 @@ class Search:
         self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
         found = list(self._leaders.values())
         found += self._quieter(walks[0].tying, self._leaders[walks[0]])
-        if (
-            untie
-            and not self._gates.arcs_only
-            and (bare := self._rescore(self.depths.untied, self._gates.bare, 0)).score
-        ):
-            found.append(bare)
+        if untie and not self._gates.arcs_only:
+            found.append(self._rescore(self.depths.untied, self._gates.bare))
         return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)

@@ -24,7 +24,8 @@ class Rules:
     def __init__(self, tying: Tying) -> None:
         gates, variables = tying.gates, tying.variables.tolist()
         self.size, self._tying = tying.size, tying
-        self.cliques = sorted({tuple(sorted(variables[g] for g in own)) for own in gates.of_check + gates.on_qubit})
+        self.checks = sorted({tuple(sorted(variables[g] for g in own)) for own in gates.of_check})
+        self.cliques = sorted({*self.checks, *(tuple(sorted(variables[g] for g in own)) for own in gates.on_qubit)})
         checks, paulis, meetings = gates.checks.tolist(), gates.paulis.tolist(), collections.defaultdict(list)
         for own in gates.on_qubit:
             for a, b in itertools.combinations(own, 2):
@@ -60,9 +61,12 @@ class Rules:
 
 
 class Solver:
-    """`steps` counts its work, in propagations. With `stretches`, frames may change only between so many."""
+    """`steps` counts its work, in propagations. With `stretches`, frames may change only between so many.
 
-    def __init__(self, rules: Rules, depth: int, stretches: int = 0) -> None:
+    With `overlap`, no check has gates in both the first layer and the last, so that staggered cycles share a step.
+    """
+
+    def __init__(self, rules: Rules, depth: int, stretches: int = 0, *, overlap: bool = False) -> None:
         self.size, self.depth, self.steps = rules.size, depth, rules.literals(depth)
         self._sat, self._count = Minisat22(), 2 * rules.size * depth
         self._add, self._propagations = self._sat.add_clause, 0
@@ -89,6 +93,9 @@ class Solver:
             self._require_even([self._before(*pair) for pair in pairs])
         for split in rules.barred:
             self._add([self.barring(split)])
+        for own in rules.checks if overlap else ():
+            for a, b in itertools.permutations(own, 2):
+                self._add([-self.at(a, 0), -self.at(b, depth - 1)])
         if stretches:
             self._require_stretches(rules, stretches)
 

@@ -41,11 +41,13 @@ class Walk:
         return self._solver.depth
 
     @property
+    def layers(self) -> np.ndarray:
+        """By gate, in the best schedule so far."""
+        return self.best.values[self.tying.variables]
+
+    @property
     def steps(self) -> int:
         return self._steps + _STEPS_A_PROPAGATION * self._solver.steps
-
-    def _danger(self, values: np.ndarray) -> float:
-        return sum(self._dangers.get(hook, 0) for check in self._checks for hook in hooks_of(check, values))
 
     def _visit(self, scorer: Scorer, width: int, cutoff: float = math.inf) -> Point:
         """Scores the solver's answer. Past the cutoff, the score is only a lower bound."""
@@ -53,8 +55,6 @@ class Walk:
         score, complete = self._scores.get(values.tobytes(), (0, False))
         if not complete and score <= cutoff:
             score = scorer.score(self.tying, values[self.tying.variables], width, cutoff)
-            # Where no count finds anything, as on a code of great distance, the hooks decide.
-            score = score or 1e-30 * (1e-30 + self._danger(values)) * len(np.unique(values))
             self._scores[values.tobytes()] = score, score <= cutoff
         self._steps += scorer.steps - before
         point = Point(score, values, self._solver.model)

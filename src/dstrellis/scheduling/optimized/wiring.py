@@ -117,4 +117,5 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) ->
         copies=np.ones(n + count),
         resting=resting,
         is_framed=gate_set == "cnot",
+        staggered_from=n + count * (noise.timing != "staggered"),
     )

@@ -8,6 +8,7 @@ It ranks schedules, and is no rate to publish.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,18 +86,18 @@ class QuietScorer:
         return factor * score
 
 
-class FlooredScorer:
-    """A count can find nothing by luck. It then gets the least score so far, times a power of its relative noise.
+class GuessingScorer:
+    """A count finds nothing on a schedule of great distance, or by luck. A guess then stands in for it.
 
-    It stays at zero only until the first count finds anything.
+    Guesses are scaled to fit the least count so far. Until there is one, they are below any count.
     """
 
-    def __init__(self, inner: Scorer, lister: Lister, power: float) -> None:
-        self._inner, self._lister, self._power, self.steps = inner, lister, power, inner.steps
-        self._least, self._its_noise = 0.0, 1.0
+    def __init__(self, inner: Scorer, guess: Callable[[Tying, np.ndarray], float]) -> None:
+        self._inner, self._guess, self.steps = inner, guess, inner.steps
+        self._least, self._scale = math.inf, 1e-60
 
     def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
         score, self.steps = self._inner.score(tying, layers, width, cutoff), self._inner.steps
-        if 0 < score <= min(cutoff, self._least or math.inf):
-            self._least, self._its_noise = score, self._lister.noise(tying, layers)
-        return score or self._least * (self._lister.noise(tying, layers) / self._its_noise) ** self._power
+        if 0 < score <= min(cutoff, self._least):
+            self._least, self._scale = score, score / self._guess(tying, layers)
+        return score or self._scale * self._guess(tying, layers)

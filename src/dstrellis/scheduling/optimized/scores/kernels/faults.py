@@ -30,6 +30,7 @@ class Wiring(NamedTuple):
     copies: np.ndarray  # by wire: how many equivalent wires it stands for, or zero if another stands for it
     resting: np.ndarray  # by wire: its frame between cycles
     is_framed: bool  # Frames are free to choose, so only each stretch has a single-qubit layer before it.
+    staggered_from: int  # The wires from this one on have no idle noise before their first gate or after their last.
 
 
 class Faults(NamedTuple):
@@ -114,6 +115,21 @@ def _count_steps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np
     return step + 1 + changed
 
 
+@inlined
+def _overlaps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np.ndarray) -> bool:
+    """Whether cycles share a step, as they do if no ancilla is in both the first layer and the last."""
+    firsts, overlaps = scratch.times, wiring.staggered_from < len(scratch.times)
+    for wire in range(len(firsts)):
+        firsts[wire] = False
+    for index in order:
+        for wire in (wiring.gates[index].ancilla, wiring.gates[index].qubit):
+            firsts[wire] |= layers[index] == layers[order[0]]
+            overlaps &= not (
+                wire >= wiring.staggered_from and firsts[wire] and layers[index] == layers[order[len(order) - 1]]
+            )
+    return overlaps
+
+
 @kernel
 def list_faults(
     wiring_arrays: Wiring, scratch_arrays: Scratch, fault_arrays: Faults, layers: np.ndarray, order: np.ndarray
@@ -121,8 +137,10 @@ def list_faults(
     """`order` lists the gates by layer. The caller empties `faults`, and copies `at_end` into the effects."""
     wiring, scratch, faults = unchecked(wiring_arrays), unchecked(scratch_arrays), unchecked(fault_arrays)
     effects, steps = scratch.effects, _count_steps(wiring, scratch, layers, order)
+    end = steps - _overlaps(wiring, scratch, layers, order)
     for error in range(len(scratch.pending)):
-        scratch.pending[error], scratch.times[error >> 2] = wiring.between[error], steps
+        scratch.pending[error] = wiring.between[error]
+        scratch.times[error >> 2] = end if error >> 2 < wiring.staggered_from else -1
     for place in range(len(order) - 1, -1, -1):
         gate, step = wiring.gates[order[place]], scratch.steps[layers[order[place]]]
         ancilla, qubit = 4 * gate.ancilla, 4 * gate.qubit
@@ -134,7 +152,8 @@ def list_faults(
                 if chance > 0:
                     _add(faults, effects, ancilla + error, qubit + other, chance, wiring.copies[gate.ancilla])
         for wire in (gate.ancilla, gate.qubit):
-            _flush(wiring, scratch, faults, wire, scratch.times[wire] - step - 1 + wiring.in_gate)
+            is_waiting = wire < wiring.staggered_from or scratch.times[wire] >= 0
+            _flush(wiring, scratch, faults, wire, is_waiting * (scratch.times[wire] - step - 1) + wiring.in_gate)
             scratch.times[wire] = step
         for word in range(len(effects)):
             effects[ancilla + 1, word] ^= effects[qubit + gate.pauli, word]
@@ -143,4 +162,4 @@ def list_faults(
                 if error != gate.pauli:
                     effects[qubit + error, word] ^= effects[ancilla + 2, word]
     for wire in range(len(scratch.times)):
-        _flush(wiring, scratch, faults, wire, scratch.times[wire])
+        _flush(wiring, scratch, faults, wire, scratch.times[wire] * (wire < wiring.staggered_from))
