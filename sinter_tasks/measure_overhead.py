@@ -1,6 +1,7 @@
 """The circuits and estimates of code_overhead.sh. Each code gets a folder in each panel's, and resumes from there."""
 
 import argparse
+import itertools
 import json
 import pathlib
 import subprocess
@@ -44,26 +45,29 @@ def measure(facts, panel, args):
         (folder / "schedule").write_bytes(subprocess.check_output([sys.executable, TEXTBOOK, facts["code"]]))
         how = {"gates": gates.replace("cnot", "css"), "schedule": folder / "schedule"}
     common = {"code": facts["code"], "strategy": "GI1", "model": model, "p": args.p, "rounds": facts["cycles"]}
-    experiment = dstrellis.Experiment(**common, **how)
+    experiment = dstrellis.Experiment(**common, **how, timing=args.timing if model == "SD6" else "together")
     experiment.circuit().to_file(circuit := folder / f"{facts['name']}.stim")
     seconds = args.seconds * min(facts["cycles"] / 6, 1) ** 3  # Small codes fail often enough to sample.
     flags = ["--out", folder, "--max-seconds", str(seconds), "--processes", args.processes]
     subprocess.run([sys.executable, "-m", "dstrellis", "estimate", circuit, *flags], check=True, stdout=sys.stderr)
-    (folder / "facts.json").write_text(json.dumps(facts | {"p": args.p, "steps": experiment.duration}))
+    more = {"p": args.p, "timing": args.timing, "steps": experiment.duration}
+    (folder / "facts.json").write_text(json.dumps(facts | more))
 
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=pathlib.Path, required=True)
 parser.add_argument("--panels", nargs="+", choices=PANELS, default=PANELS)
 parser.add_argument("--processes", default="auto")
+parser.add_argument("--timing", choices=("staggered", "together"), default="staggered", help="under SD6")
 for name in ("optimized", "textbook"):
     parser.add_argument(f"--{name}", nargs="*", default=[], metavar="CODE")
 for name, default in {"p": 1e-3, "effort": 1.0, "seconds": 150.0}.items():
     parser.add_argument(f"--{name}", type=float, default=default)
 args = parser.parse_args()
 try:
-    if others := {json.loads(path.read_text())["p"] for path in args.out.glob("*/*/facts.json")} - {args.p}:
-        sys.exit(f"{args.out} has results at p = {others.pop():g}. Give each p its own folder, with OUT.")
+    for path, name in itertools.product(args.out.glob("*/*/facts.json"), ("p", "timing")):
+        if (other := json.loads(path.read_text())[name]) != getattr(args, name):
+            sys.exit(f"{args.out} has results at {name} = {other}. Give each {name} its own folder, with OUT.")
     for facts in [facts_of(code) for code in args.optimized + args.textbook]:  # A bad one stops it at once.
         for panel in args.panels:
             measure(facts, panel, args)

@@ -95,7 +95,8 @@ def draw(panels, path):
                 "elinewidth": 0.8,
             }
             axes.errorbar(each["x"], rate, [[rate - low], [high - rate]], fmt=marker, **style)
-        axes.set(xscale="log", yscale="log", title=f"{PANELS[panel]}, p = {results[0]['p']:g}")
+        timing = ", staggered" * (panel != "si1000" and results[0]["timing"] == "staggered")
+        axes.set(xscale="log", yscale="log", title=f"{PANELS[panel]}{timing}, p = {results[0]['p']:g}")
         axes.set_xlabel("Qubits a logical qubit, with ancillas")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(LogFormatter())

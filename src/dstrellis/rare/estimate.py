@@ -113,10 +113,11 @@ class Estimator:
         (found,), (light,), runs = evidence.runs["scan"], evidence.runs["survey"], begun["downward"] + begun["upward"]
         if light["limits"] and not begun["planted"]:
             return "planted", light
-        if can_sample and 3 <= own["failures"] < 2 * PLAIN_FAILURES:  # first, since slow runs could leave it no time
+        # Once failures are in sight it goes first, since slow runs could leave it no time.
+        if can_sample and (3 <= own["failures"] < 2 * PLAIN_FAILURES or (runs >= 3 and not is_precise)):
             return "plain", 1.0
-        if runs >= (len(_TURNS) if is_precise else 3) and (can_sample or is_precise):
-            return None if is_precise else ("plain", 1.0)
+        if is_precise and runs >= len(_TURNS):
+            return None
         if not found["top"]:
             return None
         is_up = light["limits"] and _TURNS[runs % len(_TURNS)] == "upward"

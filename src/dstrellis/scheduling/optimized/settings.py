@@ -13,7 +13,7 @@ class Settings:
     mixed: float = 0.2  # A fault that both X and Z checks see counts as so much of one that only either sees.
     odd: float = 0.15  # A set of odd size needs half a fault more than its square roots allow for.
     noise_power: float = 2
-    largest_set: int = 14
+    largest_set: int = 26  # The hooks of a code of greater distance go unseen.
     toll: float = 3.5  # by which the detectors of an average fault make a set less promising to the beam
     least_width: int = 30  # of the beam
     enough: float = 0.8  # A beam is wide enough if it finds this share of what one three times as wide does,
