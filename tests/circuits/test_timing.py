@@ -4,7 +4,7 @@ import collections
 
 import pytest
 import stim
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dstrellis import Experiment
@@ -59,6 +59,8 @@ def symptoms(circuit):
 
 
 @settings(max_examples=60)
+@example(["XXXX", "ZZZZ"], "GI1", "css", "X", 3)  # Its first and last cycles have a layer that the others lack.
+@example(["ZZI", "IZZ"], "GI1", "css", "X", 3)
 @given(
     st.sampled_from(["steane", "surface:3", "color:5", "five-qubit", "qcc:2", "bb:3:3:1+x+y:1+x2+y2"]),
     st.sampled_from(["GI1", "GR", "rows:0+1"]),

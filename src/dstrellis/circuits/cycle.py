@@ -9,7 +9,7 @@ import numpy as np
 from dstrellis.circuits.frames import unitary_layers
 from dstrellis.circuits.noise import Channel, Noise, compose, either
 from dstrellis.circuits.schedule import Schedule
-from dstrellis.circuits.timing import PAIR_GATES, staggered, together
+from dstrellis.circuits.timing import PAIR_GATES, Timing, staggered, together
 from dstrellis.codes import f4
 
 GATE_SETS = ("pauli", "cnot", "cz", "css")
@@ -76,15 +76,20 @@ def ancilla_cycle(
         on_ancillas = _noise("DEPOLARIZE1", (qubit for qubit in qubits if qubit >= n), noise.single)
         return _channel(idle, (qubit for qubit in qubits if qubit < n)) + on_ancillas
 
-    layers = unitary_layers(schedule, n, gate_set, (frame(prepare), frame(read)))
-    timing = (staggered if noise.timing == "staggered" else together)(layers, ancillas)
+    def timed(data_frames: tuple[str, str]) -> Timing:
+        layers = unitary_layers(schedule, n, gate_set, data_frames)
+        return (staggered if noise.timing == "staggered" else together)(layers, ancillas)
+
+    timing = timed((frame(prepare), frame(read)))
+    # Two cycles must agree on the step that they share, so the data's first and last frames have no say.
+    overlaps = (timed(("I", "I")) if prepare or read else timing).overlaps
     last = len(timing.layers) + 1
     lines = line("R" + native(prepare), data if prepare else ()) + line("R" + native("X"), timing.reset_in(0))
     if noise.model == "C":
         lines += single_qubit_noise([*data, *ancillas])
     else:
         lines += flips("X", timing.reset_in(0))
-        resting = () if timing.overlaps else data
+        resting = () if overlaps else data
         lines += flips(prepare, data) if prepare else _channel(idle, resting) + _channel(waiting, resting)
     for step, layer in enumerate(timing.layers, 1):
         lines.append("TICK")
@@ -104,7 +109,7 @@ def ancilla_cycle(
     else:
         lines += _channel(compose((idle, wait)), data) + _channel(compose((waiting, wait)), data)
 
-    duration = last + wait - timing.overlaps
+    duration = last + wait - overlaps
     extra = noise.pair * 0.8 - noise.single if noise.pair else 0  # from a two-qubit gate, over an idle step
     degree = sum(map(len, schedule.gates)) / n
     data_prior = compose((idle, duration), (waiting, 1 + wait), (noise.on_data(max(extra, 0)), degree))
@@ -113,4 +118,4 @@ def ancilla_cycle(
         x, y, _ = compose(((noise.single / 3,) * 3, end - start), ((max(extra, 0) / 3,) * 3, len(gates)))
         check_priors.append(either(noise.q, x + y))
     order = np.argsort([end for _, end in timing.lives.values()], kind="stable")
-    return Cycle(lines, duration, data_prior, check_priors, (order.argsort() - len(order)).tolist(), timing.overlaps)
+    return Cycle(lines, duration, data_prior, check_priors, (order.argsort() - len(order)).tolist(), overlaps)
