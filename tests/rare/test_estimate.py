@@ -17,6 +17,7 @@ from oracles import matrices_of
 
 from dstrellis import TrellisDecoder, estimate_failure_rate, trellis_decoder
 from dstrellis.rare import estimate, faults, jobs, light_sets, splitting
+from dstrellis.rare.blame import explained
 from dstrellis.rare.estimate import Estimator, case_of
 from dstrellis.rare.faults import Faults, Judge, odd
 from dstrellis.rare.planting import Planter
@@ -236,6 +237,15 @@ def test_scattered_runs_that_land_near_the_planted_share_confirm_nothing():
 def test_what_it_cannot_treat_is_named(text, options, message):
     with pytest.raises(ValueError, match=message):
         estimate_failure_rate(stim.DetectorErrorModel(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("other", "failure", "whose"),
+    [(0.01, 0, "code's"), (0.01, 1, "code's"), (1e-5, 0, "decoder's"), (1e-5, 1, "code's")],
+)
+def test_a_failure_is_the_codes_fault_unless_it_was_clearly_the_likeliest(other, failure, whose):
+    dem = stim.DetectorErrorModel(f"error(0.01) D0 \n error({other}) D0 L0")
+    assert f"the {whose} fault" in explained(dem, None, [failure])
 
 
 def test_the_command_draws_explains_and_resumes(cli, tmp_path):

@@ -18,12 +18,16 @@ def _whose(dem: stim.DetectorErrorModel, chosen: list[int]) -> str:
     events = problem.checks @ error.view(np.uint8) & 1
     if not events.any():
         return "It is the code's fault: no detector sees it."
-    rival = TrellisDecoder.from_detector_error_model(dem, effort=4).decode_to_errors(events).view(np.bool_)
+    decoder = TrellisDecoder.from_detector_error_model(dem, effort=4)
+    rival = decoder.decode_to_errors(events).view(np.bool_)
     priors = np.clip(problem.priors, 1e-300, 1 - 1e-16)
     excess = float((np.log1p(-priors) - np.log(priors)) @ (1.0 * rival - error))
-    if (problem.observables @ (rival ^ error).view(np.uint8) & 1).any() and excess < _SUMS:
+    is_other_class = (problem.observables @ (rival ^ error).view(np.uint8) & 1).any()
+    if is_other_class and excess < _SUMS:
         count = (rival ^ (problem.priors > 0.5)).sum()
         return f"It is the code's fault: a rival set of {count}, about as likely or more, gives the same events."
+    if not is_other_class and decoder.settled(events[None])[0] and decoder.complementary_gaps(events[None])[0] < _SUMS:
+        return "It is the code's fault: a rival that is about as likely gives the same events."
     return "It is the decoder's fault: a wide search finds no rival to it that is about as likely."
 
 
