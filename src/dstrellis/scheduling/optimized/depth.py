@@ -52,8 +52,8 @@ class Depths:
         return solved[-2:]
 
     def overlapping(self, tying: Tying, solver: Solver) -> Solver:
-        """One of the same depth whose staggered cycles share a step, or else this one."""
-        own = Solver(Rules(tying), solver.depth, overlap=True)
+        """One of the same shape whose staggered cycles share a step, or else this one."""
+        own = Solver(Rules(tying), solver.depth, solver.stretches, overlap=True)
         return own if own.solve([], self._settings.depth_conflicts) else solver
 
     def shallowest(self, tyings: Iterable[Tying], *, untie: bool) -> list[tuple[Tying, Solver]]:

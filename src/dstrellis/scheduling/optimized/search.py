@@ -53,12 +53,12 @@ class Search:
             for tying, solver in chosen[: self._settings.deeper]
             for depth in range(solver.depth + 1, deepest + 1)
         ]
-        if self._is_staggered:  # One check that spans all layers costs a step, so moves would seldom keep that saving.
-            chosen = [(tying, self.depths.overlapping(tying, solver)) for tying, solver in chosen]
         if self._is_framed:  # A move seldom saves a single-qubit layer by chance, so the solver must keep to few.
             first = chosen[: self._settings.deeper] + chosen[-self._settings.deeper :]
             shapes = dict.fromkeys((tying, solver.depth) for tying, solver in first)
             chosen += [(shape[0], solver) for shape in shapes for solver in self.depths.fewest_stretches(*shape)]
+        if self._is_staggered:  # One check that spans all layers costs a step, so moves would seldom keep that saving.
+            chosen = [(tying, self.depths.overlapping(tying, solver)) for tying, solver in chosen]
         return [self._walk(tying, solver) for tying, solver in chosen]
 
     def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:

@@ -67,7 +67,7 @@ class Solver:
     """
 
     def __init__(self, rules: Rules, depth: int, stretches: int = 0, *, overlap: bool = False) -> None:
-        self.size, self.depth, self.steps = rules.size, depth, rules.literals(depth)
+        self.size, self.depth, self.stretches, self.steps = rules.size, depth, stretches, rules.literals(depth)
         self._sat, self._count = Minisat22(), 2 * rules.size * depth
         self._add, self._propagations = self._sat.add_clause, 0
         self._orders: dict[tuple[int, int], int] = {}
