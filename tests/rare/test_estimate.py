@@ -133,6 +133,19 @@ def test_exact_rates_near_1e_15(name, clock):
     assert len(result.lightest_failure) == {"repetition-41": 21, "colour-5": 3, "weak-spot": 2}[name]
 
 
+def test_runs_that_find_no_failure_to_start_from_are_made_up_for(clock, monkeypatch):
+    real, runs = jobs.downward, []
+
+    def unlucky(*arguments):
+        runs.append(record := real(*arguments))
+        return record | {"levels": []} if len(runs) <= 2 else record
+
+    monkeypatch.setattr(jobs, "downward", unlucky)
+    dem = stim.DetectorErrorModel("error(1e-7) D0 L0 \n error(1e-7) D0 D1 \n error(1e-7) D1")
+    result = estimate_failure_rate(dem, max_seconds=0.001, seed=1)
+    assert result.low < 3e-14 < result.high < 1e-9 and len(runs) == 4
+
+
 def test_the_curve_follows_the_exact_one(clock):
     result = estimate_failure_rate(stim.DetectorErrorModel(rare.chain(15, 0.01)), max_seconds=3, seed=1)
     for scale, factor in ((0.05, 1.5), (0.2, 1.5), (1, 1.5), (3, 3), (20, 1.5)):

@@ -34,6 +34,7 @@ _SHARES = {
 _TURNS = ("downward", "downward", "upward", "downward", "upward")
 _PRECISE = 1.04  # An interval within this factor is worth no more time.
 _FEWEST_KEPT = 100
+_MOST_EMPTY = 6
 
 
 class NoFailure(ValueError):
@@ -85,11 +86,16 @@ class Estimator:
         is_watched = self._faults.seen_by(self._case.postselected)
         return float(np.exp(np.log1p(-self._faults.chances(1)[is_watched]).sum()))
 
-    def _next_piece(self, seconds_left: float) -> tuple[Any, ...] | None:
-        evidence = Evidence(self._records)
+    def _begun(self) -> collections.Counter[str]:
+        """The pieces of each kind. A run that found no failure to start from does not count, up to a limit."""
         begun = collections.Counter(
             [*(record["piece"] for record in self._records), *(name for name, _ in self._out.values())]
         )
+        empty = sum(record["piece"] == "downward" and not record["levels"] for record in self._records)
+        return begun - collections.Counter(downward=min(empty, _MOST_EMPTY))
+
+    def _next_piece(self, seconds_left: float) -> tuple[Any, ...] | None:
+        evidence, begun = Evidence(self._records), self._begun()
         own, kept = evidence.samples[1.0], self._kept(evidence)
         point = evidence.point(1.0, kept)
         can_sample = (
@@ -135,7 +141,7 @@ class Estimator:
             threads = max(pool.threads(), 1)
             waiting = sum(seconds for _, seconds in self._out.values()) / threads
             left = max_seconds - earlier - (time.monotonic() - start) - waiting * (len(self._out) >= threads) * 0.75
-            is_started = len(self._records) + len(self._out) >= (5 if self._is_unseen else 7)
+            is_started = self._begun().total() >= (5 if self._is_unseen else 7)
             if not (chosen := self._next_piece(left * threads)) or (
                 left < 0.6 * _SHARES[chosen[0]] * max_seconds and is_started
             ):
