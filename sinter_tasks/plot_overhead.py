@@ -21,8 +21,8 @@ STYLES = {
     "bicycle": ("^", "#009E73"),
     "other": ("s", "#D55E00"),
 }
-KINDS = {"sampled": "full", "estimated": "left", "estimated, not converged": "none"}  # with the marker's fill
-MARKS = dict(zip(KINDS, ("", " e", " e?"), strict=True))
+UNSURE = "estimated, not converged"  # Its middle can be off by decades, so only its interval is shown.
+KINDS = {"sampled": "full", "estimated": "none"}  # with the marker's fill
 
 
 def result_in(folder):
@@ -38,6 +38,8 @@ def result_in(folder):
         family, label = "bicycle", f"bb{facts['n']}"
     kind = row["method"] + ", not converged" * (row["converged"] == "no" and row["method"] == "estimated")
     rates = -np.expm1(np.log1p(-shot) / facts["k"] / facts["cycles"])
+    if kind == UNSURE:
+        rates[1] = np.sqrt(rates[0] * rates[2]) or rates[2]  # where its label goes
     facts["measured"] = (folder / "facts.json").stat().st_mtime
     return facts | {"family": family, "label": label, "kind": kind, "rates": rates, "x": facts["qubits"] / facts["k"]}
 
@@ -88,13 +90,11 @@ def draw(panels, path):
     for axes, (panel, results) in zip(row, panels.items(), strict=True):
         for each in results:
             (low, rate, high), (marker, colour) = each["rates"], STYLES[each["family"]]
-            style = {
-                "color": colour,
-                "fillstyle": KINDS[each["kind"]],
-                "markerfacecoloralt": "white",
-                "elinewidth": 0.8,
-            }
-            axes.errorbar(each["x"], rate, [[rate - low], [high - rate]], fmt=marker, **style)
+            style = {"fmt": marker, "fillstyle": KINDS[each["kind"]]} if each["kind"] in KINDS else {"fmt": "none"}
+            bar = [[rate - low], [high - rate]]
+            axes.errorbar(
+                each["x"], rate, bar, color=colour, elinewidth=1, capsize=3 * (each["kind"] == UNSURE), **style
+            )
         timing = ", staggered" * (panel != "si1000" and results[0]["timing"] == "staggered")
         axes.set(xscale="log", yscale="log", title=f"{PANELS[panel]}{timing}, p = {results[0]['p']:g}")
         axes.set_xlabel("Qubits a logical qubit, with ancillas")
@@ -106,6 +106,7 @@ def draw(panels, path):
     families = {each["family"] for results in panels.values() for each in results}
     keys = [Line2D([], [], ls="", marker=m, color=c, label=name) for name, (m, c) in STYLES.items() if name in families]
     keys += [Line2D([], [], ls="", marker="o", color="0.5", fillstyle=fill, label=name) for name, fill in KINDS.items()]
+    keys.append(Line2D([], [], ls="", marker="|", markersize=12, color="0.5", label=UNSURE))
     figure.legend(handles=keys, loc="outside lower center", ncols=3 * len(panels), frameon=False)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
@@ -122,7 +123,8 @@ def table(panels):
             low, rate, high = (re.sub(r"e-0", "e-", f"{value:.1e}") for value in each["rates"])
             name = f"surface, {each['label']}" if each["family"] == "surface" else each["label"]
             key = each["x"], name, each["cycles"], each["longest_gate"], each["partners"], each["name"]
-            rows[key][panel] = f"{rate} ({low} to {high}){MARKS[each['kind']]}"
+            sure = f"{rate} ({low} to {high})" + " e" * (each["kind"] == "estimated")
+            rows[key][panel] = f"{low} to {high} e?" if each["kind"] == UNSURE else sure
     lines = [heads, ["---", *["---:"] * (len(heads) - 1)]]
     lines += [
         [name, f"{x:.3g}", *more, *(rows[x, name, *more, own].get(p, "") for p in panels)]
