@@ -85,7 +85,7 @@ class Search:
         return patterns, settings.pattern_width
 
     def _affordable(self, walks: list[Walk]) -> list[Walk]:
-        """Among a few rough scores luck would pick the winner, so where scores are dear only the quietest walks run."""
+        """At a large distance, scores are rough. Among a few, luck would win, so only the quietest walks then run."""
         before = self._scorer.steps
         self._scorer.score(walks[0].tying, walks[0].layers, self._width + 1)  # At a new width, nothing is remembered.
         most = math.ceil(self._settings.steps / (self._scorer.steps - before + 1) / self._settings.scores_a_walk)
@@ -143,7 +143,8 @@ class Search:
         probe = walks[0].fresh_start(0, settings.exploring * settings.steps / len(walks))
         scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
         self._scorer = GuessingScorer(scorer, self._guess)
-        walks = self._affordable(walks)
+        if self._hooks.code_distance >= settings.large_distance:
+            walks = self._affordable(walks)
         rounds = 1 + math.ceil(math.log(len(walks), 3) - 1e-9)
         for _ in range(rounds):
             walks = self._run(walks, (1 - settings.last_share) * settings.steps / rounds, explore=True)

@@ -49,7 +49,7 @@ class Settings:
     # The walks
     tyings: int = 12
     looser: int = 3  # At first, only tyings with up to this many times the fewest variables get one.
-    scores_a_walk: int = 30  # No more walks start than can each have so many.
+    scores_a_walk: int = 30  # At a large distance, no more walks start than can each have so many.
     deeper: int = 2  # So many also get one with a layer more, which has more freedom and more idle noise.
     last_share: float = 0.2  # of the steps, to loosen the winner's ties
     exploring: float = 0.2  # of a walk's steps, on fresh starts
