@@ -45,7 +45,8 @@ def _spans(layers: list[Layer], *, only_pairs: bool) -> dict[int, tuple[int, int
 
 def staggered(layers: list[Layer], ancillas: range) -> Timing:
     """Each is reset just before its first gate and measured just after its last. Its outer frame changes move in."""
-    pairs, moved = _spans(layers, only_pairs=True), [collections.defaultdict[str, list[int]](list) for _ in layers]
+    pairs = _spans(layers, only_pairs=True)
+    moved: list[Layer] = [collections.defaultdict(list) for _ in layers]
     for index, layer in enumerate(layers):
         for name, targets in layer.items():
             for qubit in targets:
