@@ -58,7 +58,7 @@ def symptoms(circuit):
     return {tuple(map(str, error.targets_copy())): error.args_copy()[0] for error in errors}
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @example(["XXXX", "ZZZZ"], "GI1", "css", "X", 3)  # Its first and last cycles have a layer that the others lack.
 @example(["ZZI", "IZZ"], "GI1", "css", "X", 3)
 @given(

@@ -163,5 +163,6 @@ def test_a_count_that_finds_nothing_gets_a_guess_on_the_scale_of_the_counts():
     assert [scorer.score(None, guess, 1) for guess in (2, 8)] == pytest.approx([5e-10, 2e-9], abs=0)
 
 
+@pytest.mark.slow
 def test_a_staggered_bicycle_code_gets_the_least_steps_that_checks_of_weight_6_allow():
     assert optimized("bb:6:6:x3+y+y2:y3+x+x2", timing="staggered", effort=0.03).duration == 8
