@@ -10,7 +10,7 @@ import scipy.sparse
 import stim
 
 from dstrellis import TrellisDecoder
-from dstrellis.problem import problem_from_dem
+from dstrellis.core.problem import problem_from_dem
 
 SHOTS = int(sys.argv[1]) if sys.argv[1:] else 5000
 

@@ -11,7 +11,7 @@ import numpy as np
 from peers import model
 
 from dstrellis import TrellisDecoder
-from dstrellis.trellis.bits import to_words
+from dstrellis.decoding.trellis.bits import to_words
 
 dem, shots, sample = model(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 decoder, hasty = (TrellisDecoder.from_detector_error_model(dem, method="search", effort=e) for e in (1, 0.25))

@@ -16,12 +16,12 @@ import numpy as np
 import sinter
 
 from dstrellis import sinter_decoders
-from dstrellis.benchmark.report import quickest_as_accurate
-from dstrellis.benchmark.runs import compare
 from dstrellis.circuits.files import read_circuit, read_error_model, sinter_error_model
-from dstrellis.plugin.peers import FAMILIES
+from dstrellis.core.files import write_text
+from dstrellis.decoding.plugin.peers import FAMILIES
 from dstrellis.sampling.plotting import finish_axes, new_figure, save, style
-from dstrellis.text import write_text
+from dstrellis.studies.benchmark.report import quickest_as_accurate
+from dstrellis.studies.benchmark.runs import compare
 
 CASES = """
 repetition:flips:51:0.35 repetition:phenomenological:35:0.12 repetition:circuit:19:0.03:300 repetition:circuit:31:0.036

@@ -15,9 +15,9 @@ import stim
 from peers import model
 
 import dstrellis
-from dstrellis.plugin.adapters import compile_decoder
-from dstrellis.problem import problem_from_dem
-from dstrellis.rare.estimate import Estimator, case_of
+from dstrellis.analysis.rare.estimate import Estimator, case_of
+from dstrellis.core.problem import problem_from_dem
+from dstrellis.decoding.plugin.adapters import compile_decoder
 from dstrellis.sampling.work import Pool
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 import dstrellis
-from dstrellis.distance.kernels.sets import FOUND, Stack, find_set
-from dstrellis.distance.model import Model
+from dstrellis.core.distance.kernels.sets import FOUND, Stack, find_set
+from dstrellis.core.distance.model import Model
 
 
 def flips(rows):

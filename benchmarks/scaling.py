@@ -14,9 +14,9 @@ import numpy as np
 
 import dstrellis
 from dstrellis import Experiment, TrellisDecoder
-from dstrellis.benchmark.runs import compare, one_core
-from dstrellis.trellis.bits import pack
-from dstrellis.trellis.exact.ordering import forget_orders
+from dstrellis.decoding.trellis.bits import pack
+from dstrellis.decoding.trellis.exact.ordering import forget_orders
+from dstrellis.studies.benchmark.runs import compare, one_core
 
 
 def quickest(call, repeats=5):

@@ -3,9 +3,9 @@
 import sys
 
 import dstrellis
-from dstrellis.benchmark.runs import compare
-from dstrellis.protocols.cycle_decoders import CycleOptions
-from dstrellis.protocols.sequential import SequentialDecoder
+from dstrellis.decoding.protocols.cycle_decoders import CycleOptions
+from dstrellis.decoding.protocols.sequential import SequentialDecoder
+from dstrellis.studies.benchmark.runs import compare
 
 decoders = {f"ds-{variant}": dstrellis.ds_decoder(variant) for variant in ("viterbi", "two-step", "two-step-bcjr")}
 decoders |= {

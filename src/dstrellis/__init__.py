@@ -4,7 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dstrellis.calibration.calibrate import calibrate
+    from dstrellis.analysis.calibration.calibrate import calibrate
+    from dstrellis.analysis.rare.estimate import estimate_failure_rate
+    from dstrellis.analysis.rare.expansion import expand_failure_rate
     from dstrellis.circuits.distance import distance_bounds
     from dstrellis.codes.catalog import stabilizer_code
     from dstrellis.codes.convolutional.catalog import convolutional_code
@@ -12,12 +14,10 @@ if TYPE_CHECKING:
     from dstrellis.codes.data_syndrome import DataSyndromeCode
     from dstrellis.codes.redundancy import data_syndrome_code
     from dstrellis.codes.stabilizer import StabilizerCode
-    from dstrellis.experiment import Experiment
-    from dstrellis.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
-    from dstrellis.rare.estimate import estimate_failure_rate
-    from dstrellis.rare.expansion import expand_failure_rate
-    from dstrellis.trellis.decoder import TrellisDecoder
-    from dstrellis.trellis.long.stream import TrellisStream
+    from dstrellis.decoding.plugin.registry import ds_decoder, lifetime_sampler, sinter_decoders, trellis_decoder
+    from dstrellis.decoding.trellis.decoder import TrellisDecoder
+    from dstrellis.decoding.trellis.long.stream import TrellisStream
+    from dstrellis.experiment.experiment import Experiment
 
 __all__ = [
     "ConvolutionalCode",
@@ -41,20 +41,20 @@ __all__ = [
 
 # Names load on first use, because every sinter worker pays for this import.
 _HOMES = {
-    "experiment": ["Experiment"],
+    "experiment.experiment": ["Experiment"],
     "circuits.distance": ["distance_bounds"],
-    "calibration.calibrate": ["calibrate"],
+    "analysis.calibration.calibrate": ["calibrate"],
     "codes.catalog": ["stabilizer_code"],
     "codes.convolutional.catalog": ["convolutional_code"],
     "codes.convolutional.code": ["ConvolutionalCode"],
     "codes.data_syndrome": ["DataSyndromeCode"],
     "codes.redundancy": ["data_syndrome_code"],
     "codes.stabilizer": ["StabilizerCode"],
-    "rare.estimate": ["estimate_failure_rate"],
-    "rare.expansion": ["expand_failure_rate"],
-    "plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
-    "trellis.decoder": ["TrellisDecoder"],
-    "trellis.long.stream": ["TrellisStream"],
+    "analysis.rare.estimate": ["estimate_failure_rate"],
+    "analysis.rare.expansion": ["expand_failure_rate"],
+    "decoding.plugin.registry": ["ds_decoder", "lifetime_sampler", "sinter_decoders", "trellis_decoder"],
+    "decoding.trellis.decoder": ["TrellisDecoder"],
+    "decoding.trellis.long.stream": ["TrellisStream"],
 }
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from dstrellis import Experiment, data_syndrome_code, stabilizer_code
 from dstrellis.cli.main import main
+from dstrellis.core.storage import Results, key_of
 from dstrellis.scheduling.optimized import store
-from dstrellis.storage import Results, key_of
 
 INPUTS = {"four.txt": "XXXX\nZZZZ\n", "a.txt": "1 1\n", "four.schedule": "0:0 1:2\n0:1 1:3\n0:2 1:0\n0:3 1:1\n"}
 

@@ -11,7 +11,7 @@ from oracles import bits_of
 
 from dstrellis import Experiment, StabilizerCode, data_syndrome_code, stabilizer_code
 from dstrellis.codes import f4
-from dstrellis.distance.exact import fewest_faults
+from dstrellis.core.distance.exact import fewest_faults
 
 FIVE = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
 FIVE_TEXT = "\n".join(FIVE) + "\n"

@@ -11,9 +11,9 @@ from oracles import has_light_logical
 
 import dstrellis
 from dstrellis import convolutional_code
-from dstrellis.code_search.cliffords import Cliffords
 from dstrellis.codes import f4
 from dstrellis.codes.convolutional.catalog import SHIPPED
+from dstrellis.studies.code_search.cliffords import Cliffords
 
 PAPER = "XXX|XZY\nZZZ|ZYX"
 CYLINDER = ["X: 1+D, 0, 1, 1", "X: 0, 1+D, 1, 1", "Z: D, D, 1+D, 0", "Z: D, D, 0, 1+D"]  # a toric code, two wide

@@ -11,7 +11,7 @@ import pytest
 import sinter
 import stim
 
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
 from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.dispatching import Dispatcher
 from dstrellis.sampling.ledger import Ledger

@@ -7,8 +7,8 @@ import stim
 
 from dstrellis.circuits.files import error_model
 from dstrellis.circuits.noise import require_between
-from dstrellis.distance.exact import MAX_STEPS, Distance, fewest_faults
-from dstrellis.problem import problem_from_dem
+from dstrellis.core.distance.exact import MAX_STEPS, Distance, fewest_faults
+from dstrellis.core.problem import problem_from_dem
 
 
 def _errors(dem: stim.DetectorErrorModel) -> list[stim.DemInstruction]:
@@ -92,7 +92,7 @@ def distance_bounds(model: stim.Circuit | stim.DetectorErrorModel, *, effort: fl
     >>> bounds.lower, bounds.upper, len(bounds.faults)
     (3, 3, 3)
     """
-    from dstrellis.distance.bounds import bounds  # It needs numba, which is slow to load.
+    from dstrellis.core.distance.bounds import bounds  # It needs numba, which is slow to load.
 
     require_between("The effort", effort, 0.001, 1000)
     dem = error_model(model, gauge=True) if isinstance(model, stim.Circuit) else model

@@ -9,7 +9,7 @@ import numpy as np
 from dstrellis.circuits.schedule import FLAG, FLAG_PAULI, Gate, Schedule, wrong_crossings
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.formats.lines import bare, split_lines
-from dstrellis.text import read_text
+from dstrellis.core.files import read_text
 
 _COUNTING = "Checks and qubits count from 0, and the checks of --strategy follow the code's own."
 _SIGNS = ":><"  # by `Gate.seen_as`

@@ -5,13 +5,13 @@ import pathlib
 
 import sinter
 
-from dstrellis.benchmark import report as reports
-from dstrellis.benchmark import runs
 from dstrellis.circuits.files import read_circuit_or_model
 from dstrellis.cli.options import add_custom_decoders_flag, count, decoders_from, positive
-from dstrellis.plugin.peers import PEERS
-from dstrellis.plugin.registry import require_known, trellis_decoder
-from dstrellis.text import write_text
+from dstrellis.core.files import write_text
+from dstrellis.decoding.plugin.peers import PEERS
+from dstrellis.decoding.plugin.registry import require_known, trellis_decoder
+from dstrellis.studies.benchmark import report as reports
+from dstrellis.studies.benchmark import runs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

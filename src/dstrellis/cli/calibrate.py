@@ -4,10 +4,10 @@ import argparse
 import contextlib
 import pathlib
 
-from dstrellis.calibration.calibrate import calibrate
-from dstrellis.calibration.writing import errors_table
+from dstrellis.analysis.calibration.calibrate import calibrate
+from dstrellis.analysis.calibration.writing import errors_table
 from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events
-from dstrellis.text import replacing, require_writable, write_text
+from dstrellis.core.files import replacing, require_writable, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

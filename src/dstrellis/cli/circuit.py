@@ -5,8 +5,8 @@ import sys
 
 from dstrellis.cli.options import add_experiment_flags, experiment_from
 from dstrellis.cli.schedule_report import report_schedule
+from dstrellis.core.files import require_writable, write_text
 from dstrellis.scheduling.extractions import OPTIMIZED
-from dstrellis.text import require_writable, write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ import pathlib
 
 from dstrellis.cli.options import add_experiment_flags, checked_experiment, given_settings
 from dstrellis.cli.schedule_report import report_schedule
-from dstrellis.experiment import Experiment, tidy
-from dstrellis.progress import Progress
+from dstrellis.core.files import write_text
+from dstrellis.core.progress import Progress
+from dstrellis.experiment.experiment import Experiment, tidy
 from dstrellis.scheduling.extractions import OPTIMIZED
-from dstrellis.text import write_text
 
 MAX_CIRCUITS = 100_000
 

@@ -8,7 +8,7 @@ import sinter
 
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_custom_decoders_flag, add_worker_flags, count, decoders_from, workers_from
-from dstrellis.plugin.registry import require_known
+from dstrellis.decoding.plugin.registry import require_known
 from dstrellis.sampling.collecting import collect, make_tasks
 
 

@@ -7,10 +7,10 @@ import warnings
 
 from dstrellis.circuits.schedule import ScheduleWarning
 from dstrellis.cli.options import add_experiment_flags, add_worker_flags, count, experiment_from, positive, workers_from
-from dstrellis.design.candidates import Cost
-from dstrellis.design.report import summary, write_report
-from dstrellis.design.selection import DesignOptions, design
-from dstrellis.text import require_writable
+from dstrellis.core.files import require_writable
+from dstrellis.studies.design.candidates import Cost
+from dstrellis.studies.design.report import summary, write_report
+from dstrellis.studies.design.selection import DesignOptions, design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import stim
 
+from dstrellis.analysis.rare import report
+from dstrellis.analysis.rare.blame import explained
+from dstrellis.analysis.rare.estimate import DEFAULT_SECONDS, Estimator, case_of
 from dstrellis.circuits.files import read_circuit_or_model
 from dstrellis.cli import options
-from dstrellis.plugin.registry import any_decoder_named
-from dstrellis.rare import report
-from dstrellis.rare.blame import explained
-from dstrellis.rare.estimate import DEFAULT_SECONDS, Estimator, case_of
+from dstrellis.core.files import require_writable, write_text
+from dstrellis.core.storage import Results, key_of, source_key
+from dstrellis.decoding.plugin.registry import any_decoder_named
 from dstrellis.sampling.ledger import read_stats
-from dstrellis.storage import Results, key_of, source_key
-from dstrellis.text import require_writable, write_text
 
 
 class _Source(NamedTuple):

@@ -3,9 +3,9 @@
 import argparse
 import pathlib
 
+from dstrellis.analysis.rare.expansion import expand_failure_rate
 from dstrellis.circuits.files import read_circuit
 from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings
-from dstrellis.rare.expansion import expand_failure_rate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

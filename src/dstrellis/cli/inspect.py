@@ -3,12 +3,7 @@
 import argparse
 import pathlib
 
-from dstrellis.circuits.description import described_code, is_described, read_description
-from dstrellis.circuits.files import error_model, read_circuit, read_error_model
-from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
-from dstrellis.codes.convolutional.catalog import convolutional_code
-from dstrellis.codes.convolutional.code import code_of
-from dstrellis.inspection.facts import (
+from dstrellis.analysis.inspection.facts import (
     Facts,
     ModelInspection,
     circuit_facts,
@@ -16,9 +11,14 @@ from dstrellis.inspection.facts import (
     convolutional_facts,
     ds_trellis_facts,
 )
-from dstrellis.problem import refuse_oversized
+from dstrellis.circuits.description import described_code, is_described, read_description
+from dstrellis.circuits.files import error_model, read_circuit, read_error_model
+from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
+from dstrellis.codes.convolutional.catalog import convolutional_code
+from dstrellis.codes.convolutional.code import code_of
+from dstrellis.core.problem import refuse_oversized
+from dstrellis.decoding.trellis.decoder import require_settings
 from dstrellis.scheduling.extractions import OPTIMIZED
-from dstrellis.trellis.decoder import require_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,8 +12,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dstrellis.progress import NOTES
-from dstrellis.text import sparing
+from dstrellis.core.files import sparing
+from dstrellis.core.progress import NOTES
 
 # Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
 _COMMANDS = {

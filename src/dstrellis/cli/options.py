@@ -11,8 +11,8 @@ from dstrellis.circuits.cycle import GATE_SETS
 from dstrellis.circuits.noise import MODELS
 from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.redundancy import STRATEGY_FORMS
-from dstrellis.experiment import Experiment
-from dstrellis.progress import note
+from dstrellis.core.progress import note
+from dstrellis.experiment.experiment import Experiment
 from dstrellis.scheduling.extractions import EXTRACTIONS
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def add_custom_decoders_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def decoders_from(args: argparse.Namespace) -> dict[str, Any]:
-    from dstrellis.plugin.registry import sinter_decoders
+    from dstrellis.decoding.plugin.registry import sinter_decoders
 
     decoders = sinter_decoders()
     for entry in args.custom_decoders_module_function:

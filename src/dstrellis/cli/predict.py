@@ -10,14 +10,14 @@ import stim
 
 from dstrellis.cli.options import count
 from dstrellis.cli.shot_options import add_shot_flags, model_from, open_events, scratch_folder
-from dstrellis.plugin.compiled import CompiledTrellis
-from dstrellis.plugin.registry import decoder_named, trellis_decoder
-from dstrellis.plugin.shot_files import FORMATS, FlipReader, ShotReader, ShotWriter
-from dstrellis.progress import Progress
+from dstrellis.core.files import open_input, replacing
+from dstrellis.core.progress import Progress
+from dstrellis.decoding.plugin.compiled import CompiledTrellis
+from dstrellis.decoding.plugin.registry import decoder_named, trellis_decoder
+from dstrellis.decoding.plugin.shot_files import FORMATS, FlipReader, ShotReader, ShotWriter
+from dstrellis.decoding.trellis.bits import ImpossibleShot
+from dstrellis.decoding.trellis.threads import require_threads
 from dstrellis.sampling.rates import Rate
-from dstrellis.text import open_input, replacing
-from dstrellis.trellis.bits import ImpossibleShot
-from dstrellis.trellis.threads import require_threads
 
 _BATCH = 2048  # for each thread
 

@@ -4,7 +4,7 @@ import argparse
 import pathlib
 
 from dstrellis.cli.options import add_worker_flags, workers_from
-from dstrellis.text import write_text
+from dstrellis.core.files import write_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     workers = workers_from(args)
-    from dstrellis.reproduce import claims, figures
+    from dstrellis.studies.reproduce import claims, figures
 
     results = figures.sample(args.out, workers, quick=args.quick)
     paths, report = figures.draw(results, args.out), claims.report(results)

@@ -2,7 +2,7 @@
 
 import sys
 
-from dstrellis.experiment import Experiment
+from dstrellis.experiment.experiment import Experiment
 
 _MOST_CYCLES = 3
 _EFFORT = 0.25  # `inspect` tries harder.

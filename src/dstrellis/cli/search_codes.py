@@ -7,10 +7,10 @@ import pathlib
 
 from dstrellis.circuits.noise import require_between
 from dstrellis.cli.options import add_worker_flags, count, workers_from
-from dstrellis.code_search.front import Limits
-from dstrellis.code_search.jobs import FAMILIES, MAX_DISTANCE, MAX_FRAME, Plan
-from dstrellis.code_search.report import summary, write_report
-from dstrellis.code_search.search import search_codes
+from dstrellis.studies.code_search.front import Limits
+from dstrellis.studies.code_search.jobs import FAMILIES, MAX_DISTANCE, MAX_FRAME, Plan
+from dstrellis.studies.code_search.report import summary, write_report
+from dstrellis.studies.code_search.search import search_codes
 
 
 def _rate(text: str) -> fractions.Fraction:

@@ -9,8 +9,8 @@ import tempfile
 import stim
 
 from dstrellis.circuits.files import error_model, read_circuit, read_error_model, sinter_error_model
-from dstrellis.plugin.shot_files import FORMATS, ShotReader
-from dstrellis.text import mark_input, open_input
+from dstrellis.core.files import mark_input, open_input
+from dstrellis.decoding.plugin.shot_files import FORMATS, ShotReader
 
 
 def add_shot_flags(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from dstrellis.codes import f4
 from dstrellis.codes.logicals import Span
 from dstrellis.codes.stabilizer import StabilizerCode
-from dstrellis.distance.exact import Distance, fewest_faults
+from dstrellis.core.distance.exact import Distance, fewest_faults
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

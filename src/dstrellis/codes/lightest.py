@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from dstrellis.codes import f4
 from dstrellis.codes.stabilizer import StabilizerCode
-from dstrellis.distance.exact import set_bits
+from dstrellis.core.distance.exact import set_bits
 
 MAX_DISTANCE = 7
 _MOST_PRODUCTS = 1_000_000  # tried, to find the light stabilizers

@@ -15,7 +15,7 @@ from dstrellis.codes import f4
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, logical_operators
 from dstrellis.codes.paulis import dense_row, is_sparse, refuse_phases
-from dstrellis.distance.exact import Distance, fewest_faults, set_bits
+from dstrellis.core.distance.exact import Distance, fewest_faults, set_bits
 
 Place = tuple[float, float]
 

@@ -8,8 +8,8 @@ import sinter
 import stim
 
 from dstrellis.circuits.files import sinter_error_model
-from dstrellis.plugin.registry import sinter_decoders
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
+from dstrellis.decoding.plugin.registry import sinter_decoders
 from dstrellis.sampling.dispatching import take_shots
 from dstrellis.sampling.ledger import Ledger
 from dstrellis.sampling.work import Workers

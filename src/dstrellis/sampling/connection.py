@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from dstrellis.storage import source_key
+from dstrellis.core.storage import source_key
 
 CONNECT_SECONDS = 4
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import sinter
 
-from dstrellis.progress import Progress
-from dstrellis.text import append_text, read_text
+from dstrellis.core.files import append_text, read_text
+from dstrellis.core.progress import Progress
 
 _UNREADABLE = ValueError, TypeError, KeyError, AttributeError, AssertionError, csv.Error
 

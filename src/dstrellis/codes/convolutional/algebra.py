@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 
-from dstrellis.distance.exact import set_bits
+from dstrellis.core.distance.exact import set_bits
 
 
 def lowest_bit(row: int) -> int:

@@ -12,7 +12,7 @@ from dstrellis.codes.convolutional.digits import generator_name
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.logicals import Span, commuting_operators
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
-from dstrellis.distance.exact import fewest_faults
+from dstrellis.core.distance.exact import fewest_faults
 
 _END_WORK = 32 * 60**2  # choices of end rows, times the square of the qubits that a generator spans
 

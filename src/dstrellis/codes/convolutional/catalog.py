@@ -9,7 +9,7 @@ from dstrellis.codes.convolutional.blocks import linear_generators
 from dstrellis.codes.convolutional.code import ConvolutionalCode, code_of
 from dstrellis.codes.convolutional.digits import generator_name, parse_generator
 from dstrellis.codes.convolutional.text import parse_generators
-from dstrellis.text import read_text
+from dstrellis.core.files import read_text
 
 SHIPPED = {path.stem: path for path in sorted(pathlib.Path(__file__).with_name("shipped").glob("*.txt"))}
 

@@ -11,8 +11,8 @@ from dstrellis.codes.convolutional.kernels.operators import LOGICALS, STABILIZER
 from dstrellis.codes.css import is_pure
 from dstrellis.codes.limits import MAX_QUBITS
 from dstrellis.codes.logicals import dependencies
-from dstrellis.distance.exact import set_bits
-from dstrellis.progress import Progress
+from dstrellis.core.distance.exact import set_bits
+from dstrellis.core.progress import Progress
 
 _HEAVIEST = 64
 _TRIALS = 40

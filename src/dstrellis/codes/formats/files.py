@@ -18,8 +18,8 @@ from dstrellis.codes.formats.names import Name
 from dstrellis.codes.formats.pauli_text import pauli_code
 from dstrellis.codes.formats.readings import LAYOUTS, css_rows, matrix_code, plausible
 from dstrellis.codes.stabilizer import StabilizerCode, code_from_rows
-from dstrellis.progress import note
-from dstrellis.text import open_input, read_text
+from dstrellis.core.files import open_input, read_text
+from dstrellis.core.progress import note
 
 
 @contextlib.contextmanager

@@ -19,8 +19,8 @@ from dstrellis.circuits.noise import Noise
 from dstrellis.circuits.schedule import Schedule, ScheduleWarning, SearchFellShort, bare_schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
-from dstrellis.distance.exact import Distance
-from dstrellis.progress import Progress
+from dstrellis.core.distance.exact import Distance
+from dstrellis.core.progress import Progress
 from dstrellis.scheduling.guarded.kernels.annealing import anneal
 from dstrellis.scheduling.guarded.space import ScheduleSpace, count_violations, scratch_for
 

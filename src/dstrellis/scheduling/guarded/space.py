@@ -11,7 +11,7 @@ import numpy as np
 from dstrellis.circuits.schedule import FLAG, FLAG_PAULI, LIGHTEST_FLAGGED, Gate, Schedule, occurrences
 from dstrellis.codes import f4
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.distance.exact import fewest_faults
+from dstrellis.core.distance.exact import fewest_faults
 from dstrellis.scheduling.guarded.kernels.faults import Circuit, Scratch
 from dstrellis.scheduling.guarded.kernels.rules import Rules
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.solver import Rules, Solver

@@ -11,7 +11,7 @@ import numpy as np
 from dstrellis.circuits.noise import Noise
 from dstrellis.circuits.schedule import Bounded, ScheduleWarning, wrong_crossings
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
 from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.hooks import Hooks

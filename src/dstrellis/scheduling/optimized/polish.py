@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
 from dstrellis.scheduling.optimized.gates import Tying
 from dstrellis.scheduling.optimized.mender import Mender
 from dstrellis.scheduling.optimized.scores.faults import Lister

@@ -9,16 +9,16 @@ from dstrellis.circuits.cycle import ancilla_cycle
 from dstrellis.circuits.files import error_model
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
-from dstrellis.problem import problem_from_dem
-from dstrellis.progress import Progress
+from dstrellis.core.problem import problem_from_dem
+from dstrellis.core.progress import Progress
+from dstrellis.decoding.trellis.bits import to_words
+from dstrellis.decoding.trellis.long.engine import Search
+from dstrellis.decoding.trellis.merging import Merging
 from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates
 from dstrellis.scheduling.optimized.search import Candidate
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.wiring import noise_at
-from dstrellis.trellis.bits import to_words
-from dstrellis.trellis.long.engine import Search
-from dstrellis.trellis.merging import Merging
 
 _STEPS_A_BRANCHING, _DETECTORS_A_STEP, _STEPS_A_MECHANISM = 16, 2, 500
 _PILOT_SHARE = 0.05

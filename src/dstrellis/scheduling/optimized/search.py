@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.progress import Progress
+from dstrellis.core.progress import Progress
 from dstrellis.scheduling.optimized.depth import Depths
 from dstrellis.scheduling.optimized.gates import Gates, Tying
 from dstrellis.scheduling.optimized.hooks import Hooks

@@ -8,8 +8,8 @@ import re
 from dstrellis.circuits.schedule import Bounded
 from dstrellis.circuits.schedule_file import parse_schedule, schedule_text
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.storage import key_of, source_key
-from dstrellis.text import write_text
+from dstrellis.core.files import write_text
+from dstrellis.core.storage import key_of, source_key
 
 _HEADER = "# No schedule has fewer than {} layers.\n"
 _REMEMBERED = 256

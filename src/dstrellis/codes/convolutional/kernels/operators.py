@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.short_loops import helper, inlined, kernel
+from dstrellis.core.jit.short_loops import helper, inlined, kernel
 
 STABILIZERS, LOGICALS = 0, 1
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dstrellis.jit.compiling import inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.core.jit.compiling import inlined, kernel
+from dstrellis.core.jit.views import unchecked
 from dstrellis.scheduling.guarded.kernels.faults import Circuit, Scratch, count_confusions
 from dstrellis.scheduling.guarded.kernels.rules import Rules, below, violations_of
 

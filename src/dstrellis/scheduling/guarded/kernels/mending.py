@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.short_loops import borrowing, inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.core.jit.short_loops import borrowing, inlined, kernel
+from dstrellis.core.jit.views import unchecked
 from dstrellis.scheduling.guarded.kernels.rules import Rules, below, is_odd, violations_of
 
 

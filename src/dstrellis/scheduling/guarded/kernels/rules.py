@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.compiling import borrowing, inlined
+from dstrellis.core.jit.compiling import borrowing, inlined
 
 
 class Rules(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.lanes import count_bits, lowest_bit
-from dstrellis.jit.short_loops import inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.core.jit.lanes import count_bits, lowest_bit
+from dstrellis.core.jit.short_loops import inlined, kernel
+from dstrellis.core.jit.views import unchecked
 from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, later
 
 _BINS, _BINS_PER_NAT = 256, 8

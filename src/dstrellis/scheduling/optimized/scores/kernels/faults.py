@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.short_loops import inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.core.jit.short_loops import inlined, kernel
+from dstrellis.core.jit.views import unchecked
 
 CYCLES = 4
 FIRST_CYCLE = np.uint64(0x1111111111111111)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.jit.lanes import lowest_bit
-from dstrellis.jit.short_loops import inlined, kernel
-from dstrellis.jit.views import unchecked
+from dstrellis.core.jit.lanes import lowest_bit
+from dstrellis.core.jit.short_loops import inlined, kernel
+from dstrellis.core.jit.views import unchecked
 from dstrellis.scheduling.optimized.scores.kernels.faults import FIRST_CYCLE, later
 
 OUTCOME = np.dtype([("syndrome", np.uint64), ("logicals", np.uint64), ("chance", np.float64)])

@@ -6,7 +6,7 @@ Paulis are equal, and opposite ways if not. So the checks must have a 2-colourin
 
 import numpy as np
 
-from dstrellis.jit.short_loops import inlined, kernel
+from dstrellis.core.jit.short_loops import inlined, kernel
 
 
 @inlined

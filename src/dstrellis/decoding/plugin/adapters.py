@@ -1,0 +1,110 @@
+"""sinter's Decoder and Sampler interfaces, over this package's decoders.
+
+Imports of the decoders wait until one is compiled: sinter's parent process never needs them.
+"""
+
+import dataclasses
+import pathlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+
+
+@dataclasses.dataclass(frozen=True)
+class Compiled(sinter.CompiledDecoder):
+    decode: Callable[[np.ndarray], np.ndarray]
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        return self.decode(bit_packed_detection_event_data)
+
+
+def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+    """Like sinter, falls back on files for a decoder that has no other interface."""
+    try:
+        return decoder.compile_decoder_for_dem(dem=dem)
+    except NotImplementedError:
+        return Compiled(
+            lambda shots: sinter.predict_observables(
+                dem=dem, dets=shots, decoder="given", custom_decoders={"given": decoder}, bit_pack_result=True
+            )
+        )
+
+
+class InMemoryDecoder(sinter.Decoder):
+    """Adds sinter's file interface, which `sinter.predict_observables` uses. It has no way to discard a shot."""
+
+    def decode_via_files(
+        self,
+        *,
+        num_shots: int,
+        num_dets: int,
+        num_obs: int,
+        dem_path: pathlib.Path,
+        dets_b8_in_path: pathlib.Path,
+        obs_predictions_b8_out_path: pathlib.Path,
+        tmp_dir: pathlib.Path,
+    ) -> None:
+        compiled = self.compile_decoder_for_dem(dem=stim.DetectorErrorModel.from_file(dem_path))
+        width = (num_dets + 7) // 8
+        with open(dets_b8_in_path, "rb") as source, open(obs_predictions_b8_out_path, "wb") as sink:
+            for first in range(0, num_shots, 1024):
+                count = min(1024, num_shots - first)
+                shots = np.frombuffer(source.read(count * width), np.uint8).reshape(count, width)
+                predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+                sink.write(predictions[:, : (num_obs + 7) // 8].tobytes())
+
+
+@dataclasses.dataclass(frozen=True)
+class TrellisSinterDecoder(InMemoryDecoder):
+    method: str
+    effort: float = 1
+    min_gap: float | None = None
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        from dstrellis.decoding.plugin.compiled import CompiledTrellis
+        from dstrellis.decoding.trellis.decoder import TrellisDecoder
+
+        return CompiledTrellis(
+            TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort), self.min_gap
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class DsSinterDecoder(InMemoryDecoder):
+    options: dict[str, Any]
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        from dstrellis.decoding.protocols.cycle_decoders import CycleOptions
+        from dstrellis.decoding.protocols.sequential import SequentialDecoder
+
+        return Compiled(SequentialDecoder(dem, CycleOptions(**self.options)).decode_packed)
+
+
+@dataclasses.dataclass(frozen=True)
+class _CompiledLifetime(sinter.CompiledSampler):
+    run: Callable[[int], int]
+
+    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
+        cycles, start = max(1, suggested_shots), time.monotonic()
+        failures = self.run(cycles)
+        return sinter.AnonTaskStats(shots=cycles, errors=failures, seconds=time.monotonic() - start)
+
+
+@dataclasses.dataclass(frozen=True)
+class LifetimeSampler(sinter.Sampler):
+    options: dict[str, Any]
+    seed: int | None = None
+
+    def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
+        from dstrellis.decoding.protocols.cycle_decoders import CycleOptions
+        from dstrellis.decoding.protocols.lifetime import Lifetime
+
+        masks = (task.postselection_mask, task.postselected_observables_mask)
+        if any(mask is not None and mask.any() for mask in masks):
+            raise ValueError("The lifetime experiment cannot postselect: a life has no shots to discard.")
+        circuit = stim.Circuit.from_file(task.circuit_path) if task.circuit is None else task.circuit
+        return _CompiledLifetime(Lifetime(circuit, CycleOptions(**self.options), seed=self.seed).run)

@@ -1,0 +1,37 @@
+"""The syndrome cache's hash table."""
+
+import numpy as np
+
+from dstrellis.core.jit.compiling import kernel
+
+
+@kernel
+def find_or_add(events: np.ndarray, table: np.ndarray, keys: np.ndarray, count: int, entries: np.ndarray) -> int:
+    """Writes each shot's row in `keys` to `entries`, appending new ones. Returns the new count.
+
+    `table` holds a row number plus one, or zero where it is free.
+    """
+    mask, words = len(table) - 1, events.shape[1]
+    for shot in range(len(events)):
+        code = np.uint64(0)
+        for index in range(words):
+            code = (code ^ events[shot, index]) * np.uint64(0x9E3779B97F4A7C15)
+            code ^= code >> np.uint64(32)
+        slot = np.int64((code * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(40)) & mask
+        while True:
+            entry = table[slot] - 1
+            if entry < 0:
+                entry = count
+                count += 1
+                table[slot] = count
+                for index in range(words):
+                    keys[entry, index] = events[shot, index]
+                break
+            difference = np.uint64(0)
+            for index in range(words):
+                difference |= keys[entry, index] ^ events[shot, index]
+            if not difference:
+                break
+            slot = (slot + 1) & mask
+        entries[shot] = entry
+    return count

@@ -1,0 +1,97 @@
+"""From a matching to an error, and to a guess at how close another class is."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from dstrellis.core.jit.hashing import bit_of
+from dstrellis.core.jit.short_loops import helper, kernel
+from dstrellis.decoding.trellis.proposers.kernels.crossing import Crossing, lightest_cycle, new_queue
+from dstrellis.decoding.trellis.proposers.kernels.splitting import MOST_DETECTORS, edge_between
+
+
+class Edges(NamedTuple):
+    """The boundary is one more detector, after the others."""
+
+    starts: np.ndarray  # int64 by detector: where the edges whose lower end it is begin
+    ends: np.ndarray  # int64 (edges, 2)
+    mechanisms: np.ndarray  # int64: the likeliest that is this edge alone
+    costs: np.ndarray  # float64: of all the mechanisms that have it, together
+    # The *joint* mechanisms, which are several edges:
+    joint_starts: np.ndarray  # int64 by edge, into the next two
+    joints: np.ndarray  # int64
+    implied: np.ndarray  # float64: the cost of its other edges, given this one
+    parts: np.ndarray  # int32 (mechanisms, MOST_DETECTORS): the edges of each, padded with -1
+    savings: np.ndarray  # float64 by mechanism: over its edges' own mechanisms
+
+
+@helper
+def _write_error(edges: Edges, matched: np.ndarray, marks: np.ndarray, error: np.ndarray) -> None:
+    """Takes the joint mechanisms that save most, and the remaining edges alone. It clears the marks."""
+    options = [(0.0, 0)]
+    for edge in matched:
+        for joint in edges.joints[edges.joint_starts[edge] : edges.joint_starts[edge + 1]]:
+            if edges.parts[joint, 0] == edge and marks[edges.parts[joint, 1]] and edges.savings[joint] > 0:
+                heapq.heappush(options, (-edges.savings[joint], joint))
+    while len(options) > 1:
+        joint, is_free = heapq.heappop(options)[1], True
+        for place in range(MOST_DETECTORS):
+            is_free &= edges.parts[joint, place] < 0 or marks[edges.parts[joint, place]]
+        if is_free:
+            error[joint >> 6] ^= bit_of(joint)
+            for place in range(MOST_DETECTORS):
+                marks[edges.parts[joint, place]] = False
+    for edge in matched:
+        if marks[edge]:
+            error[edges.mechanisms[edge] >> 6] ^= bit_of(edges.mechanisms[edge])
+            marks[edge] = False
+
+
+@helper
+def _reweigh(edges: Edges, matched: np.ndarray, costs: np.ndarray, undo: bool) -> None:
+    """An edge is cheaper if it may be part of a joint mechanism with a matched one. Dropping a matched one gains."""
+    for edge in matched:
+        for entry in range(edges.joint_starts[edge], edges.joint_starts[edge + 1]):
+            for place in range(MOST_DETECTORS):
+                other = edges.parts[edges.joints[entry], place]
+                if other < 0:
+                    break
+                if other != edge:
+                    costs[other] = edges.costs[other] if undo else min(costs[other], edges.implied[entry])
+    for edge in matched:
+        costs[edge] = edges.costs[edge] if undo else -costs[edge]
+
+
+@helper
+def _in_longest_chain(edges: Edges, crossing: Crossing, matched: np.ndarray) -> int:
+    """A detector on a ring, or -1. The edges of a chain come one after another."""
+    best, most, length, last_low, last_high = -1, 0.0, 0.0, -1, -1
+    for edge in matched:
+        low, high = edges.ends[edge, 0], edges.ends[edge, 1]
+        length = edges.costs[edge] + length * (low in (last_low, last_high) or high in (last_low, last_high))
+        if crossing.on_ring[low] and length > most:
+            best, most = low, length
+        last_low, last_high = low, high
+    return best
+
+
+@kernel
+def lift(
+    edges: Edges, crossing: Crossing, pairs: np.ndarray, bounds: np.ndarray, depth: float, errors: np.ndarray
+) -> np.ndarray:
+    """Shot i was matched by `pairs[bounds[i] : bounds[i + 1]]`. Writes the errors, and returns the gaps."""
+    gaps, boundary, queue = np.full(len(errors), np.inf), len(edges.starts) - 1, new_queue(crossing)
+    costs, marks = edges.costs.astype(np.float32), np.zeros(len(edges.costs) + 1, np.bool_)
+    for shot in range(len(errors)):
+        matched = np.empty(bounds[shot + 1] - bounds[shot], np.int64)
+        for index in range(len(matched)):
+            low, high = pairs[bounds[shot] + index, 0] % (boundary + 1), pairs[bounds[shot] + index, 1] % (boundary + 1)
+            matched[index] = edge_between(edges.starts, edges.ends, min(low, high), max(low, high))
+            marks[matched[index]] ^= True
+        if depth > 0:
+            _reweigh(edges, matched, costs, False)
+            gaps[shot] = lightest_cycle(crossing, queue, costs, depth, _in_longest_chain(edges, crossing, matched))
+            _reweigh(edges, matched, costs, True)
+        _write_error(edges, matched, marks, errors[shot])
+    return gaps

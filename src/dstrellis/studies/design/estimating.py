@@ -1,0 +1,42 @@
+"""Rates for finalists that fail too seldom to sample."""
+
+import dataclasses
+import pathlib
+from typing import NamedTuple
+
+from dstrellis.analysis.rare.estimate import Estimator, NoFailure, case_of
+from dstrellis.core.storage import Results, key_of, source_key
+from dstrellis.experiment.experiment import Experiment
+from dstrellis.sampling.rates import Rate, can_give
+from dstrellis.sampling.work import Workers
+from dstrellis.studies.design.screening import DECODER
+
+FEW_FAILURES = 30
+SAMPLED, ESTIMATED, DOUBTFUL = "sampled", "estimated", "estimated, not converged"
+
+
+class Measured(NamedTuple):
+    rate: Rate  # Its counts are those of the sample, whatever the method.
+    method: str = SAMPLED
+
+
+def with_estimate(
+    experiment: Experiment, sampled: Rate, seconds: float, seed: int, path: pathlib.Path, workers: Workers
+) -> Measured:
+    """The estimate, unless the sample's interval is the narrower. If the sample rules it out, an interval over both."""
+    try:
+        case, saved = case_of(experiment.circuit(), DECODER, None), Results(path)
+        estimator = Estimator(case, key_of(source_key(), case.dem, seed), saved, saved.save)
+        with workers.pool() as pool:
+            found = estimator.run(
+                pool, seconds, seed, f"Estimating {experiment.ds_code.strategy}, {experiment.extraction}"
+            )
+    except NoFailure:
+        return Measured(sampled)
+    if found.high * sampled.low > sampled.high * found.low or not found.rate:
+        return Measured(sampled)
+    if not can_give(found.low, found.high, sampled.failures, sampled.trials):
+        low, high = min(found.low, sampled.low), max(found.high, sampled.high)
+        return Measured(dataclasses.replace(sampled, low=low, high=high), DOUBTFUL)
+    rate = dataclasses.replace(sampled, best=found.rate, low=found.low, high=found.high)
+    return Measured(rate, ESTIMATED if found.converged else DOUBTFUL)
