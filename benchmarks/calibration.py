@@ -22,7 +22,8 @@ def generated(task, distance, rounds, p):
 
 
 def scaled(dem):
-    chance, result = np.random.default_rng(1), stim.DetectorErrorModel()
+    chance = np.random.default_rng(1)
+    result = stim.DetectorErrorModel()
     for item in dem:
         factor = 3 ** chance.uniform(-1, 1) if item.type == "error" else 1
         result.append(item.type, [factor * value for value in item.args_copy()], item.targets_copy())
@@ -49,7 +50,8 @@ def recovery(shots="200000"):
     }
     print("| Circuit | Wrong priors | Fitted | True | Won back | Right start: fitted, true |\n| --- |" + " ---: |" * 5)
     for name, dem in models.items():
-        (wrong, fitted, true), right = failures(dem, scaled(dem), int(shots)), failures(dem, dem, int(shots))
+        (wrong, fitted, true) = failures(dem, scaled(dem), int(shots))
+        right = failures(dem, dem, int(shots))
         cells = f"{wrong:,} | {fitted:,} | {true:,} | {(wrong - fitted) / (wrong - true):.2f}"
         print(f"| {name} | {cells} | {right[1]:,}, {right[2]:,} |", flush=True)
 
@@ -62,7 +64,8 @@ def growth():
         tracemalloc.start()
         start = time.perf_counter()
         dstrellis.calibrate(dem, iter(batches), bit_packed_shots=True)
-        seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+        seconds = time.perf_counter() - start
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(f"{dem.num_detectors:,} detectors, {shots:,} shots: {seconds:.1f} s, {peak / 1e6:.0f} MB", flush=True)
 

@@ -22,7 +22,8 @@ def throughput(address, shots):
 
 
 if __name__ == "__main__":
-    shots, rates = int(sys.argv[1]) if sys.argv[1:] else 3_000_000, []
+    shots = int(sys.argv[1]) if sys.argv[1:] else 3_000_000
+    rates = []
     for count in (1, 2):
         with distributed.LocalCluster(
             n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

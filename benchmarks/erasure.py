@@ -21,7 +21,8 @@ def graph_of(circuit):
     for error in circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True).flattened():
         if error.type == "error":
             for group in error.target_groups():
-                old, new = edges.get(key := " ".join(sorted(map(str, group))), 0), error.args_copy()[0]
+                old = edges.get(key := " ".join(sorted(map(str, group))), 0)
+                new = error.args_copy()[0]
                 edges[key] = old + new - 2 * old * new
     return edges
 
@@ -47,11 +48,13 @@ def surface(d, rounds, p):
 
 def by_shot(draw):
     """Priors by shot, on the graph of a distance-9 surface code over 9 rounds."""
-    circuit, random = surface(9, 9, 0.003), np.random.default_rng(1)
+    circuit = surface(9, 9, 0.003)
+    random = np.random.default_rng(1)
     checks, observables, _ = matrices(graph_of(circuit), circuit.num_detectors)
     priors = draw(random, (SHOTS, checks.shape[1]))
     errors = (random.random(priors.shape) < priors).astype(np.uint8)
-    events, flips = errors @ checks.T % 2, errors @ observables.T % 2
+    events = errors @ checks.T % 2
+    flips = errors @ observables.T % 2
     decoder = TrellisDecoder.from_check_matrix(checks, priors=priors.mean(), observables=observables)
     return (
         flips,
@@ -62,7 +65,10 @@ def by_shot(draw):
 
 def heralded(rate, rounds, p):
     """HERALDED_ERASE on every data qubit of a distance-9 surface code, in each round."""
-    plain, circuit, sites, records = surface(9, rounds, p).flattened(), stim.Circuit(), [], []
+    plain = surface(9, rounds, p).flattened()
+    circuit = stim.Circuit()
+    sites = []
+    records = []
     heralds = []
     for item in plain:
         if item.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
@@ -77,11 +83,14 @@ def heralded(rate, rounds, p):
             circuit += stim.Circuit(f"HERALDED_ERASE({rate}) {target.value}\nDETECTOR rec[-1]")
             sites.append(target.value)
             heralds.append(True)
-    heralds, dem = np.array(heralds), circuit.detector_error_model(approximate_disjoint_errors=True)
+    heralds = np.array(heralds)
+    dem = circuit.detector_error_model(approximate_disjoint_errors=True)
     events, flips = circuit.compile_detector_sampler(seed=1).sample(SHOTS, separate_observables=True)
     # Matching gets the graph without heralds, in which the edges of an erased qubit are free.
-    edges, numbers = graph_of(plain), np.cumsum(~heralds) - 1
-    erases, columns = np.zeros((len(heralds), len(edges)), np.float32), {key: j for j, key in enumerate(edges)}
+    edges = graph_of(plain)
+    numbers = np.cumsum(~heralds) - 1
+    erases = np.zeros((len(heralds), len(edges)), np.float32)
+    columns = {key: j for j, key in enumerate(edges)}
     for error in dem.flattened():
         targets = error.targets_copy() if error.type == "error" else []
         for herald in (t.val for t in targets if t.is_relative_detector_id() and heralds[t.val]):
@@ -91,7 +100,8 @@ def heralded(rate, rounds, p):
             if (key := " ".join(sorted(words))) in columns:
                 erases[herald, columns[key]] = 1
     checks, observables, usual = matrices(edges, plain.num_detectors)
-    priors, decoder = np.where(events @ erases, 0.5, usual), TrellisDecoder.from_detector_error_model(dem)
+    priors = np.where(events @ erases, 0.5, usual)
+    decoder = TrellisDecoder.from_detector_error_model(dem)
     return (
         flips,
         lambda: decoder.decode_batch(events),
@@ -101,7 +111,8 @@ def heralded(rate, rounds, p):
 
 def bacon_shor(d, rounds, p):
     """A detector on every gauge operator. Matching gets their deterministic products, which say as much."""
-    cells, count = list(itertools.product(range(d - 1), range(d))), d * (d - 1)
+    cells = list(itertools.product(range(d - 1), range(d)))
+    count = d * (d - 1)
     gauges = [f"X{i * d + j}*X{i * d + d + j}" for i, j in cells] + [f"Z{j * d + i}*Z{j * d + i + 1}" for i, j in cells]
     qubits = " ".join(map(str, range(d * d)))
 
@@ -118,7 +129,8 @@ def bacon_shor(d, rounds, p):
         lines.append("OBSERVABLE_INCLUDE(0) " + " ".join(f"rec[{j * d - d * d}]" for j in range(d)))
         return stim.Circuit("\n".join(lines))
 
-    gauge, plain = circuit(1), circuit(d)
+    gauge = circuit(1)
+    plain = circuit(d)
     record = gauge.compile_sampler(seed=1).sample(20 * SHOTS)
     (events, flips), (products, _) = (
         c.compile_m2d_converter().convert(measurements=record, separate_observables=True) for c in (gauge, plain)
@@ -151,7 +163,8 @@ if __name__ == "__main__":
     print("| Case | Shots | Failures | Matching's | Excess, σ | ms a shot | Matching's |\n| --- |" + " ---: |" * 6)
     for name, case in CASES.items():
         flips, *decoders = case()
-        failed, times = [], []
+        failed = []
+        times = []
         for decode in decoders:
             start = time.perf_counter()
             failed.append((decode() != flips).any(axis=1))

@@ -103,7 +103,9 @@ class Measurer:
     """Measures products of Paulis, and keeps the results by name."""
 
     def __init__(self):
-        self.lines, self.count, self.last = [], 0, {}
+        self.lines = []
+        self.count = 0
+        self.last = {}
 
     def measure(self, basis, qubits, p):
         self.lines.append(f"MPP({p}) " + "*".join(f"{basis}{qubit}" for qubit in qubits))
@@ -123,10 +125,12 @@ class Measurer:
 
 
 def css_memory(family, noise, size, p, rounds):
-    (x_checks, z_checks), build = css_checks(family, size), Measurer()
+    (x_checks, z_checks) = css_checks(family, size)
+    build = Measurer()
     bases = {"Z": z_checks} if noise == "flips" or family == "repetition" else {"X": x_checks, "Z": z_checks}
     colours = face_colours(np.vstack([z_checks, 2 * z_checks])) if family == "color" else None  # for Chromobius
-    qubits, observed = z_checks.shape[1], logicals(z_checks, x_checks)
+    qubits = z_checks.shape[1]
+    observed = logicals(z_checks, x_checks)
 
     def measure_checks(q):
         for basis, checks in bases.items():
@@ -150,7 +154,8 @@ def css_memory(family, noise, size, p, rounds):
 
 def stability(size, p, rounds):
     """On a torus, whose X checks multiply to 1. The readout is ten times as noisy as the data."""
-    checks, build = css_checks("toric", size)[0], Measurer()
+    checks = css_checks("toric", size)[0]
+    build = Measurer()
     for turn in range(rounds):
         build.noise("DEPOLARIZE1", p, checks.shape[1])
         for index, check in enumerate(checks):
@@ -161,7 +166,8 @@ def stability(size, p, rounds):
 
 
 def bacon_shor(size, p, rounds):
-    grid, build = np.arange(size * size).reshape(size, size), Measurer()
+    grid = np.arange(size * size).reshape(size, size)
+    build = Measurer()
     build.last["logical"] = set()
     for turn in range(rounds + 2):
         noisy = 0 < turn <= rounds
@@ -176,7 +182,9 @@ def bacon_shor(size, p, rounds):
 
 def floquet(size, p, rounds):
     """The CSS honeycomb code on a torus of 3 × SIZE by 2 × SIZE qubits, for an even SIZE. A round has six steps."""
-    width, height, build = 3 * size, 2 * size, Measurer()
+    width = 3 * size
+    height = 2 * size
+    build = Measurer()
 
     def at(x, y):
         return y % height * width + x % width
@@ -185,10 +193,13 @@ def floquet(size, p, rounds):
     edges = [((x + 1) % 3, {at(x, y), at(x + 1, y)}) for x, y in cells]
     edges += [((x + 2) % 3, {at(x, y), at(x, y + 1)}) for x, y in cells if (x + y) % 2 == 0]
     faces = [(x % 3, {at(x + a, y + b) for a in range(3) for b in range(2)}) for x, y in cells if (x + y) % 2 == 0]
-    logical, record = {qubit for colour, edge in edges if colour == 0 and max(edge) < width for qubit in edge}, set()
+    logical = {qubit for colour, edge in edges if colour == 0 and max(edge) < width for qubit in edge}
+    record = set()
     build.last = {("Z", index): set() for index in range(len(faces))}
     for step in range(6 * rounds + 6):
-        colour, basis, noisy = step % 3, "XZ"[step % 2], step < 6 * rounds
+        colour = step % 3
+        basis = "XZ"[step % 2]
+        noisy = step < 6 * rounds
         build.noise("DEPOLARIZE1", p * noisy, width * height)
         results = [(edge, build.measure(basis, edge, p * noisy)) for own, edge in edges if own == colour]
         for index, (own, face) in enumerate(faces):
@@ -198,7 +209,8 @@ def floquet(size, p, rounds):
                 build.compare((basis, index), set().union(*(result for edge, result in results if edge <= face)))
         for edge, result in results:
             if basis == "Z" and max(edge) < width:
-                logical, record = logical ^ edge, record | result
+                logical = logical ^ edge
+                record = record | result
     build.last["logical"] = record
     build.compare("logical", build.measure("Z", logical, 0), "OBSERVABLE_INCLUDE(0)")
     return build.circuit()
@@ -206,8 +218,10 @@ def floquet(size, p, rounds):
 
 def bicycle_circuit(size, p, rounds):
     """In the schedule of Bravyi et al., with the detectors of one basis."""
-    (x_checks, z_checks), layers = css_checks("bicycle", size), list(bicycle_layers(*BICYCLES[size]))
-    half, build = size // 2, Measurer()
+    (x_checks, z_checks) = css_checks("bicycle", size)
+    layers = list(bicycle_layers(*BICYCLES[size]))
+    half = size // 2
+    build = Measurer()
     build.last = {index: set() for index in range(half)}
     ancillas = [" ".join(map(str, range(first, first + half))) for first in (size, size + half)]
     for _ in range(rounds):

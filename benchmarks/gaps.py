@@ -13,7 +13,9 @@ from peers import model
 from dstrellis import TrellisDecoder
 from dstrellis.decoding.trellis.bits import to_words
 
-dem, shots, sample = model(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+dem = model(sys.argv[1])
+shots = int(sys.argv[2])
+sample = int(sys.argv[3])
 decoder, hasty = (TrellisDecoder.from_detector_error_model(dem, method="search", effort=e) for e in (1, 0.25))
 events, flips, _ = dem.compile_sampler(seed=int(sys.argv[4]) if sys.argv[4:] else 1).sample(shots, bit_packed=True)
 words = to_words(events, dem.num_detectors)
@@ -25,10 +27,12 @@ print(f"{failed.sum()} failures in {shots:,} shots, of which {(gaps[failed[doubt
 print(f"{(~found.settled).sum()} shots did not settle, and {(failed & ~found.settled).sum()} of those failed")
 for low, high in ((0, 1e-9), (1e-9, 2), (2, 4), (4, 8)):
     chosen = (low <= gaps) & (gaps < high)
-    predicted, observed = (1 / (1 + np.exp(gaps[chosen]))).sum(), failed[doubtful][chosen].sum()
+    predicted = (1 / (1 + np.exp(gaps[chosen]))).sum()
+    observed = failed[doubtful][chosen].sum()
     print(f"  gap {low:.0f} to {high:.0f}: {chosen.sum()} doubtful shots, {predicted:.1f} predicted, {observed} failed")
 
-start, rest = time.perf_counter(), (~doubtful).sum()
+start = time.perf_counter()
+rest = (~doubtful).sum()
 others = 1 / (1 + np.exp(decoder.complementary_gaps(events[~doubtful][:sample], bit_packed_shots=True)))
 predicted = (1 / (1 + np.exp(gaps))).sum() + others.mean() * rest
 print(f"Predicted failures: {predicted:.1f} ± {others.std() / len(others) ** 0.5 * rest:.1f}")

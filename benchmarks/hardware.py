@@ -30,10 +30,13 @@ for folder in map(pathlib.Path, sys.argv[2:]):
     else:
         names = enumerate(("pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem"))
         models = {first: stim.DetectorErrorModel.from_file(folder / name) for first, name in names}
-    row, seconds = np.zeros(3, int), 0
+    row = np.zeros(3, int)
+    seconds = 0
     for first, dem in models.items():
-        half, decoder = slice(first, None, 2), dstrellis.TrellisDecoder.from_detector_error_model(dem)
-        began, predicted = time.perf_counter(), decoder.decode_batch(events[half])
+        half = slice(first, None, 2)
+        decoder = dstrellis.TrellisDecoder.from_detector_error_model(dem)
+        began = time.perf_counter()
+        predicted = decoder.decode_batch(events[half])
         seconds += time.perf_counter() - began
         row += len(predicted), (predicted != actual[half]).sum(), (network[half] != actual[half]).sum()
     totals += row

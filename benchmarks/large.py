@@ -18,16 +18,18 @@ args = parser.parse_args()
 
 print("| Circuit | Shots | Failures | Rate | ms a shot |\n| --- |" + " ---: |" * 4)
 for path in args.files:
-    dem, shots, failures, seconds = read_error_model(path), 0, 0, 0.0
-    decoder, sampler = (
-        TrellisDecoder.from_detector_error_model(dem, effort=args.effort),
-        dem.compile_sampler(seed=args.seed),
-    )
+    dem = read_error_model(path)
+    shots = 0
+    failures = 0
+    seconds = 0.0
+    decoder = TrellisDecoder.from_detector_error_model(dem, effort=args.effort)
+    sampler = dem.compile_sampler(seed=args.seed)
     while seconds < args.seconds and failures < args.failures:
         events, flips, _ = sampler.sample(1024, bit_packed=True)
         start = time.perf_counter()
         predicted = decoder.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
-        seconds, shots = seconds + time.perf_counter() - start, shots + len(events)
+        seconds = seconds + time.perf_counter() - start
+        shots = shots + len(events)
         failures += (predicted != flips).any(axis=1).sum()
     print(
         f"| {path.stem} | {shots:,} | {failures} | {failures / shots:.2e} | {1e3 * seconds / shots:.3g} |", flush=True

@@ -17,7 +17,10 @@ class Builder:
     """Uniform depolarizing noise, and a record of measurements by name."""
 
     def __init__(self, qubits, p):
-        self.circuit, self.qubits, self.p, self.last = stim.Circuit(), qubits, p, {}
+        self.circuit = stim.Circuit()
+        self.qubits = qubits
+        self.p = p
+        self.last = {}
 
     def layer(self, pairs):
         busy = [qubit for pair in pairs for qubit in pair]
@@ -107,7 +110,8 @@ def transversal(d, rounds, p):
             build.layer([(ancilla, qubit) if basis == "X" else (qubit, ancilla) for basis, ancilla, qubit in gates])
         for name, _, ancilla in checks:
             build.measure(name, name[0], [ancilla])
-        control, target = turn % 2, 1 - turn % 2
+        control = turn % 2
+        target = 1 - turn % 2
         build.layer([(control * d * d + qubit, target * d * d + qubit) for qubit in range(d * d)])
         for (basis, patch, x, y), _, _ in checks:
             if patch == (control if basis == "X" else target):

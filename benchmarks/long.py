@@ -43,12 +43,15 @@ def cycles(p=1e-3, total=100_000_000):
     compiled(memory(100, p))  # to load the kernels
     for rounds in (100, 100_000):
         decoder, compiling = timed(compiled, circuit := memory(rounds, p))
-        sampler, failures, seconds = circuit.compile_detector_sampler(seed=1), 0, 0
+        sampler = circuit.compile_detector_sampler(seed=1)
+        failures = 0
+        seconds = 0
         batch = min(25_000_000 // rounds, 10_000)
         for _ in range(total // rounds // batch):
             events, flips = sampler.sample(batch, separate_observables=True, bit_packed=True)
             predicted, taken = timed(decoder.decode_batch, events, bit_packed_shots=True)
-            failures, seconds = failures + int((predicted != flips).sum()), seconds + taken
+            failures = failures + int((predicted != flips).sum())
+            seconds = seconds + taken
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(f"{rounds:,} cycles: {a_cycle(failures, total // rounds, rounds)}")
         print(f"  compiled in {compiling:.1f} s, {1e6 * seconds / total:.2f} µs a cycle, {peak:.0f} MB", flush=True)
@@ -73,12 +76,14 @@ def stream():
     together = decoder.stream(shots=len(events))
     for first in range(0, circuit.num_detectors, DETECTORS_A_CYCLE):
         together.push(events[:, first : first + DETECTORS_A_CYCLE])
-    streamed, whole = (together.finish() != flips).sum(), (decoder.decode_batch(events) != flips).sum()
+    streamed = (together.finish() != flips).sum()
+    whole = (decoder.decode_batch(events) != flips).sum()
     print(
         f"The stream fails {streamed} times, and the batch {whole}. It lags by at most {together.most_lag} detectors."
     )
     for p in (1e-3, 3e-3):
-        single, seconds = compiled(circuit := memory(100_000, p)).stream(), []
+        single = compiled(circuit := memory(100_000, p)).stream()
+        seconds = []
         for cycle in circuit.compile_detector_sampler(seed=1).sample(1).reshape(-1, DETECTORS_A_CYCLE):
             seconds.append(timed(single.push, cycle)[1])
         median, rare = 1e6 * np.percentile(seconds, (50, 99.9))
@@ -94,7 +99,8 @@ def threads():
         ("qcc:60, exact", dstrellis.Experiment(code="qcc:60", p=0.003, q=0.03).circuit(), 400_000),
         ("qcc:6, exact", dstrellis.Experiment(p=0.02, q=0.1).circuit(), 1_000_000),
     ):
-        events, seconds = circuit.compile_detector_sampler(seed=1).sample(shots, bit_packed=True), {1: [], 2: []}
+        events = circuit.compile_detector_sampler(seed=1).sample(shots, bit_packed=True)
+        seconds = {1: [], 2: []}
         for count in (1, 2) * 3:
             decoder = compiled(circuit)  # afresh, so that its cache is empty
             seconds[count].append(timed(decoder.decode_batch, events, bit_packed_shots=True, threads=count)[1])

@@ -64,7 +64,8 @@ def measure(case, seconds, shots, seed, peers=PEERS):
         dem, ["trellis", *names], sinter_decoders(), shots=shots, seconds=seconds, seed=seed, title=case
     )
     others = [run for run in others if not run.note]
-    best, rival = min(others, key=upper_rate), quickest_as_accurate(others, ours)
+    best = min(others, key=upper_rate)
+    rival = quickest_as_accurate(others, ours)
     common = min(best.shots, ours.shots)
     return {
         "case": pathlib.Path(case).stem if pathlib.Path(case).exists() else case,
@@ -108,7 +109,8 @@ def draw(rows, path):
     for index, kind in enumerate(dict.fromkeys(kinds)):
         own = [row for row, other in zip(rows, kinds, strict=True) if other == kind]
         ours, theirs = (np.array([row[key] for row in own]) + 0.5 for key in ("ours", "theirs"))
-        ratio, spread = ours / theirs, np.exp(np.sqrt(1 / ours + 1 / theirs))
+        ratio = ours / theirs
+        spread = np.exp(np.sqrt(1 / ours + 1 / theirs))
         errors = [ratio - ratio / spread, ratio * spread - ratio]
         axes.errorbar(
             [row["time"] for row in own], ratio, errors, label=kind, ls="none", elinewidth=0.6, **style(index)

@@ -52,13 +52,15 @@ EXACT = {
 
 
 def sampled(case, failures=100):
-    decoder, sampler = compile_decoder(case.decoder, case.dem), case.dem.compile_sampler(seed=1)
+    decoder = compile_decoder(case.decoder, case.dem)
+    sampler = case.dem.compile_sampler(seed=1)
     shots = count = seconds = 0
     while count < failures:
         events, flips, _ = sampler.sample(20_000, bit_packed=True)
         start = time.perf_counter()
         count += (decoder.decode_shots_bit_packed(bit_packed_detection_event_data=events) != flips).any(axis=1).sum()
-        shots, seconds = shots + len(events), seconds + time.perf_counter() - start
+        shots = shots + len(events)
+        seconds = seconds + time.perf_counter() - start
     print(f"Sampled {count} failures in {shots:,} shots, with {seconds:.0f} s of decoding.")
     return count / shots
 
@@ -73,7 +75,8 @@ def main():
         name, given = re.fullmatch(r"(.*?)(?:=(sample|[\d.e-]+))?", text).groups()
         dem, truth = EXACT[name]() if name in EXACT else (model(name), np.nan)
         case = case_of(dem, args.decoder, args.postselect or None)
-        truth, results = sampled(case, args.failures) if given == "sample" else float(given or truth), []
+        truth = sampled(case, args.failures) if given == "sample" else float(given or truth)
+        results = []
         for seed in range(args.seeds):
             start = time.perf_counter()
             results.append(
@@ -83,10 +86,8 @@ def main():
                 result = results[0]
                 print(f"{name}, {time.perf_counter() - start:.0f} s: {result}".replace("\n", " "), end=" ")
                 print(f"Lightest: {len(result.lightest_failure)}. At a tenth: {np.array(result._curve[0][1:6])}.")
-        ratios, converged = (
-            np.array([each.rate / truth for each in results]),
-            np.array([each.converged for each in results]),
-        )
+        ratios = np.array([each.rate / truth for each in results])
+        converged = np.array([each.converged for each in results])
         worst = np.exp(np.abs(np.log(ratios[converged])).max(initial=0))
         print(
             f"| {name} | {truth:.3g} | {ratios.min():.2f} to {ratios.max():.2f} | {converged.sum()} | "

@@ -22,7 +22,8 @@ def serve(pipe, source):
     while (message := pipe.recv()) is not None:
         start = time.perf_counter()
         if isinstance(message, stim.DetectorErrorModel):
-            decoder, result = dstrellis.sinter_decoders()["trellis"].compile_decoder_for_dem(dem=message), None
+            decoder = dstrellis.sinter_decoders()["trellis"].compile_decoder_for_dem(dem=message)
+            result = None
         else:
             result = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=message)
         pipe.send((time.perf_counter() - start, result))
@@ -34,7 +35,9 @@ def ask(pipe, message):
 
 
 def race(pipes, sampler, limit, size):
-    seconds, failures, shots = np.zeros(2), [0, 0], 0
+    seconds = np.zeros(2)
+    failures = [0, 0]
+    shots = 0
     while seconds.max() <= limit:
         events, flips, _ = sampler.sample(size, bit_packed=True)
         for side in (0, 1) if shots // size % 2 else (1, 0):
@@ -46,7 +49,8 @@ def race(pipes, sampler, limit, size):
 
 
 def main(other, limit, *paths):
-    context, pipes = multiprocessing.get_context("spawn"), []
+    context = multiprocessing.get_context("spawn")
+    pipes = []
     for source in (str(pathlib.Path(__file__).parents[1] / "src"), other):
         ours, theirs = context.Pipe()
         context.Process(target=serve, args=(theirs, source), daemon=True).start()

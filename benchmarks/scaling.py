@@ -29,10 +29,12 @@ def quickest(call, repeats=5):
 
 
 def measure(name, settings, shots):
-    circuit, decoders = Experiment(**settings).circuit(), dstrellis.sinter_decoders()
+    circuit = Experiment(**settings).circuit()
+    decoders = dstrellis.sinter_decoders()
     run = compare(circuit, [name], decoders, shots=shots, seconds=600, seed=1)[0]
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    dem, events = (circuit.detector_error_model(), circuit.compile_detector_sampler().sample(1024, bit_packed=True))
+    dem = circuit.detector_error_model()
+    events = circuit.compile_detector_sampler().sample(1024, bit_packed=True)
     forget_orders()
     tracemalloc.start()
     decoders[name].compile_decoder_for_dem(dem=dem).decode_shots_bit_packed(bit_packed_detection_event_data=events)
@@ -42,7 +44,8 @@ def measure(name, settings, shots):
 def time_ratio(name, all_settings, batches):
     """The sizes take turns on fresh shots, since a shared machine's speed drifts by more than the effect."""
     circuits = [Experiment(**settings).circuit() for settings in all_settings]
-    decoder, ratios = dstrellis.sinter_decoders()[name], []
+    decoder = dstrellis.sinter_decoders()[name]
+    ratios = []
     pairs = [
         (decoder.compile_decoder_for_dem(dem=c.detector_error_model()), c.compile_detector_sampler(seed=1))
         for c in circuits
@@ -51,7 +54,8 @@ def time_ratio(name, all_settings, batches):
         for _ in range(batches + 1):
             seconds = []
             for compiled, sampler in pairs:
-                events, start = sampler.sample(1024, bit_packed=True), time.perf_counter()
+                events = sampler.sample(1024, bit_packed=True)
+                start = time.perf_counter()
                 compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
                 seconds.append(time.perf_counter() - start)
             ratios.append(seconds[1] / seconds[0])

@@ -25,25 +25,32 @@ SEED = 20_000  # The search's own samples use its seed, 0, and the next.
 
 
 def shuffled(code):
-    rows, chance = dstrellis.data_syndrome_code(code, "GI1").checks, np.random.default_rng(1)
+    rows = dstrellis.data_syndrome_code(code, "GI1").checks
+    chance = np.random.default_rng(1)
     return ["".join(f4.PAULIS[pauli] for pauli in row) for row in chance.permutation(chance.permutation(rows), axis=1)]
 
 
 def measure(experiment, failures, seconds):
     start = time.perf_counter()
-    circuit, searched = experiment.circuit(), time.perf_counter() - start
+    circuit = experiment.circuit()
+    searched = time.perf_counter() - start
     decoder = dstrellis.TrellisDecoder.from_detector_error_model(circuit.detector_error_model())
-    sampler, failed, shots, end = circuit.compile_detector_sampler(seed=SEED), 0, 0, time.perf_counter() + seconds
+    sampler = circuit.compile_detector_sampler(seed=SEED)
+    failed = 0
+    shots = 0
+    end = time.perf_counter() + seconds
     while failed < failures and (time.perf_counter() < end or not shots):
         events, flips = sampler.sample(4096, separate_observables=True, bit_packed=True)
         predicted = decoder.decode_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
-        failed, shots = failed + int((predicted != flips).any(axis=1).sum()), shots + len(events)
+        failed = failed + int((predicted != flips).any(axis=1).sum())
+        shots = shots + len(events)
     return {"p": experiment.p, "depth": experiment.depth, "failures": failed, "shots": shots, "search": searched}
 
 
 def run(case, out, failures, seconds):
     code, p, *distance = case.split("@")
-    name, reference = pathlib.Path(code).stem, pathlib.Path(code).with_suffix(".schedule")
+    name = pathlib.Path(code).stem
+    reference = pathlib.Path(code).with_suffix(".schedule")
     if not os.path.exists(code):
         name = code if code.startswith("surface") else f"bb{dstrellis.stabilizer_code(code).n}"
         (reference := out / f"{name}.reference").write_text(textbook_schedule(code))
@@ -70,7 +77,8 @@ def table(results):
     print("| Code | p |", " | ".join(KINDS), "| Over the best other | Search, s |\n| --- |" + " ---: |" * 8)
     for name, own in results.items():
         cells = [f"{rate(own[k]):.2e} ({own[k]['depth']}, {own[k]['failures']})" if k in own else "" for k in KINDS]
-        best, ours = min(rate(own[k]) for k in KINDS[:3] if k in own), [own[k] for k in KINDS[3:]]
+        best = min(rate(own[k]) for k in KINDS[:3] if k in own)
+        ours = [own[k] for k in KINDS[3:]]
         cells.append(", ".join(f"{rate(result) / best:.2f}" if best else "-" for result in ours))
         print(f"| {name} | {ours[0]['p']} |", " | ".join(cells), f"| {max(r['search'] for r in ours):.0f} |")
 
@@ -79,7 +87,8 @@ def draw(results, path):
     figure, (axes,) = new_figure(1, size=(9, 4))
     for index, (kind, colour) in enumerate(zip(KINDS[:4], ("0.6", COLOURS[1], "black", COLOURS[0]), strict=True)):
         shown = [(x, own[kind]) for x, own in enumerate(results.values()) if own.get(kind, {}).get("failures")]
-        places, rates = [x + 0.16 * (index - 1.5) for x, _ in shown], [rate(result) for _, result in shown]
+        places = [x + 0.16 * (index - 1.5) for x, _ in shown]
+        rates = [rate(result) for _, result in shown]
         errors = [min(2 / result["failures"] ** 0.5, 0.9) * rate(result) for _, result in shown]
         axes.errorbar(places, rates, errors, fmt="os^D"[index], color=colour, label=kind)
     names = [f"{literal(name)}\np = {own['bare']['p']}" for name, own in results.items()]

@@ -20,7 +20,9 @@ def bicycle_layers(columns, rows, a, b):
     def powers(term):
         return [sum(int(power or 1) for power in re.findall(letter + r"(\d*)", term)) for letter in "xy"]
 
-    a, b, size = list(map(powers, a.split("+"))), list(map(powers, b.split("+"))), columns * rows
+    a = list(map(powers, a.split("+")))
+    b = list(map(powers, b.split("+")))
+    size = columns * rows
     for neighbours in zip((None, 1, 4, 3, 5, 0, 2), (3, 5, 0, 1, 2, 4, None), strict=True):
         layer = []
         for z, neighbour in enumerate(neighbours):

@@ -23,7 +23,8 @@ for run in runs:
         circuit.detector_error_model(), CycleOptions(**decoders[run.decoder].options)
     ).noisy.stages
     trellises = [stage._exact.trellis for stage in stages]
-    widest, total = (" + ".join(str(1 << t.width) for t in trellises), " + ".join(str(t.num_states) for t in trellises))
+    widest = " + ".join(str(1 << t.width) for t in trellises)
+    total = " + ".join(str(t.num_states) for t in trellises)
     print(
         f"| {run.decoder} | {run.failures} | {widest} | {total} | "
         f"{run.microseconds:.2f} | {run.against(runs[0])[0]:.1f} |"

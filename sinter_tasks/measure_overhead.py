@@ -24,7 +24,8 @@ def longest_gate(checks):
 
 def facts_of(code):
     plain = dstrellis.Experiment(code=code, strategy="GI1", model="B", p=1e-3)
-    checks, own = plain.ds_code.checks > 0, plain.ds_code.code
+    checks = plain.ds_code.checks > 0
+    own = plain.ds_code.code
     return {
         "code": code,
         "name": own.name,

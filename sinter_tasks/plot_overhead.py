@@ -29,13 +29,17 @@ def result_in(folder):
     facts = json.loads((folder / "facts.json").read_text())
     row = next(row for row in csv.DictReader((folder / "estimate.csv").read_text().splitlines()) if row["scale"] == "1")
     shot = np.minimum([float(row[name]) for name in ("low", "rate", "high")], 1 - 1e-9)
-    family, label = "other", pathlib.Path(facts["code"]).stem
+    family = "other"
+    label = pathlib.Path(facts["code"]).stem
     if ring := re.fullmatch(r"(?i)tailbiting:(.*):\d+", facts["code"]):
-        family, label = "convolutional", pathlib.Path(ring[1]).stem
+        family = "convolutional"
+        label = pathlib.Path(ring[1]).stem
     elif facts["code"].startswith("surface:"):
-        family, label = "surface", f"d = {facts['code'][8:]}"
+        family = "surface"
+        label = f"d = {facts['code'][8:]}"
     elif facts["code"].startswith("bb:"):
-        family, label = "bicycle", f"bb{facts['n']}"
+        family = "bicycle"
+        label = f"bb{facts['n']}"
     kind = row["method"] + ", not converged" * (row["converged"] == "no" and row["method"] == "estimated")
     rates = -np.expm1(np.log1p(-shot) / facts["k"] / facts["cycles"])
     if kind == UNSURE:
@@ -89,7 +93,8 @@ def draw(panels, path):
     )
     for axes, (panel, results) in zip(row, panels.items(), strict=True):
         for each in results:
-            (low, rate, high), (marker, colour) = each["rates"], STYLES[each["family"]]
+            (low, rate, high) = each["rates"]
+            (marker, colour) = STYLES[each["family"]]
             style = {"fmt": marker, "fillstyle": KINDS[each["kind"]]} if each["kind"] in KINDS else {"fmt": "none"}
             bar = [[rate - low], [high - rate]]
             axes.errorbar(

@@ -19,8 +19,11 @@ def basis_memory_circuit(
     ds: DataSyndromeCode, cycle_for: Callable[[bool, bool], Cycle], flagged: list[int], *, basis: str, rounds: int
 ) -> stim.Circuit:
     """`cycle_for(first, last)` prepares the data in the first cycle, and reads it at the end of the last."""
-    n, pauli, own = ds.code.n, f4.PAULIS.index(basis), len(ds.code._given_rows)
-    measured, places = len(ds.checks) + len(flagged), places_of(ds, flagged, for_hardware=True)
+    n = ds.code.n
+    pauli = f4.PAULIS.index(basis)
+    own = len(ds.code._given_rows)
+    measured = len(ds.checks) + len(flagged)
+    places = places_of(ds, flagged, for_hardware=True)
     known = [int(row.max()) == pauli for row in ds.checks[:own]]  # from the preparation, and from the readout
     marks, before = [""] * measured, list[int]()  # the records of the latest cycle
     if (colours := face_colours(ds.checks[:own])) is not None:
@@ -31,7 +34,8 @@ def basis_memory_circuit(
         return f"DETECTOR({places.ancillas[check]}, 0{marks[check]}) {records(indices)}"
 
     def noisy_cycle(first: bool, last: bool) -> list[str]:
-        lines, now = list((cycle := cycle_for(first, last)).lines), cycle.records
+        lines = list((cycle := cycle_for(first, last)).lines)
+        now = cycle.records
         # Dependent rows are compared with their own past too, which keeps their detectors local.
         partners = [[] if first else [before[check] - measured] for check in range(own)]
         partners += [[now[check] for check in row] for row in ds.products[len(ds.code.dependent_rows) :]]

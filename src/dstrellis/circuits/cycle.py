@@ -59,8 +59,10 @@ def ancilla_cycle(
     schedule: Schedule, n: int, noise: Noise, gate_set: str, *, prepare: str = "", read: str = ""
 ) -> Cycle:
     """With `prepare` or `read`, X or Z, the data is reset or measured in that basis together with the ancillas."""
-    data, ancillas = range(n), range(n, n + len(schedule.gates) + len(schedule.flagged))
-    idle, waiting = noise.on_data(noise.single), noise.on_data(noise.waiting)
+    data = range(n)
+    ancillas = range(n, n + len(schedule.gates) + len(schedule.flagged))
+    idle = noise.on_data(noise.single)
+    waiting = noise.on_data(noise.waiting)
 
     def native(basis: str) -> str:
         """The suffix of R and M. Only the controlled Paulis come with those in the X basis."""

@@ -62,7 +62,9 @@ class Description:
         """Rows of detection events, with each redundant check compared with the generators of its own cycle."""
         if not self.local:
             return events
-        r, period, events = len(self.generators), self.num_checks + self.flags, events[:, : -self.local].copy()
+        r = len(self.generators)
+        period = self.num_checks + self.flags
+        events = events[:, : -self.local].copy()
         for check, row in enumerate(self.products[: self.local], r):
             starts = np.arange(0, events.shape[1] - r, period)
             changes = np.bitwise_xor.reduce(events[:, starts[:, None] + [check, *row]], axis=2)
@@ -72,7 +74,9 @@ class Description:
 
 def _tags(dem: stim.DetectorErrorModel) -> tuple[dict[int, dict[str, str]], ...]:
     """The fields of each tagged detector and observable. They all precede any loop."""
-    detectors, observables, shift = {}, {}, 0
+    detectors = {}
+    observables = {}
+    shift = 0
     for item in dem:
         if isinstance(item, stim.DemRepeatBlock):
             continue
@@ -125,7 +129,8 @@ def read_description(dem: stim.DetectorErrorModel) -> Description:
 
 
 def _validate(description: Description, dem: stim.DetectorErrorModel) -> None:
-    r, operators = len(description.generators), (*description.generators, *description.logicals)
+    r = len(description.generators)
+    operators = (*description.generators, *description.logicals)
     faults = {
         "an operator is unreadable": not all(re.fullmatch(r"[XYZ]\d+(\*[XYZ]\d+)*", text) for text in operators),
         "an operator is outside the code": any(

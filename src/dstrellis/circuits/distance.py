@@ -17,7 +17,9 @@ def _errors(dem: stim.DetectorErrorModel) -> list[stim.DemInstruction]:
 
 
 def circuit_distance(dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_steps: int = MAX_STEPS) -> Distance:
-    errors, syndromes, logicals = _errors(dem), [], []
+    errors = _errors(dem)
+    syndromes = []
+    logicals = []
     for error in errors:
         masks = {"D": 0, "L": 0, "^": 0}
         for word in map(str, error.targets_copy()):
@@ -28,7 +30,8 @@ def circuit_distance(dem: stim.DetectorErrorModel, *, max_weight: int = 64, max_
 
 
 def locate_faults(circuit: stim.Circuit, dem: stim.DetectorErrorModel, distance: Distance) -> list[stim.ExplainedError]:
-    errors, chosen = _errors(dem), stim.DetectorErrorModel()
+    errors = _errors(dem)
+    chosen = stim.DetectorErrorModel()
     for index in distance.witness:
         chosen.append(errors[index])
     return circuit.explain_detector_error_model_errors(dem_filter=chosen, reduce_to_one_representative_error=True)

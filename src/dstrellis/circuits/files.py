@@ -39,11 +39,13 @@ def read_circuit(path: pathlib.Path) -> stim.Circuit:
 def _length_and_depth(circuit: stim.Circuit, depth: int = 0) -> tuple[int, int]:
     """The instructions once it is unrolled, and the deepest nesting."""
     refuse_nested_past_limit(depth, "The circuit")
-    length, deepest = 0, depth
+    length = 0
+    deepest = depth
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
             inner_length, inner_depth = _length_and_depth(item.body_copy(), depth + 1)
-            length, deepest = length + item.repeat_count * inner_length, max(deepest, inner_depth)
+            length = length + item.repeat_count * inner_length
+            deepest = max(deepest, inner_depth)
         else:
             length += 1
     return length, deepest

@@ -12,7 +12,8 @@ from dstrellis.codes import f4
 
 # For each Pauli, a gate that exchanges it with the two-qubit gate's own.
 _FRAMES = {"cnot": {1: "I", 2: "H", 3: "H_XY"}, "cz": {1: "H", 2: "I", 3: "H_YZ"}}
-_X, _Z = 1, 2
+_X = 1
+_Z = 2
 
 Layer = dict[str, list[int]]  # gate name: targets
 
@@ -64,7 +65,8 @@ def _stated_frames(steps: list[list[_Pair]], frames: list[str]) -> Iterator[dict
     start = 0
     while start < len(steps):
         views: dict[int, frozenset[tuple[int, int]]] = collections.defaultdict(frozenset)
-        chosen, end = {}, start
+        chosen = {}
+        end = start
         for step in steps[start:]:
             for ancilla, qubit, pauli, seen_as in step:
                 views[qubit] |= {(pauli, seen_as)}
@@ -72,7 +74,8 @@ def _stated_frames(steps: list[list[_Pair]], frames: list[str]) -> Iterator[dict
             wanted = {wire: _frame_showing(own, frames[wire]) or "" for wire, own in views.items()}
             if not all(wanted.values()):
                 break
-            chosen, end = wanted, end + 1
+            chosen = wanted
+            end = end + 1
         yield from [chosen] * (end - start)
         start = end
 

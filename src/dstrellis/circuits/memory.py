@@ -33,10 +33,13 @@ def memory_circuit(
         logicals=tuple(map(f4.product_text, ds.code.logicals)),
         local=len(ds.code.dependent_rows) * local,
     )
-    r, measured = len(ds.code.generators), len(ds.checks) + len(flagged)
-    places, local_rows = places_of(ds, flagged), ds.products[: description.local]
+    r = len(ds.code.generators)
+    measured = len(ds.checks) + len(flagged)
+    places = places_of(ds, flagged)
+    local_rows = ds.products[: description.local]
 
-    now, perfect = cycle.records, list(range(-r, 0))
+    now = cycle.records
+    perfect = list(range(-r, 0))
 
     def noisy_cycle(before: list[int], tags: list[str]) -> list[str]:
         """`before` has the records of the round before."""

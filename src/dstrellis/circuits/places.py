@@ -38,7 +38,8 @@ def _in_the_plane(ds: DataSyndromeCode, flagged: list[int], layout: Layout) -> P
     for source in sources:
         x, y = places[source]
         while (x, y) in taken:
-            x, y = x + 0.5, y + 0.25
+            x = x + 0.5
+            y = y + 0.25
         places.append((x, y))
         taken.add((x, y))
     return Places(*([f"{x:g}, {y:g}" for x, y in part] for part in (layout.qubits, places)))

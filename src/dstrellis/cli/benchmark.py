@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    decoders, names = decoders_from(args), list(dict.fromkeys(args.decoders))
+    decoders = decoders_from(args)
+    names = list(dict.fromkeys(args.decoders))
     require_known(names, [*decoders, *PEERS, *sinter.BUILT_IN_DECODERS])
     if args.effort != 1:
         decoders["trellis"] = trellis_decoder(effort=args.effort)
@@ -47,7 +48,9 @@ def run(args: argparse.Namespace) -> None:
     }
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
-    results, checks, limits = {}, "", {"shots": args.shots, "seconds": args.seconds}
+    results = {}
+    checks = ""
+    limits = {"shots": args.shots, "seconds": args.seconds}
     try:
         for name, circuit in circuits.items():
             results[name] = runs.compare(circuit, names, decoders, **limits, seed=args.seed, title=name)

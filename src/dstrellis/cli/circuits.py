@@ -43,7 +43,8 @@ def run(args: argparse.Namespace) -> None:
             if len(schedules) > 1:
                 raise ValueError(f"--write-schedule saves one schedule, but these circuits have {len(schedules)}.")
             write_text(args.schedule_out, schedules.pop())
-        written, optimized = set(), {}
+        written = set()
+        optimized = {}
         for index, settings in enumerate(combinations):
             experiment = Experiment(**settings)
             if (path := args.out / experiment.file_name()) not in written:

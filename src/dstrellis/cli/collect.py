@@ -35,7 +35,8 @@ def _metadata(path: pathlib.Path) -> Any:
 def run(args: argparse.Namespace) -> None:
     decoders = decoders_from(args)
     require_known(args.decoders, [*decoders, *sinter.BUILT_IN_SAMPLERS])
-    workers, tasks = workers_from(args), []
+    workers = workers_from(args)
+    tasks = []
     for path in args.circuits:
         tasks += make_tasks(
             read_circuit(path), args.decoders, _metadata(path), max_shots=args.max_shots, max_errors=args.max_errors

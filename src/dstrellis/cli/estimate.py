@@ -74,7 +74,8 @@ def _mask(text: str | None, count: int) -> Any:
 
 
 def run(args: argparse.Namespace) -> None:
-    decoder, sources = any_decoder_named(args.decoder, options.decoders_from(args)), list(_sources(args))
+    decoder = any_decoder_named(args.decoder, options.decoders_from(args))
+    sources = list(_sources(args))
     sampled = report.sampled_curves(read_stats(args.sampled)) if args.sampled else {}
     if sampled and not all(source.p for source in sources):
         raise ValueError(
@@ -82,7 +83,9 @@ def run(args: argparse.Namespace) -> None:
         )
     table, figure, text, pieces = (args.out / f"estimate.{ending}" for ending in ("csv", "png", "txt", "jsonl"))
     require_writable(table, figure, text, pieces)
-    saved, estimators, seed = Results(pieces), [], args.seed or 0
+    saved = Results(pieces)
+    estimators = []
+    seed = args.seed or 0
     for name, _, model in sources:  # All are checked before any takes time.
         try:
             case = case_of(model, decoder, _mask(args.postselect, model.num_detectors))
@@ -93,7 +96,8 @@ def run(args: argparse.Namespace) -> None:
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
     args.out.mkdir(parents=True, exist_ok=True)
-    rows, words = [], []
+    rows = []
+    words = []
     with options.workers_from(args).pool() as pool:
         for (name, p, model), (case, estimator) in zip(sources, estimators, strict=True):
             rows.append(

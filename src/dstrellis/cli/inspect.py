@@ -79,7 +79,8 @@ def run(args: argparse.Namespace) -> None:
         args.code = args.code or args.file
         effort = args.decoder_effort if args.extraction in OPTIMIZED else 1
         experiment = experiment_from(args, model="C", p=1e-3, effort=effort)
-        title, circuit = experiment.file_name().removesuffix(".stim"), experiment.circuit()
+        title = experiment.file_name().removesuffix(".stim")
+        circuit = experiment.circuit()
         dem = error_model(circuit)
         _show({"circuit": experiment.flags()})
         if (generators := experiment.ds_code.code._frame_generators) is not None:

@@ -59,9 +59,13 @@ def run(args: argparse.Namespace) -> None:
     if args.threads > 1 and not args.decoder.startswith("trellis"):
         raise ValueError("--threads is a setting of the trellis decoders only.")
     out = args.out or (None if args.obs_in else "-")
-    dem, failures = model_from(args), 0
+    dem = model_from(args)
+    failures = 0
     with contextlib.ExitStack() as stack:
-        reader, scratch, truth, writer = open_events(args, dem, stack), scratch_folder(stack), None, None
+        reader = open_events(args, dem, stack)
+        scratch = scratch_folder(stack)
+        truth = None
+        writer = None
         if args.obs_in:
             source = stack.enter_context(open_input(args.obs_in))
             truth = FlipReader(source, args.obs_in_format, dem.num_observables, scratch / "flips")

@@ -18,7 +18,8 @@ def run(args: argparse.Namespace) -> None:
     from dstrellis.studies.reproduce import claims, figures
 
     results = figures.sample(args.out, workers, quick=args.quick)
-    paths, report = figures.draw(results, args.out), claims.report(results)
+    paths = figures.draw(results, args.out)
+    report = claims.report(results)
     write_text(args.out / "report.txt", report)
     print(report)
     print("Figures, each beside its CSV:", *paths)

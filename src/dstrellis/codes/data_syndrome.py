@@ -51,7 +51,8 @@ class DataSyndromeCode:
     @property
     def g_ds_prime(self) -> np.ndarray:
         """G_DS with each redundant row taken against its own generators. Its rows are the detectors."""
-        n, r = self.code.n, len(self.code.generators)
+        n = self.code.n
+        r = len(self.code.generators)
         matrix = self.g_ds
         matrix[r:, : n + r] = np.pad(self.a, ((0, 0), (n, 0)))
         return matrix
@@ -59,8 +60,10 @@ class DataSyndromeCode:
     @property
     def h_ds(self) -> np.ndarray:
         """Generates the dual of the DS code: first the undetected operators, then (M | I, Aᵀ)."""
-        generators, r = self.code.generators, len(self.code.generators)
-        span, basis = Span(), []
+        generators = self.code.generators
+        r = len(self.code.generators)
+        span = Span()
+        basis = []
         for index, syndrome in enumerate(f4.single_qubit_syndromes(generators)):
             if span.add(syndrome) is None:
                 basis.append(index)

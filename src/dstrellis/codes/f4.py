@@ -49,5 +49,6 @@ def from_integers(values: list[int], columns: int) -> np.ndarray:
 
 def single_qubit_syndromes(rows: np.ndarray) -> list[int]:
     """For X, Z and Y on each qubit in turn, the rows that it anticommutes with, as an integer."""
-    by_x, by_z = as_integers(rows.T >> 1), as_integers(rows.T & 1)
+    by_x = as_integers(rows.T >> 1)
+    by_z = as_integers(rows.T & 1)
     return [syndrome for x, z in zip(by_x, by_z, strict=True) for syndrome in (x, z, x ^ z)]

@@ -8,7 +8,8 @@ import numpy as np
 from dstrellis.codes.limits import refuse_oversized_code
 from dstrellis.codes.stabilizer import Layout, Place, StabilizerCode, code_from_rows
 
-_X, _Z = 1, 2
+_X = 1
+_Z = 2
 _HEXAGON = ((0, 1), (1, 1), (1, 0), (0, -1), (-1, -1), (-1, 0))
 _FACTOR = r"([xy])(?:\^|\*\*)?(-?\d{1,9})?"
 

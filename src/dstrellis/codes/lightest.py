@@ -24,7 +24,8 @@ def light_stabilizers(code: StabilizerCode) -> dict[int, int]:
 
     They are found by multiplying overlapping checks, lightest first, so a large code can have more.
     """
-    x_bits, operators = (4**code.n - 1) // 3, f4.as_integers(f4.to_binary(code.generators))
+    x_bits = (4**code.n - 1) // 3
+    operators = f4.as_integers(f4.to_binary(code.generators))
     checks = {1 << index: operator for index, operator in enumerate(operators)}
     for row in code.dependent_rows:
         checks[sum(1 << index for index in row)] = functools.reduce(int.__xor__, (operators[i] for i in row))
@@ -37,7 +38,8 @@ def light_stabilizers(code: StabilizerCode) -> dict[int, int]:
         for qubit in set_bits(support(operator)):
             on_qubit[qubit].append(mask)
     weights = {mask: support(operator).bit_count() for mask, operator in checks.items()}
-    most, queue = max(weights.values()), sorted((weights[mask], mask, operator) for mask, operator in checks.items())
+    most = max(weights.values())
+    queue = sorted((weights[mask], mask, operator) for mask, operator in checks.items())
     while queue and len(weights) < min(300 * len(checks), _MOST_PRODUCTS * 1000 // max(code.n, 1000)):
         _, mask, operator = heapq.heappop(queue)
         for other in sorted({other for qubit in set_bits(support(operator)) for other in on_qubit[qubit]}):
@@ -49,7 +51,8 @@ def light_stabilizers(code: StabilizerCode) -> dict[int, int]:
 
 def _light_words(count: int, rows: list[int], distance: int) -> Iterator[int]:
     """The syndromes, as masks, whose words are lighter than `distance` and are no union of two words."""
-    columns, steps = [0] * count, itertools.count()
+    columns = [0] * count
+    steps = itertools.count()
     for index, row in enumerate(rows):
         for generator in set_bits(row):
             columns[generator] |= 1 << index
@@ -73,7 +76,8 @@ def lightest_products(code: StabilizerCode, distance: int) -> list[tuple[int, ..
     """Greedily takes the check that raises the most light words for each of its gates. It may repeat a generator."""
     if not 2 <= distance <= MAX_DISTANCE:
         raise ValueError(f"lightest:D needs D from 2 to {MAX_DISTANCE}: the distance of the syndrome code.")
-    weights, rows = light_stabilizers(code), [sum(1 << index for index in row) for row in code.dependent_rows]
+    weights = light_stabilizers(code)
+    rows = [sum(1 << index for index in row) for row in code.dependent_rows]
     for goal in range(2, distance + 1):
         while words := set(_light_words(len(code.generators), rows, goal)):
             with_generator = collections.defaultdict(set)

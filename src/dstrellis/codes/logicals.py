@@ -27,7 +27,8 @@ def dependencies(vectors: list[int]) -> list[int]:
             other, other_subset = pivots[top]
             if _lowest(subset) > _lowest(other_subset):  # Keep the pivot that starts later.
                 pivots[top] = vector, subset
-            vector, subset = vector ^ other, subset ^ other_subset
+            vector = vector ^ other
+            subset = subset ^ other_subset
         else:
             found.append(subset)
     return found
@@ -43,7 +44,8 @@ class Span:
         """Adds an independent vector and returns None, or returns the mask of added vectors that sum to it."""
         subset = 0
         while vector and (pivot := self._pivots.get(vector.bit_length())):
-            vector, subset = vector ^ pivot[0], subset ^ pivot[1]
+            vector = vector ^ pivot[0]
+            subset = subset ^ pivot[1]
         if not vector:
             return subset
         self._pivots[vector.bit_length()] = vector, subset | 1 << len(self._pivots)

@@ -136,7 +136,8 @@ def data_syndrome_code(code: Any = "qcc:6", strategy: Any = "GA") -> DataSyndrom
     ((40, 18), 3)
     """
     code = stabilizer_code(code)
-    term, decoding = None, "joint"
+    term = None
+    decoding = "joint"
     if isinstance(strategy, str):
         name = strategy.strip().upper()
         text, decoding = _PAPER.get(name, (strategy.lower().replace(" ", ""), "joint"))

@@ -144,11 +144,14 @@ def code_from_rows(rows: Sequence[np.ndarray], *, name: str = "", labels: Sequen
     if not (kept := [index for index, row in enumerate(rows) if np.any(row)]):  # The identity measures nothing.
         raise ValueError("The code has no stabilizers.")
     refuse_oversized_code(len(rows[0]), len(rows))
-    matrix, labels = np.array([rows[index] for index in kept], np.uint8), [labels[index] for index in kept]
+    matrix = np.array([rows[index] for index in kept], np.uint8)
+    labels = [labels[index] for index in kept]
     if len(clashes := np.argwhere(np.triu(f4.trace_product(matrix, matrix)))):
         pairs = "; ".join(f"{labels[a]} and {labels[b]}" for a, b in clashes[:5])
         raise ValueError(f"Stabilizers must commute, but these anticommute: {pairs}.")
-    span, independent, dependent = Span(), [], []
+    span = Span()
+    independent = []
+    dependent = []
     for index, vector in enumerate(f4.as_integers(f4.to_binary(matrix))):
         if (product := span.add(vector)) is None:
             independent.append(index)

@@ -40,7 +40,8 @@ def mark_input(path: str | pathlib.Path) -> None:
 
 def require_writable(*paths: str | os.PathLike[str]) -> None:
     """Every write checks this. Long work, and work with several outputs, should check it first."""
-    inputs, seen = {file: name for own in _inputs.get() for file, name in own.items()}, set[str]()
+    inputs = {file: name for own in _inputs.get() for file, name in own.items()}
+    seen = set[str]()
     for path in paths:
         if os.path.isdir(path):
             raise ValueError(f"{path} is a folder; expected the name of a file to write.")
@@ -61,7 +62,8 @@ def sniff_encoding(start: bytes) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    even = start[:200:2].count(0)
+    odd = start[1:200:2].count(0)
     return "utf-8" if even == odd else "utf-16-le" if odd > even else "utf-16-be"
 
 

@@ -167,7 +167,8 @@ def _unrolled(block: stim.DetectorErrorModel) -> tuple[np.ndarray, np.ndarray, i
 
     Observable k is target -1 - k. A loop's body is read once and tiled.
     """
-    prior_parts, entry_parts = [], []
+    prior_parts = []
+    entry_parts = []
     priors: list[float] = []
     entries: list[int] = []
     count = shift = size = 0

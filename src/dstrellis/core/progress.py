@@ -26,7 +26,8 @@ class Progress:
     def show(self, text: str) -> None:
         now = time.monotonic()
         if now >= self._due:
-            self._due, self._shown = now + (0.2 if self._terminal else 5), True
+            self._due = now + (0.2 if self._terminal else 5)
+            self._shown = True
             line = f"{self._title}: {text} [{now - self._start:.0f} s]"
             print(
                 f"\r{line}\x1b[K" if self._terminal else line,

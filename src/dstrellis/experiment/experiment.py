@@ -22,7 +22,8 @@ from dstrellis.codes.stabilizer import content_name
 from dstrellis.core.files import Inputs, sparing, write_text
 from dstrellis.scheduling.extractions import EXTRACTIONS, OPTIMIZED, Extraction
 
-MIN_EFFORT, MAX_EFFORT = 0.001, 1000
+MIN_EFFORT = 0.001
+MAX_EFFORT = 1000
 MAX_ROUNDS = 1_000_000
 
 
@@ -205,7 +206,9 @@ class Experiment:
         return schedule_text(self._schedule, self.ds_code)
 
     def _circuit(self, rounds: int) -> stim.Circuit:
-        ds, schedule, basis = self.ds_code, self._schedule, (self.basis or "").upper()
+        ds = self.ds_code
+        schedule = self._schedule
+        basis = (self.basis or "").upper()
         if schedule is None or not basis:
             # The other extractions must go on giving the circuits that they always gave.
             local = self.extraction in OPTIMIZED or self.schedule is not None

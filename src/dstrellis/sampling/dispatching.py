@@ -51,7 +51,8 @@ class Dispatcher:
 
     def _wanted(self, key: str) -> int:
         """The shots that should finish a task, at its rate so far."""
-        (shots, errors), total = self._ledger.remaining(key), self._ledger.totals[key]
+        (shots, errors) = self._ledger.remaining(key)
+        total = self._ledger.totals[key]
         likely = min(errors * total.shots // max(total.errors, 1), _GROWTH * total.shots)
         return min(shots, max(likely, errors, _LEAST_SHOTS))
 
@@ -69,7 +70,8 @@ class Dispatcher:
         return key, piece
 
     def finish(self, key: str, piece: _Piece, result: sinter.AnonTaskStats) -> None:
-        piece.result, queue = result, self._unwritten[key]
+        piece.result = result
+        queue = self._unwritten[key]
         while queue and queue[0].result is not None:
             self._ledger.add(self._ledger.stats_for(key, queue.popleft().result))
 
@@ -79,7 +81,8 @@ def _job(task: sinter.Task, decoders: Mapping[str, Any]) -> bytes:
 
 
 def take_shots(ledger: Ledger, decoders: Mapping[str, Any], pool: Pool) -> None:
-    jobs, dispatcher = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}, Dispatcher(ledger)
+    jobs = {key: _job(ledger.tasks[key], decoders) for key in ledger.unfinished()}
+    dispatcher = Dispatcher(ledger)
 
     def next_job(slots: int) -> Job | None:
         if not (chosen := dispatcher.next_piece(slots)):

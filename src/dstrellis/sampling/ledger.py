@@ -92,7 +92,8 @@ class Ledger:
             for task in tasks:
                 known = _spellings(task, saved)
                 key = task.strong_id() if task.strong_id() in known else next(iter(known), task.strong_id())
-                self.tasks[key], self._paths[key] = known.get(key, task), path
+                self.tasks[key] = known.get(key, task)
+                self._paths[key] = path
                 earlier = sum((saved[other].to_anon_stats() for other in known), sinter.AnonTaskStats())
                 self.totals[key] = self.stats_for(key, earlier)
                 self.order.append(key)
@@ -103,7 +104,8 @@ class Ledger:
 
     def remaining(self, key: str) -> tuple[int, int]:
         """Shots and errors still wanted. A task is done when either is zero or less."""
-        limits, total = self.tasks[key].collection_options, self.totals[key]
+        limits = self.tasks[key].collection_options
+        total = self.totals[key]
         errors = limits.max_shots if limits.max_errors is None else limits.max_errors
         return limits.max_shots - total.shots, errors - total.errors
 
@@ -116,5 +118,6 @@ class Ledger:
         self.show()
 
     def show(self, note: str = "") -> None:
-        done, shots = (len(self.tasks) - len(self.unfinished()), sum(total.shots for total in self.totals.values()))
+        done = len(self.tasks) - len(self.unfinished())
+        shots = sum(total.shots for total in self.totals.values())
         self._progress.show(f"{done} of {len(self.tasks)} tasks done, {shots:,} shots{note}")

@@ -35,7 +35,8 @@ class Pieces:
 
     def take(self, shots: int, seconds: float = _MOST_SECONDS) -> sinter.AnonTaskStats:
         """So many shots, or as many as fit in the time."""
-        total, start = sinter.AnonTaskStats(), time.monotonic()
+        total = sinter.AnonTaskStats()
+        start = time.monotonic()
         while total.shots < shots and (not total.shots or time.monotonic() < start + seconds):
             total += self._sampler.sample(shots - total.shots)
         return total

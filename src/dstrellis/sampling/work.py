@@ -96,7 +96,8 @@ class Workers:
                 yield Pool(checked_submit(client), lambda: _threads_of(client))
             return
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        others, count = set(multiprocessing.active_children()), self.processes or cores
+        others = set(multiprocessing.active_children())
+        count = self.processes or cores
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             local = concurrent.futures.ProcessPoolExecutor(
                 count, multiprocessing.get_context("spawn"), _start_worker, (scratch,)

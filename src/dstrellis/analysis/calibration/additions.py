@@ -32,7 +32,8 @@ class _Edges:
     """The mechanisms with one or two detectors. The former end at the boundary."""
 
     def __init__(self, problem: Problem, sectors: np.ndarray) -> None:
-        self._priors, self._labels = problem.priors, class_labels(problem.observables).tolist()
+        self._priors = problem.priors
+        self._labels = class_labels(problem.observables).tolist()
         self.at: dict[int, dict[int, list[int]]] = collections.defaultdict(dict)
         columns = np.flatnonzero(np.isin(np.diff(problem.checks.indptr), (1, 2)) & (problem.priors < 0.5))
         self.typical = float((problem.priors[columns] ** 2).sum() / (problem.priors[columns].sum() + 1e-300))
@@ -57,7 +58,8 @@ class _Edges:
         ways, chances, labels = self._ways(a, b, sorted(middles - {_BOUNDARY}))
         if b in self.at[a] or not ways:
             return None
-        label, (_, apart, others) = labels[chances.argmax()], self._ways(a, b, sorted(middles & {_BOUNDARY}))
+        label = labels[chances.argmax()]
+        (_, apart, others) = self._ways(a, b, sorted(middles & {_BOUNDARY}))
         if chances[labels == label].sum() <= settings.agreement * chances.sum():
             return None
         return ways[chances.argmax()], apart[others != label].sum() > settings.misleading * chances.sum()
@@ -77,7 +79,9 @@ def additions(
     if not (chosen & (scores[0] > settings.confirmed) & (scores[1] > settings.proposed)).any():
         return []
     contrast = np.maximum((1 - 2 * rates[pairs.a]) * (1 - 2 * rates[pairs.b]), 0.1)
-    strengths, edges, found = (excess / np.bincount(families))[families] / contrast, _Edges(problem, sectors), []
+    strengths = (excess / np.bincount(families))[families] / contrast
+    edges = _Edges(problem, sectors)
+    found = []
     for pair in np.flatnonzero(chosen & (scores[1] > settings.confirmed)).tolist():
         ends = int(pairs.a[pair]), int(pairs.b[pair])
         if (way := edges.way(*ends, settings)) and (way[1] or strengths[pair] >= settings.least_share * edges.typical):

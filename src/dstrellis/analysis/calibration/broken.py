@@ -27,7 +27,8 @@ class Broken(NamedTuple):
 
 def _faults(fired: np.ndarray, expected: np.ndarray, scale: float, shots: int) -> dict[str, np.ndarray]:
     # A device that is better than its model is no reason to call a detector dead, nor a worse one to call it random.
-    excess, is_plain = (fired - shots / 2) / (shots**0.5 / 2), (expected > 0) & (expected < _RANDOM * shots)
+    excess = (fired - shots / 2) / (shots**0.5 / 2)
+    is_plain = (expected > 0) & (expected < _RANDOM * shots)
     return {
         "never fired, though the model expects it often. Is it dead?": (fired == 0)
         & (expected * min(scale, 1) > _SURELY_DEAD),
@@ -60,7 +61,8 @@ def _ancillas(
         return [
             [each for each in own if sizes[each] == max((1, 2), *(sizes[at] for at in own))] for own in found.values()
         ]
-    groups, joined = dict[int, frozenset[int]](), []
+    groups = dict[int, frozenset[int]]()
+    joined = []
     for column, own in sorted(rows.items(), key=lambda item: -is_broken[list(item[1])].sum()):
         sides = {groups.get(end, frozenset([end])) for end in own}
         # A stuck ancilla's last detector shows all that the others missed.
@@ -85,7 +87,8 @@ def _with_ends(freed: list[int], rows: dict[int, frozenset[int]], events: Events
     for column, own in rows.items():
         spared = {each for each in sums if len(each & own) % 2 == 0}
         if own <= set(detectors) and sums - spared - telling and (spared & telling or not sums & telling):
-            freed, sums = [*freed, column], spared
+            freed = [*freed, column]
+            sums = spared
     return freed
 
 
@@ -93,7 +96,8 @@ def _readouts(
     symptoms: Symptoms, places: Places, is_broken: np.ndarray, is_loud: np.ndarray, events: Events
 ) -> tuple[list[int], set[int]]:
     """The symptoms that are wrong results of broken ancillas, and all their detectors."""
-    checks, near = symptoms.checks, np.flatnonzero(symptoms.checks.T @ is_broken.astype(np.int64))
+    checks = symptoms.checks
+    near = np.flatnonzero(symptoms.checks.T @ is_broken.astype(np.int64))
     near = near[np.lexsort((-symptoms.strengths[near], symptoms.flips_observable[near]))].tolist()
     rows = {each: frozenset(checks.indices[checks.indptr[each] : checks.indptr[each + 1]].tolist()) for each in near}
     ancillas = filter(None, _ancillas(rows, places, is_broken, is_loud, events))
@@ -102,7 +106,8 @@ def _readouts(
 
 
 def find_broken(pairs: Pairs, symptoms: Symptoms, places: Places, events: Events) -> Broken:
-    fired, expected = pairs.fired.sum(axis=0), events.shots * pairs.predicted(symptoms.checks, symptoms.strengths)[0]
+    fired = pairs.fired.sum(axis=0)
+    expected = events.shots * pairs.predicted(symptoms.checks, symptoms.strengths)[0]
     if not fired.any():
         raise ValueError(f"No detector fired in {events.shots:,} shots, so there is nothing to fit.")
     scale = float(np.median(fired[expected > 0] / expected[expected > 0]))

@@ -16,7 +16,8 @@ from dstrellis.core.problem import problem_from_dem
 from dstrellis.core.progress import Progress
 from dstrellis.decoding.trellis.bits import checked_packed
 
-MAX_DETECTORS, MAX_NEIGHBOUR_PAIRS = 100_000, 100_000_000
+MAX_DETECTORS = 100_000
+MAX_NEIGHBOUR_PAIRS = 100_000_000
 LEAST_SHOTS = 100
 
 

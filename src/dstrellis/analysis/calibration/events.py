@@ -25,7 +25,8 @@ class Events:
 
     def __iter__(self) -> Iterator[tuple[int, np.ndarray]]:
         """Part 0 for the fit or 1 for held out, and bools with a row for each detector."""
-        count, width = len(self._usual), (len(self._usual) + 7) // 8
+        count = len(self._usual)
+        width = (len(self._usual) + 7) // 8
         step = self._held_out * max(_CHUNK_BITS // (count * self._held_out), 1024)
         self._file.seek(0)
         while data := self._file.read(step * width):

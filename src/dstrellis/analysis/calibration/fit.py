@@ -27,12 +27,17 @@ class Fit:
     def __init__(
         self, start: Start, places: Places, is_used: np.ndarray, events: Events, settings: Settings, progress: Progress
     ) -> None:
-        self._settings, self._progress, self._sizes, self._passes = settings, progress, events.sizes, 0
+        self._settings = settings
+        self._progress = progress
+        self._sizes = events.sizes
+        self._passes = 0
         progress.show("counting patterns")
         self._regions = regions = Regions(start.checks, start.strengths, is_used, settings)
-        self._projection, self._counts = regions.projection(start.checks), regions.counts(events)
+        self._projection = regions.projection(start.checks)
+        self._counts = regions.counts(events)
         self._prior = Prior(*start, places.families(start.checks))
-        self._terms, self.spreads = self._prior.unmoved, Spreads(_RIGID, _RIGID)
+        self._terms = self._prior.unmoved
+        self.spreads = Spreads(_RIGID, _RIGID)
 
     @property
     def strengths(self) -> np.ndarray:
@@ -59,7 +64,9 @@ class Fit:
                 score, terms = self._trial(spreads := self.spreads._replace(**{name: value}))
                 if score <= best:
                     break
-                best, self._terms, self.spreads = score, terms, spreads
+                best = score
+                self._terms = terms
+                self.spreads = spreads
 
     def use_spreads(self, spreads: Spreads) -> None:
         self.spreads, self._terms = spreads, self._trial(spreads)[1]
@@ -72,7 +79,9 @@ class Fit:
 
     def resampled(self, events: Events, random: np.random.Generator) -> np.ndarray:
         """A draw from about the posterior: a refit under a shaken prior, with the noise of simulated shots added."""
-        best, counts, shots = self.strengths, self._counts.sum(axis=0), self._sizes.sum()
+        best = self.strengths
+        counts = self._counts.sum(axis=0)
+        shots = self._sizes.sum()
         noise = (
             self._likelihood(self._regions.counts(events).sum(axis=0), best)[1] * best * (shots / events.shots) ** 0.5
         )

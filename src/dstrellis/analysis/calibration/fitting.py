@@ -88,15 +88,14 @@ class Fitting:
     def __init__(
         self, dem: stim.DetectorErrorModel, problem: Problem, symptoms: Symptoms, events: Events, progress: Progress
     ) -> None:
-        self._dem, self._symptoms, self._shots, self._progress, settings = (
-            dem,
-            symptoms,
-            events.shots,
-            progress,
-            Settings(),
-        )
+        self._dem = dem
+        self._symptoms = symptoms
+        self._shots = events.shots
+        self._progress = progress
+        settings = Settings()
         progress.show("counting pairs")
-        self._pairs, places = Pairs(symptoms.checks, events), Places.of(dem)
+        self._pairs = Pairs(symptoms.checks, events)
+        places = Places.of(dem)
         self._broken = find_broken(self._pairs, symptoms, places, events)
         _warn_of(self._broken, self._pairs, events.shots)
         start = Start(symptoms.checks, symptoms.strengths, symptoms.is_free)
@@ -123,7 +122,9 @@ class Fitting:
         return rewritten(self._dem, self._priors(strengths), [addition.parts for addition in added])
 
     def _standard_errors(self, fit: Fit, dem: stim.DetectorErrorModel) -> np.ndarray:
-        sampler, random, draws = dem.compile_sampler(seed=1), np.random.default_rng(1), []
+        sampler = dem.compile_sampler(seed=1)
+        random = np.random.default_rng(1)
+        draws = []
         for _ in range(Settings.refits):
             batches = (
                 sampler.sample(1000, bit_packed=True)[0]
@@ -134,9 +135,11 @@ class Fitting:
         return np.sqrt(np.mean((np.array(draws) - self._priors(fit.strengths)) ** 2, axis=0))
 
     def result(self, add: bool, with_errors: bool) -> Calibration:
-        (fit, start, added, gain), guess = self.complete if add else self.own, self._symptoms.strengths
+        (fit, start, added, gain) = self.complete if add else self.own
+        guess = self._symptoms.strengths
         fit.finish()
-        dem, strengths = self._model(added, fit.strengths), fit.strengths
+        dem = self._model(added, fit.strengths)
+        strengths = fit.strengths
         errors = self._standard_errors(fit, dem) if with_errors else None
         if not add and self.complete.added and dem.num_observables:
             device = self._model(self.complete.added, self.complete.fit.strengths)
@@ -145,7 +148,9 @@ class Fitting:
                     f"The model lacks some {len(self.complete.added):,} mechanisms, and a fit without them would "
                     "decode worse than the first guess. So the probabilities stay as they were. Allow new mechanisms."
                 )
-                dem, strengths, gain = self._model([], guess), guess, 0
+                dem = self._model([], guess)
+                strengths = guess
+                gain = 0
                 errors = None if errors is None else np.full_like(errors, np.nan)
         models = (self._symptoms.checks, guess), (start.checks, strengths)
         is_used = self._broken.is_used

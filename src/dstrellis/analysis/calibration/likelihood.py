@@ -21,7 +21,8 @@ def _hadamard(bits: int) -> np.ndarray:
 
 def _transform(values: np.ndarray) -> np.ndarray:
     """Along the last axis, four bits at a time."""
-    shape, bits = values.shape, values.shape[1].bit_length() - 1
+    shape = values.shape
+    bits = values.shape[1].bit_length() - 1
     values = values.reshape(-1, 1 << min(bits, 4)) @ _hadamard(min(bits, 4))
     for done in range(4, bits, 4):
         now = min(bits - done, 4)
@@ -33,14 +34,17 @@ def log_likelihood(
     projection: scipy.sparse.csr_array, counts: np.ndarray, strengths: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """`counts` has shape (regions, patterns). The gradient is by the strengths."""
-    size, total = counts.shape[1], 0.0
-    cells, step = (projection @ strengths).reshape(counts.shape), max(_CELLS_AT_ONCE // size, 1)
+    size = counts.shape[1]
+    total = 0.0
+    cells = (projection @ strengths).reshape(counts.shape)
+    step = max(_CELLS_AT_ONCE // size, 1)
     for first in range(0, len(counts), step):
         sums = _transform(cells[first : first + step])
         means = np.exp(sums - sums[:, :1])
         # The top bit is the region's own detector, and the others are given.
         chances = (_transform(means) / size + _FLOOR).reshape(-1, 2, size // 2)
-        seen, given = counts[first : first + step].reshape(chances.shape), chances.sum(axis=1, keepdims=True)
+        seen = counts[first : first + step].reshape(chances.shape)
+        given = chances.sum(axis=1, keepdims=True)
         total += np.vdot(seen, np.log(chances / given))
         pulls = seen / chances - seen.sum(axis=1, keepdims=True) / given
         slopes = _transform(_transform(pulls.reshape(-1, size)) * means)

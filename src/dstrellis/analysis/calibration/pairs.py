@@ -21,7 +21,9 @@ class Pairs:
         degrees = np.diff(near.indptr).astype(np.int64)
         wide = near @ near if (degrees**2).mean() <= _MOST_NEIGHBOURS**2 else near
         upper = scipy.sparse.triu(wide, 1, format="csr").sorted_indices().tocoo()
-        self.a, self.b, self._sizes = upper.row.astype(np.int64), upper.col.astype(np.int64), events.sizes
+        self.a = upper.row.astype(np.int64)
+        self.b = upper.col.astype(np.int64)
+        self._sizes = events.sizes
         self.fired, self._both = np.zeros((2, checks.shape[0])), np.zeros((2, len(self.a)))
         for part, bits in events:
             words = np.packbits(np.pad(bits, ((0, 0), (0, -bits.shape[1] % 64))), axis=1).view(np.uint64)
@@ -33,8 +35,10 @@ class Pairs:
     def measured(self, parts: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each detector's rate, each pair's covariance, and the variance of that."""
         shots = self._sizes[parts].sum()
-        rates, both = self.fired[parts].sum(axis=0) / shots, self._both[parts].sum(axis=0) / shots
-        a, b = rates[self.a], rates[self.b]
+        rates = self.fired[parts].sum(axis=0) / shots
+        both = self._both[parts].sum(axis=0) / shots
+        a = rates[self.a]
+        b = rates[self.b]
         covariances = both - a * b
         spread = a * (1 - a) * b * (1 - b) + np.maximum(covariances * (1 - 2 * a) * (1 - 2 * b), 0)
         return rates, covariances, (spread + 1 / shots) / shots

@@ -30,8 +30,12 @@ class Prior:
     def __init__(
         self, checks: scipy.sparse.csc_array, start: np.ndarray, is_free: np.ndarray, families: np.ndarray
     ) -> None:
-        self._checks, self._start, self._is_free, self._logs = checks, start, is_free, np.log(start)
-        count, kinds = len(start), np.minimum(np.diff(checks.indptr), _KINDS) - 1
+        self._checks = checks
+        self._start = start
+        self._is_free = is_free
+        self._logs = np.log(start)
+        count = len(start)
+        kinds = np.minimum(np.diff(checks.indptr), _KINDS) - 1
         unevenness = self._logs - (np.bincount(families, self._logs) / np.bincount(families))[families]
 
         def marks(labels: np.ndarray, size: int) -> scipy.sparse.csc_array:

@@ -30,7 +30,8 @@ def _covers(
     symptoms: list[tuple[float, set[int]]], ranked: list[int], room: int, settings: Settings
 ) -> Iterator[list[int]]:
     """The first takes the closest detectors, and any others take the strongest symptoms that are left."""
-    chosen, total = dict.fromkeys(ranked[:room]), sum(strength for strength, _ in symptoms)
+    chosen = dict.fromkeys(ranked[:room])
+    total = sum(strength for strength, _ in symptoms)
     for _ in range(settings.covers):
         yield list(chosen)
         symptoms = [entry for entry in symptoms if not entry[1] <= chosen.keys()]
@@ -48,14 +49,18 @@ class Regions:
     def __init__(
         self, checks: scipy.sparse.csc_array, strengths: np.ndarray, is_used: np.ndarray, settings: Settings
     ) -> None:
-        count, strengths = checks.shape[0], np.minimum(strengths, 0.5)
+        count = checks.shape[0]
+        strengths = np.minimum(strengths, 0.5)
         checks = scipy.sparse.csc_array(checks * is_used[:, None].astype(np.uint8))
         checks.eliminate_zeros()
         affordable = int(np.log2(settings.most_cells / count))
         self.bits = min(max(min(settings.region_bits, affordable), settings.least_bits), int(is_used.sum()))
-        affinities, last = _affinities(checks, strengths, settings.indirect), extents(checks, np.arange(count))[1]
+        affinities = _affinities(checks, strengths, settings.indirect)
+        last = extents(checks, np.arange(count))[1]
         order = np.lexsort((-strengths, last))
-        begins, rows, weights = np.searchsorted(last[order], np.arange(count + 1)), [], []
+        begins = np.searchsorted(last[order], np.arange(count + 1))
+        rows = []
+        weights = []
         for detector in np.flatnonzero(is_used).tolist():
             others, closeness = _row(affinities, detector)
             ending = order[begins[detector] : begins[detector + 1]].tolist()
@@ -66,7 +71,8 @@ class Regions:
             covers = list(_covers(symptoms, ranked, self.bits - 1, settings))
             rows += [[*cover, *[-1] * (self.bits - 1 - len(cover)), detector] for cover in covers]
             weights += [1 / len(covers)] * len(covers)
-        self.members, self.weights = np.array(rows), np.array(weights)
+        self.members = np.array(rows)
+        self.weights = np.array(weights)
 
     def projection(self, checks: scipy.sparse.csc_array) -> scipy.sparse.csr_array:
         """With a row for each pattern of each region, and a one for each column that flips just that pattern."""

@@ -32,7 +32,8 @@ class Agreement(NamedTuple):
     def of(cls, pairs: Pairs, shots: int, is_used: np.ndarray, *models: tuple[np.ndarray, np.ndarray]) -> "Agreement":
         """Each model has its rates and covariances."""
         rates, covariances, variances = pairs.measured([0, 1])
-        spreads, kept = np.sqrt(rates * (1 - rates) + 1 / shots), is_used[pairs.a] & is_used[pairs.b]
+        spreads = np.sqrt(rates * (1 - rates) + 1 / shots)
+        kept = is_used[pairs.a] & is_used[pairs.b]
         of_rates = rates, spreads / shots**0.5, *(model[0] for model in models)
         of_pairs = covariances, np.sqrt(variances), *(model[1] for model in models)
         return cls(

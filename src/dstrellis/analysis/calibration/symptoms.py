@@ -37,7 +37,8 @@ class Places:
     @classmethod
     def of(cls, dem: stim.DetectorErrorModel) -> "Places":
         """Time is the coordinate that never falls, and takes the most values."""
-        listed, count = list(dem.get_detector_coordinates().values()), dem.num_detectors
+        listed = list(dem.get_detector_coordinates().values())
+        count = dem.num_detectors
         if len({len(place) for place in listed}) == 1 and listed[0]:
             places = np.array(listed)
             steps = np.diff(places, axis=0)
@@ -69,7 +70,8 @@ def sectors_of(dem: stim.DetectorErrorModel) -> np.ndarray:
 
 class Symptoms:
     def __init__(self, problem: Problem) -> None:
-        self._priors, own = problem.priors, strengths_of(problem.priors)
+        self._priors = problem.priors
+        own = strengths_of(problem.priors)
         self._members = np.flatnonzero((np.diff(problem.checks.indptr) > 0) & (own > 0))
         keys = xor_by_column(problem.checks, random_keys(problem.num_detectors, 6))[self._members]
         _, firsts, self._symptom_of = np.unique(keys, return_index=True, return_inverse=True)
@@ -83,7 +85,8 @@ class Symptoms:
 
     def priors_at(self, strengths: np.ndarray) -> np.ndarray:
         """By mechanism. Those of one symptom keep their proportions, since no event tells them apart."""
-        priors, old = self._priors.copy(), self._priors[self._members]
+        priors = self._priors.copy()
+        old = self._priors[self._members]
         rare = chances_of(strengths_of(old) * (strengths / self.strengths)[self._symptom_of])
         priors[self._members] = np.where(self.is_free[self._symptom_of], old, np.where(old > 0.5, 1 - rare, rare))
         return priors

@@ -13,7 +13,8 @@ def rewritten(
     dem: stim.DetectorErrorModel, priors: np.ndarray, added: list[tuple[int, int]]
 ) -> stim.DetectorErrorModel:
     """`added` has each new mechanism's two parts. Their priors come last."""
-    result, targets = stim.DetectorErrorModel(), list[list[stim.DemTarget]]()
+    result = stim.DetectorErrorModel()
+    targets = list[list[stim.DemTarget]]()
     for item in dem.flattened():
         assert isinstance(item, stim.DemInstruction)
         if item.type == "error":

@@ -49,7 +49,8 @@ def code_facts(ds: DataSyndromeCode) -> Facts:
 
 
 def convolutional_facts(code: ConvolutionalCode, effort: float) -> Facts:
-    distance, answers = code.free_distance(effort=effort), {True: "yes", False: "no", None: "not known"}
+    distance = code.free_distance(effort=effort)
+    answers = {True: "yes", False: "no", None: "not known"}
     return {
         "rate": f"{code.rate}, in frames of {code.frame} qubits",
         "memory": code.memory,
@@ -68,14 +69,16 @@ def ds_trellis_facts(description: Description) -> Facts:
 
 
 def _two_qubit_layers(circuit: stim.Circuit) -> int:
-    layers, seen = 0, False
+    layers = 0
+    seen = False
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
             layers += item.repeat_count * _two_qubit_layers(item.body_copy())
         elif item.name == "TICK":
             seen = False
         elif not seen and stim.gate_data(item.name).is_two_qubit_gate and stim.gate_data(item.name).is_unitary:
-            layers, seen = layers + 1, True
+            layers = layers + 1
+            seen = True
     return layers
 
 
@@ -100,7 +103,8 @@ def _stages_in_words(stages: list[Stages]) -> str:
 
 class ModelInspection:
     def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None = None) -> None:
-        self._dem, self._circuit = dem, circuit
+        self._dem = dem
+        self._circuit = circuit
         self._merging = Merging(problem_from_dem(dem))
         self._problem = self._merging.problem
         self._exact = Exact(self._problem)
@@ -139,12 +143,12 @@ class ModelInspection:
         method, search = choose_method(self._problem, effort)
         if not isinstance(search, Search):
             return {"trellis": f"{method}, which is exact"}
-        sliding, count = search.sliding, self._problem.num_detectors
-        shape, stages = sliding.shape, sliding.stages
-        tables, work = (
-            sum(each.table_bytes for each in stages),
-            max((each.workspace_bytes for each in stages), default=0),
-        )
+        sliding = search.sliding
+        count = self._problem.num_detectors
+        shape = sliding.shape
+        stages = sliding.stages
+        tables = sum(each.table_bytes for each in stages)
+        work = max((each.workspace_bytes for each in stages), default=0)
         windows = (
             "one window" if shape.length >= count else f"windows of {shape.length} detectors, every {shape.stride}"
         )

@@ -59,15 +59,19 @@ def tallies(problem: Problem, search: Search, *, shots: int, seconds: float) -> 
     kept = np.flatnonzero((problem.priors > 0) & (np.diff(problem.checks.indptr) > 0))
     if not len(kept) or problem.priors.max() > 0.5:
         return {}
-    problem, found = problem.select(kept), dict[str, Tally]()
+    problem = problem.select(kept)
+    found = dict[str, Tally]()
     columns = columns_of(problem)
-    costs, labels = columns.costs, columns.labels
+    costs = columns.costs
+    labels = columns.labels
     events = sample_events(problem.checks, problem.priors, max(1, min(shots, _SAMPLE_BITS // len(kept))))
     with Progress("Looking for lighter answers") as progress:
         for name, peer in _peers(problem, columns):
-            tally, end = found.setdefault(name, Tally()), time.perf_counter() + seconds
+            tally = found.setdefault(name, Tally())
+            end = time.perf_counter() + seconds
             for words in events:
-                answers, theirs = search.answers(words[None], None, errors=True), peer(words)
+                answers = search.answers(words[None], None, errors=True)
+                theirs = peer(words)
                 ours = unpack(answers.effects[0], search.problem.num_mechanisms)[kept]
                 tally.shots += 1
                 if theirs.any() and costs[theirs].sum() < costs[ours].sum() - _ROUNDING:

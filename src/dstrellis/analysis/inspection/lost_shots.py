@@ -61,11 +61,14 @@ def _sparse_rows(packed: np.ndarray, count: int) -> scipy.sparse.csc_array:
 
 def audits(dem: stim.DetectorErrorModel, merging: Merging, search: Search, *, shots: int, seed: int) -> Iterator[Audit]:
     """The running totals, batch by batch. `search` decodes the merged model."""
-    problem, total, sampler = merging.problem, Audit(), dem.compile_sampler(seed=seed)
+    problem = merging.problem
+    total = Audit()
+    sampler = dem.compile_sampler(seed=seed)
     count = len(merging.column_of)
     to_columns = parity_matrix(np.arange(count), merging.column_of, (count, problem.num_mechanisms))
     priors = np.where((problem.priors > 0) & (problem.priors < 1), problem.priors, 0.5)
-    costs, size = np.log1p(-priors) - np.log(priors), 16
+    costs = np.log1p(-priors) - np.log(priors)
+    size = 16
     search.predict(np.zeros((1, (problem.num_detectors + 63) // 64), np.uint64))  # Compiling is not timed.
     before = search.sliding.bench.branchings
     while total.shots < shots:

@@ -23,13 +23,16 @@ def minimal_basis(rows: Iterable[int], frame: int) -> list[int]:
 
     So a product of their shifts starts and ends where one of them does, and they give the smallest trellis.
     """
-    size, waiting = 2 * frame, list(rows)
-    starting, ending = dict[int, int](), dict[int, int]()
+    size = 2 * frame
+    waiting = list(rows)
+    starting = dict[int, int]()
+    ending = dict[int, int]()
     while waiting:
         if not (row := waiting.pop()):
             continue
         row = from_first_frame(row, frame)
-        start, end = lowest_bit(row), (row.bit_length() - 1) % size
+        start = lowest_bit(row)
+        end = (row.bit_length() - 1) % size
         if not (other := starting.get(start) or ending.get(end)):
             starting[start] = ending[end] = row
             continue
@@ -58,7 +61,8 @@ def trellis_width(basis: Sequence[int], frame: int) -> int:
     changes = [0] * frame
     always = 0
     for row in basis:
-        first, last = lowest_bit(row) // 2, (row.bit_length() - 1) // 2
+        first = lowest_bit(row) // 2
+        last = (row.bit_length() - 1) // 2
         always += last // frame
         changes[first] += 1
         changes[last % frame] -= 1
@@ -80,7 +84,8 @@ def is_catastrophic(basis: Sequence[int], frame: int) -> bool:
         for bit in set_bits(row):
             columns[bit % (2 * frame)][index] |= 1 << bit // (2 * frame)
     for index in range(len(basis)):
-        busy, columns = [column for column in columns if column[index]], [c for c in columns if not c[index]]
+        busy = [column for column in columns if column[index]]
+        columns = [c for c in columns if not c[index]]
         while len(busy) > 1:
             pivot, *others = sorted(busy, key=lambda column: column[index])
             reduced = [_remainder_step(column, pivot, index) for column in others]

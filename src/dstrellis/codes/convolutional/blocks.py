@@ -20,7 +20,8 @@ _END_WORK = 32 * 60**2  # choices of end rows, times the square of the qubits th
 def _shifts(generators: np.ndarray, count: int, n: int) -> np.ndarray:
     """Shifts of the generators by whole frames, wrapping around."""
     refuse_oversized_code(n, count * len(generators))
-    rows, flat = np.zeros((count, len(generators), n), np.uint8), generators.reshape(len(generators), -1)
+    rows = np.zeros((count, len(generators), n), np.uint8)
+    flat = generators.reshape(len(generators), -1)
     for shift in range(count):
         rows[shift][:, (shift * generators.shape[2] + np.arange(flat.shape[1])) % n] = flat
     return rows.reshape(-1, n)
@@ -67,7 +68,8 @@ def paper_code(k: int) -> StabilizerCode:
     """The paper's Q_k, with parameters [[3(k + 2), k, 3]]."""
     if k < 1:
         raise ValueError(f"qcc:K needs K of 1 or more, not {k}.")
-    n, frame = 3 * (k + 2), linear_generators(np.array([[1, 1, 1], [1, 2, 3]], np.uint8))
+    n = 3 * (k + 2)
+    frame = linear_generators(np.array([[1, 1, 1], [1, 2, 3]], np.uint8))
     bulk = _shifts(frame, k + 1, n)
     generators = np.vstack([_placed([[1, 2, 3], [3, 2, 1]], 0, n), bulk, _placed([[3, 2, 1], [1, 1, 1]], n - 3, n)])
     logicals = np.vstack([_placed([[3, 2, 1], [1, 3, 2]], 3 * block, n) for block in range(1, k + 1)])
@@ -93,7 +95,8 @@ def tail_biting_code(generators: np.ndarray, name: str, blocks: int) -> Stabiliz
 
 def _completed(rows: np.ndarray, preferred: np.ndarray, chance: random.Random) -> np.ndarray:
     """Further rows, until no more commute with `rows` and with each other."""
-    span, count = Span(), len(rows)
+    span = Span()
+    count = len(rows)
     while True:
         basis = commuting_operators(rows)
         mixed = [np.bitwise_xor.reduce(basis[[chance.random() < 0.5 for _ in basis]]) for _ in basis]
@@ -113,19 +116,21 @@ def _termination(data: bytes, shape: tuple[int, ...]) -> np.ndarray:
     It is the best of a fixed series of choices, by the weight of the lightest logical operator near
     that end. The series starts with the shifts that stick out of the code, cut short.
     """
-    generators, (count, length, frame) = np.frombuffer(data, np.uint8).reshape(shape), shape
-    memory, size, span = length - 1, (length - 1) * frame, length * frame
-    shifts, bulk = (
-        _shifts(generators, 2 * memory, 4 * span)[:, size : 2 * size],
-        _shifts(generators, 3 * length, 4 * span),
-    )
+    generators = np.frombuffer(data, np.uint8).reshape(shape)
+    (count, length, frame) = shape
+    memory = length - 1
+    size = (length - 1) * frame
+    span = length * frame
+    shifts = _shifts(generators, 2 * memory, 4 * span)[:, size : 2 * size]
+    bulk = _shifts(generators, 3 * length, 4 * span)
 
     def distance(end_rows: np.ndarray) -> int:
         rows = np.vstack([_placed(end_rows, 0, bulk.shape[1]), bulk])
         faults = (f4.single_qubit_syndromes(part)[: 3 * 2 * span] for part in (rows, commuting_operators(rows)))
         return fewest_faults(*faults, max_steps=100_000).value or 0
 
-    chance, cut = random.Random(0), count * memory
+    chance = random.Random(0)
+    cut = count * memory
     trials = range(32 if count == 2 else int(np.clip(_END_WORK // span**2, 2, 32)))
     choices = [_completed(shifts[cut:], shifts[: cut * (trial < 4)], chance) for trial in trials]
     return max(choices, key=lambda rows: (distance(rows), -np.count_nonzero(rows)))

@@ -34,7 +34,9 @@ class FreeDistance(NamedTuple):
 class LightOperators:
     def __init__(self, generators: np.ndarray, basis: list[int], steps: int) -> None:
         """`generators` has shape (rows, frames, qubits), and `basis` is minimal."""
-        self._generators, self._basis, self.steps_left = generators, basis, steps
+        self._generators = generators
+        self._basis = basis
+        self.steps_left = steps
         trimmed = [0] * (2 * generators.shape[2])
         for row in basis:
             trimmed[lowest_bit(row)] = row >> lowest_bit(row)
@@ -67,7 +69,9 @@ class LightOperators:
         return next((weight_of(each) for each in operators if not is_product(each, self._basis, frame)), None)
 
     def _upper_bound(self, progress: Progress) -> int | None:
-        (_, length, frame), chance, found = self._generators.shape, random.Random(0), list[int]()
+        (_, length, frame) = self._generators.shape
+        chance = random.Random(0)
+        found = list[int]()
         frames = 3 * length
         for _ in range(_TRIALS):
             if frames * frame > MAX_QUBITS or (found and len(found) * frames * frame > 2 * MAX_QUBITS):

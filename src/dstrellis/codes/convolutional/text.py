@@ -68,13 +68,15 @@ def parse_generators(text: str) -> np.ndarray:
     rows: list[Row] = []
     labels: list[str] = []
     for number, line in enumerate(split_lines(text), 1):
-        line, label = bare(line if rows else split_comment(line)[0]).upper().replace("Ω", "W"), f"line {number}"
+        line = bare(line if rows else split_comment(line)[0]).upper().replace("Ω", "W")
+        label = f"line {number}"
         line = re.sub("[−–]", "-", line)
         if not line.strip("|-=,; \t") or (not rows and _is_title(line)):
             continue
         is_pauli = re.fullmatch(r"[+-]?[IXYZ_|\s,;]+", line)
         found = [_pauli_row(line, label)] if is_pauli else _polynomial_rows(line, label)
-        rows, labels = rows + found, labels + [label, f"ω times {label}"][: len(found)]
+        rows = rows + found
+        labels = labels + [label, f"ω times {label}"][: len(found)]
         refuse_oversized_frames(len(found[0]), 1, len(rows))
     if not rows:
         raise ValueError(f"there are no generators in it. Each is one line, of {_FORMS}.")

@@ -35,11 +35,13 @@ def alist_matrix(text: str) -> Matrix:
     columns, rows = map(int, words[:2])
     refuse_oversized_matrix(max(rows, columns), min(rows, columns))
     numbers = np.array(words[4:], np.int64)
-    weights, places = numbers[: columns + rows], numbers[columns + rows :]
+    weights = numbers[: columns + rows]
+    places = numbers[columns + rows :]
     places = places[places > 0] - 1  # Zeros pad the short lists.
     if len(weights) != columns + rows or weights.sum() != len(places):
         raise ValueError("its lists do not add up to its weights. Is the alist file cut short?")
-    owners, ones = np.repeat(np.arange(columns + rows), weights), int(weights[:columns].sum())
+    owners = np.repeat(np.arange(columns + rows), weights)
+    ones = int(weights[:columns].sum())
     by_column = sorted(zip(places[:ones].tolist(), owners[:ones].tolist(), strict=True))
     if by_column != sorted(zip((owners[ones:] - columns).tolist(), places[ones:].tolist(), strict=True)):
         raise ValueError("its lists by column and by row are of different matrices.")

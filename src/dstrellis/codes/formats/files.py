@@ -79,7 +79,8 @@ def _orientations(path: pathlib.Path, kind: str) -> list[Matrix]:
 
 
 def read_css(x_path: pathlib.Path, z_path: pathlib.Path) -> StabilizerCode:
-    xs, zs = _orientations(x_path, "x"), _orientations(z_path, "z")
+    xs = _orientations(x_path, "x")
+    zs = _orientations(z_path, "z")
     with _within(f"{x_path} and {z_path}"):
         names = [Name.of("Hx"), Name.of("Hz")]
         pairs = [joined(names, [hx, hz]) for hx in xs for hz in zs if hx.bits.shape[1] == hz.bits.shape[1]]
@@ -118,7 +119,8 @@ def read_matrix(path: pathlib.Path, columns: int) -> np.ndarray:
     """The matrix A, which must have a column for each of the code's generators."""
     with _within(f"the matrix file {path}"):
         matrix = without_zero_rows(_matrix(path))
-        rows, labels = matrix.bits, matrix.labels
+        rows = matrix.bits
+        labels = matrix.labels
         if not len(rows):
             raise ValueError("the matrix is empty.")
         if rows.shape[1] != columns:

@@ -67,7 +67,8 @@ def _from_qubit_numbers(tables: dict[Name, list[Any]], stated: Any) -> list[Matr
         raise ValueError(f'no check has qubit {missing}. Number the qubits without gaps, or give their number as "n".')
     matrices = []
     for name, table in tables.items():
-        qubits, starts = np.fromiter(itertools.chain(*table), np.int64), np.cumsum([0, *map(len, table)])
+        qubits = np.fromiter(itertools.chain(*table), np.int64)
+        starts = np.cumsum([0, *map(len, table)])
         values = scipy.sparse.csr_array((np.ones(len(qubits)), qubits - first, starts), (len(table), count))
         matrices.append(binary_matrix(values, f"{name.text} ".lstrip()))
     return matrices

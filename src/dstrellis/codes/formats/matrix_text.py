@@ -67,7 +67,8 @@ def _pieces(lines: list[tuple[str, str]]) -> Iterator[tuple[int, str]]:
             text,
         )
     for found in re.finditer(r"\[[^\[\]]*+\]|\]|[^\[\]\n]++" if nested else r"(?m)^$|[^\r\n]++", text):
-        number, place = number + text.count("\n", place, found.start()), found.start()
+        number = number + text.count("\n", place, found.start())
+        place = found.start()
         piece = found[0].replace("\n", " ").replace("#", "", found[0].count("\n#") or found[0] == "#")
         if bare(piece) or found[0] == "]" or not (nested or found[0] == "#"):
             yield number, piece if piece.strip("|,; \t") else ""
@@ -112,9 +113,15 @@ def _doubts_order(lines: list[tuple[str, str]]) -> int:
 
 def text_matrix(text: str) -> Matrix:
     lines = [_code_and_comment(line) for line in _without_table_page(split_lines(text))]
-    blocks, halves, count, first, last = [_Block(Name(""))], True, 0, 0, 0
+    blocks = [_Block(Name(""))]
+    halves = True
+    count = 0
+    first = 0
+    last = 0
     for number, piece in _pieces(lines):
-        (heading, rest), block, label = _heading_and_row(piece, is_first=not count), blocks[-1], f"line {number}"
+        (heading, rest) = _heading_and_row(piece, is_first=not count)
+        block = blocks[-1]
+        label = f"line {number}"
         if heading:
             name = Name.of(heading)
             if block.rows and (name.says_other or (block.name.sure_kind and not name.kind)):
@@ -124,14 +131,16 @@ def text_matrix(text: str) -> Matrix:
             block.breaks.add(len(block.rows))
             continue
         block.rows.append(row := _row(rest, label))
-        count, first = count + 1, first or number
+        count = count + 1
+        first = first or number
         block.labels.append(f"{label}, row {count}" if number == last else label)
         refuse_oversized_matrix(count, 0)
         (left, *right), last = rest.strip("| ").split("|"), number
         halves = halves and len(right) == 1 and 2 * len(_row(bare(left), label)) == len(row)
     if not (blocks := [block for block in blocks if block.rows]):
         raise ValueError(NO_ROWS)
-    rows, labels = [row for each in blocks for row in each.rows], [label for each in blocks for label in each.labels]
+    rows = [row for each in blocks for row in each.rows]
+    labels = [label for each in blocks for label in each.labels]
     require_equal_lengths(rows, labels, "entries")
     parts = [Matrix(np.array(block.rows), block.labels, breaks=tuple(block.breaks)) for block in blocks]
     whole = joined([block.name for block in blocks], parts)

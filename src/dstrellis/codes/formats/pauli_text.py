@@ -40,7 +40,8 @@ def _labelled(text: str) -> Iterator[tuple[str, str, str]]:
     for code, comment in map(split_comment, split_lines(text)):
         if is_begun and not code.strip() and Name.of(comment).says_other:
             code = heading_in(comment)
-        (label, rest), name = split_label(code), Name.of(code)
+        (label, rest) = split_label(code)
+        name = Name.of(code)
         yield (code, code, "") if not label and name.is_plain and name.says_checks else (code, label, rest)
         is_begun = is_begun or is_pauli(bare(rest))
 
@@ -52,8 +53,10 @@ def _row_lines(text: str) -> list[Line]:
     has_terms = 2 * sum(map(paulis.is_sparse, rows)) > len(rows)
     lines: list[Line] = []
     for number, (code, label, rest) in enumerate(parts, 1):
-        line, rest = bare(code), bare(rest)
-        is_row, name = (_SPARSE if has_terms else _DENSE).fullmatch(rest), Name.of(label)
+        line = bare(code)
+        rest = bare(rest)
+        is_row = (_SPARSE if has_terms else _DENSE).fullmatch(rest)
+        name = Name.of(label)
         if has_terms and is_row and len(re.findall(r"\d+", rest)) == 1:
             is_row = is_row if name.is_plain or name.says_checks else None  # as in "Symmetry: Z2"
         if label and (is_row or (not rest and (name.is_plain or name.says_checks))):

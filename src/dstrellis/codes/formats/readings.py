@@ -39,11 +39,15 @@ def plausible(rows: np.ndarray) -> bool:
 
 def _splits(matrix: Matrix) -> list[int]:
     """Where Hz could start: every qubit is checked on both sides, and the sides commute."""
-    bits, count = matrix.bits, len(matrix.bits)
+    bits = matrix.bits
+    count = len(matrix.bits)
     if not bits.any(axis=0).all():
         return []
-    earliest, latest = bits.argmax(axis=0).max() + 1, count - 1 - bits[::-1].argmax(axis=0).max()
-    sparse, reach, splits = scipy.sparse.csr_array(bits), 0, []
+    earliest = bits.argmax(axis=0).max() + 1
+    latest = count - 1 - bits[::-1].argmax(axis=0).max()
+    sparse = scipy.sparse.csr_array(bits)
+    reach = 0
+    splits = []
     for row in range(latest):
         reach = max(reach, np.flatnonzero(sparse @ bits[row] & 1).max(initial=0))
         if reach <= row and row + 1 >= earliest:

@@ -48,7 +48,8 @@ def _bounds(
     lower, found = _exhaust(model, 1, most, steps // 100, progress)
     for trial in () if found or lower == most else decoded_sets(model, 2 * steps):
         if trial and len(trial) < most:
-            found, most = trial, len(trial)
+            found = trial
+            most = len(trial)
         progress.show(f"looking for a set of fewer than {most} faults")
         if most == lower:
             break
@@ -61,14 +62,17 @@ def _bounds(
 
 def bounds(problem: Problem, sites: np.ndarray | None, effort: float) -> tuple[int | None, list[int]]:
     """The lower bound, and the mechanisms of the lightest set that was found."""
-    (model, free), steps = model_of(problem), round(effort * _STEPS)
+    (model, free) = model_of(problem)
+    steps = round(effort * _STEPS)
     if free is not None:
         return 0, [free]
     if not model.starts:
         return None, []
     if found := _tiny_set(model):
         return len(found), model.names[found].tolist()
-    lower, witness, sectors = _LARGEST, list[int](), model.sectors()
+    lower = _LARGEST
+    witness = list[int]()
+    sectors = model.sectors()
     with Progress("Bounding the distance") as progress:
         for sector in sectors:
             most = len(witness) or _LARGEST

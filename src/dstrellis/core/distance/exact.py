@@ -47,7 +47,8 @@ def fewest_faults(
     Some further fault must touch the lowest check that is still fired, and the last must match the
     rest exactly, so the cost grows with the checks' degrees and only linearly with the length.
     """
-    touching, matching = collections.defaultdict(list), collections.defaultdict(list)
+    touching = collections.defaultdict(list)
+    matching = collections.defaultdict(list)
     for fault, syndrome in enumerate(syndromes):
         matching[syndrome].append(fault)
         for check in set_bits(syndrome):

@@ -71,7 +71,8 @@ class Model:
         is_union = np.zeros(len(self.names), np.bool_)
         mark_unions(self.faults, is_union)
         labels = self._components(np.flatnonzero(~is_union))
-        columns, sector = column_of_entries(self.checks), labels[self.checks.indices]
+        columns = column_of_entries(self.checks)
+        sector = labels[self.checks.indices]
         # A column for each part of each fault.
         pairs, part_of = np.unique(np.stack([columns, sector], axis=1), axis=0, return_inverse=True)
         parts = _hashes(parity_matrix(self.checks.indices, part_of, (self.checks.shape[0], len(pairs))))
@@ -102,7 +103,8 @@ def model_of(problem: Problem) -> tuple[Model, int | None]:
 
     Also returns one of them that flips an observable unseen, if there is one.
     """
-    effects, count = scipy.sparse.vstack([problem.checks, problem.observables], format="csc"), problem.num_detectors
+    effects = scipy.sparse.vstack([problem.checks, problem.observables], format="csc")
+    count = problem.num_detectors
     for free in np.flatnonzero(problem.priors == 0.5).tolist():
         column = effects[:, [free]]
         if column.nnz and column.indices.min() >= count:

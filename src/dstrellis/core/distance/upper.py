@@ -9,7 +9,8 @@ import stim
 
 from dstrellis.core.distance.model import Model
 
-_STEPS_AN_ENTRY, _STEPS_A_TRY = 300, 100_000
+_STEPS_AN_ENTRY = 300
+_STEPS_A_TRY = 100_000
 
 
 def shortest_cycle(model: Model) -> list[int] | None:
@@ -39,15 +40,15 @@ def decoded_sets(
     """
     from ldpc import BpOsdDecoder
 
-    checks, chance = model.checks, np.random.default_rng(seed)
+    checks = model.checks
+    chance = np.random.default_rng(seed)
     usual = np.broadcast_to(chances, len(model.names))
-    lows, highs = checks.indices[checks.indptr[:-1]], checks.indices[checks.indptr[1:] - 1]
+    lows = checks.indices[checks.indptr[:-1]]
+    highs = checks.indices[checks.indptr[1:] - 1]
     reach = int(np.quantile(highs - lows, 0.9)) + 1
     while steps > 0:
-        start, margin = (
-            int(chance.integers(model.starts)),
-            reach * chance.choice((0.5, 1, 2, 8), p=(0.4, 0.4, 0.15, 0.05)),
-        )
+        start = int(chance.integers(model.starts))
+        margin = reach * chance.choice((0.5, 1, 2, 8), p=(0.4, 0.4, 0.15, 0.05))
         near = np.flatnonzero((lows >= lows[start] - margin) & (highs <= highs[start] + margin))
         observable = chance.choice(model.observables[:, [start]].indices)
         matrix = scipy.sparse.vstack([checks[:, near], model.observables[[observable]][:, near]], format="csr")

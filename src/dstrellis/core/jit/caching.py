@@ -20,7 +20,8 @@ _DIGEST_BYTES = 32
 
 class _FilePerVariant:
     def __init__(self, folder: str, stem: str) -> None:
-        self._folder, self._stem = pathlib.Path(folder), stem
+        self._folder = pathlib.Path(folder)
+        self._stem = stem
 
     def _path(self, key: Any) -> pathlib.Path:
         digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()
@@ -36,7 +37,8 @@ class _FilePerVariant:
             content = self._path(key).read_bytes()
         except OSError:
             return None
-        digest, data = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        digest = content[:_DIGEST_BYTES]
+        data = content[_DIGEST_BYTES:]
         if hashlib.sha256(data).digest() != digest:
             return None
         saved_key, code = pickle.loads(data)

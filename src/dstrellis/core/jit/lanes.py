@@ -25,7 +25,8 @@ _INT32 = ir.IntType(32)
 
 class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int = LANES) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(name=f"Lanes({dtype}, {count})")
 
 
@@ -74,7 +75,8 @@ def _loader(count: int) -> Any:
 
 
 # So many elements of a contiguous array, from a flat index on.
-load, load_half = _loader(LANES), _loader(HALF)
+load = _loader(LANES)
+load_half = _loader(HALF)
 
 
 @intrinsic
@@ -134,7 +136,8 @@ def rough_power(_: Any, value: Any, exponent: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         integers = Lanes(types.int32, value.count)
-        kind, one = context.get_value_type(integers), context.get_constant(types.int32, 0x3F800000)
+        kind = context.get_value_type(integers)
+        one = context.get_constant(types.int32, 0x3F800000)
         one = _as_vector(context, builder, one, types.int32, integers)
         logarithm = builder.sitofp(builder.sub(builder.bitcast(args[0], kind), one), args[0].type)
         scaled = builder.fmul(logarithm, _as_vector(context, builder, args[1], exponent, value))
@@ -164,7 +167,8 @@ def count_bits(_: Any, word: Any) -> Any:
 @intrinsic
 def least_lane(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, size = args[0], LANES
+        vector = args[0]
+        size = LANES
         while size > 1:
             size //= 2
             halves = (ir.Constant(ir.VectorType(_INT32, size), list(range(at, at + size))) for at in (0, size))
@@ -202,8 +206,10 @@ def _extreme(relation: str) -> Any:
     return _binary(emit)
 
 
-less, equal = _relation("<"), _relation("==")
-minimum, maximum = _extreme("<"), _extreme(">")
+less = _relation("<")
+equal = _relation("==")
+minimum = _extreme("<")
+maximum = _extreme(">")
 
 
 def _define_operator(symbol: Any, on_floats: str, on_integers: str) -> None:

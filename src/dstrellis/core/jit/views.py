@@ -45,8 +45,10 @@ def _view_of(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return context.make_tuple(builder, _viewed(kind), [_view_of(context, builder, *member) for member in members])
     if not isinstance(kind, types.Array):
         return value
-    array, view = context.make_helper(builder, kind, value), context.make_helper(builder, _viewed(kind))
-    view.data, view.length = array.data, builder.extract_value(array.shape, kind.ndim - 1)
+    array = context.make_helper(builder, kind, value)
+    view = context.make_helper(builder, _viewed(kind))
+    view.data = array.data
+    view.length = builder.extract_value(array.shape, kind.ndim - 1)
     return view._getvalue()
 
 
@@ -57,7 +59,8 @@ def unchecked(_: Any, arrays: Any) -> Any:
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    view, kind = context.make_helper(builder, signature.args[0], args[0]), signature.args[1]
+    view = context.make_helper(builder, signature.args[0], args[0])
+    kind = signature.args[1]
     if isinstance(kind, types.BaseTuple):
         parts = zip(cgutils.unpack_tuple(builder, args[1]), kind, strict=True)
         row, column = (context.cast(builder, value, part, types.intp) for value, part in parts)

@@ -89,7 +89,8 @@ class _CompiledLifetime(sinter.CompiledSampler):
     run: Callable[[int], int]
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
-        cycles, start = max(1, suggested_shots), time.monotonic()
+        cycles = max(1, suggested_shots)
+        start = time.monotonic()
         failures = self.run(cycles)
         return sinter.AnonTaskStats(shots=cycles, errors=failures, seconds=time.monotonic() - start)
 

@@ -30,7 +30,8 @@ class _Tesseract(sinter.Decoder):
             decoder = tesseract_decoder.TesseractSinterDecoder()
             decoder.det_beam = self.beam
         if self.base_degree:
-            decoder.sparsify_errors, decoder.sparsify_base_degree = True, self.base_degree
+            decoder.sparsify_errors = True
+            decoder.sparsify_base_degree = self.base_degree
         return decoder.compile_decoder_for_dem(dem=dem)
 
 

@@ -26,8 +26,11 @@ class ShotReader:
     _title = "The input"
 
     def __init__(self, source: Any, format: str, detectors: int, observables: int, scratch: pathlib.Path) -> None:
-        self._source, self._format, self._scratch = source, format, scratch
-        self._detectors, self._observables = detectors, observables
+        self._source = source
+        self._format = format
+        self._scratch = scratch
+        self._detectors = detectors
+        self._observables = observables
         self._bits = detectors + observables
         if self._bits > MAX_SHOT_BITS:  # stim's reader crashes the process if it cannot allocate a shot.
             raise ValueError(
@@ -97,7 +100,8 @@ class ShotReader:
 
     def _lines(self) -> Iterator[list[str]]:
         data = self._source.read(4)  # enough to tell the encoding
-        decoder, text = codecs.getincrementaldecoder(sniff_encoding(data))(errors="replace"), ""
+        decoder = codecs.getincrementaldecoder(sniff_encoding(data))(errors="replace")
+        text = ""
         while data or text:
             text = (text + decoder.decode(data, final=not data)).lstrip("\ufeff")
             held = "\r" if data and text.endswith("\r") else ""
@@ -106,7 +110,8 @@ class ShotReader:
                 # A 01 line shows by its length that it is whole. The sparse formats need the line end.
                 if text.strip() and self._format != "01":
                     raise self._mismatch("is cut short: its last line has no end")
-                lines, text = lines + [text] * bool(text.strip()), ""
+                lines = lines + [text] * bool(text.strip())
+                text = ""
             if len(text) > 16 * self._bits + _READ_BYTES:
                 raise self._mismatch(f"has a line far too long for shot {self.shots + len(lines)}")
             text += held
@@ -161,19 +166,24 @@ class FlipReader(ShotReader):
         if not observables:
             raise ValueError("The model has no observables, so there is nothing to compare with --obs_in.")
         super().__init__(source, format, 0, observables, scratch)
-        self._batches_left, self._held = self._batches(), np.zeros((0, (observables + 7) // 8), np.uint8)
+        self._batches_left = self._batches()
+        self._held = np.zeros((0, (observables + 7) // 8), np.uint8)
 
     def take(self, count: int) -> np.ndarray:
         """Fewer, if the file ends first."""
         while len(self._held) < count and (batch := next(self._batches_left, None)) is not None:
             self._held = np.concatenate([self._held, batch])
-        taken, self._held = self._held[:count], self._held[count:]
+        taken = self._held[:count]
+        self._held = self._held[count:]
         return taken
 
 
 class ShotWriter:
     def __init__(self, sink: BinaryIO, format: str, observables: int, scratch: pathlib.Path) -> None:
-        self._sink, self._format, self._observables, self._scratch = sink, format, observables, scratch
+        self._sink = sink
+        self._format = format
+        self._observables = observables
+        self._scratch = scratch
         self._held = np.zeros((0, (observables + 7) // 8), np.uint8)
 
     def write(self, predictions: np.ndarray) -> None:

@@ -68,7 +68,8 @@ class _Staged(CycleDecoder):
         return self._cache(to_words(detectors, self.model.num_checks))
 
     def _decode_words(self, words: np.ndarray) -> np.ndarray:
-        bits, r = unpack(words.view(np.uint8), self.model.num_checks), self.model.num_generators
+        bits = unpack(words.view(np.uint8), self.model.num_checks)
+        r = self.model.num_generators
         parts = (bits[first : first + self._step] for first in range(0, max(len(bits), 1), self._step))
         return np.concatenate([self.decode(part[:, :r], part[:, r:]) for part in parts])
 
@@ -105,7 +106,9 @@ class TwoStep(_Staged):
 
 class TwoStepList(TwoStep):
     def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
-        model, r, count = self.model, self.model.num_generators, self.candidates
+        model = self.model
+        r = self.model.num_generators
+        count = self.candidates
         flips, _ = self.first.best_errors(parities, count)
         tentative = (syndrome[:, None] ^ flips[:, :, :r]).reshape(-1, r)
         errors = self.second.decode_batch(pack(tentative), bit_packed_shots=True)[:, : len(model.data_priors)]

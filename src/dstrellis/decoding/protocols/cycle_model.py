@@ -37,7 +37,8 @@ class CycleModel:
 
     def __init__(self, description: Description) -> None:
         self.description = description
-        self.num_generators, self.num_logicals = len(description.generators), len(description.logicals)
+        self.num_generators = len(description.generators)
+        self.num_logicals = len(description.logicals)
         self.num_checks = description.num_checks
         self.syndromes = _anticommutation(description.generators, description.qubits)
         self.residuals = _anticommutation(description.logicals + description.generators, description.qubits)

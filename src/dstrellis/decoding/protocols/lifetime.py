@@ -35,7 +35,9 @@ class Lifetime:
     def _cycle(self, before: np.ndarray, detectors: np.ndarray, logicals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the residual before a cycle, and its faults: the residual after it, and whether the life ends."""
         model = self.decoder.model
-        k, r, checks = model.num_logicals, model.num_generators, model.num_checks
+        k = model.num_logicals
+        r = model.num_generators
+        checks = model.num_checks
         after = before ^ np.hstack([logicals, detectors[:, :r] ^ detectors[:, checks:]])
         failed = (self.decoder.perfect_logicals(after[:, k:]) != after[:, :k]).any(axis=1)
         measured = detectors[:, :checks].copy()
@@ -55,12 +57,15 @@ class Lifetime:
         busy: np.ndarray = np.logical_or(detectors.any(axis=1), logicals.any(axis=1)) | (not quiet_is_idle)
         busy[:1] = True
         starts = np.flatnonzero(busy)
-        ends, deaths = np.append(starts[1:], len(busy)), np.full(len(starts), -1)
+        ends = np.append(starts[1:], len(busy))
+        deaths = np.full(len(starts), -1)
         residuals = np.zeros((len(starts) + 1, len(self._residual)), np.bool_)
         residuals[0] = self._residual
         todo = np.arange(len(starts))
         while len(todo):
-            state, going, cycle = residuals[todo], np.arange(len(todo)), starts[todo]
+            state = residuals[todo]
+            going = np.arange(len(todo))
+            cycle = starts[todo]
             deaths[todo] = -1
             while len(going):
                 after, failed = self._cycle(state[going], detectors[cycle], logicals[cycle])
@@ -69,7 +74,8 @@ class Lifetime:
                 unsettled = after.any(axis=1) & (busy[cycle] | (after != state[going]).any(axis=1))
                 state[going] = after
                 unsettled &= cycle + 1 < ends[todo[going]]
-                going, cycle = going[unsettled], cycle[unsettled] + 1
+                going = going[unsettled]
+                cycle = cycle[unsettled] + 1
             changed = (state != residuals[todo + 1]).any(axis=1)
             residuals[todo + 1] = state
             todo = todo[changed & (todo + 1 < len(starts))] + 1

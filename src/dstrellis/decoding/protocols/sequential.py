@@ -42,7 +42,9 @@ class SequentialDecoder:
         shots = checked_packed(shots, self.num_detectors, bit_packed=True)
         if self.perfect is None:
             return self.noisy(shots)
-        logicals, r, checks = self.model.num_logicals, self.model.num_generators, self.model.num_checks
+        logicals = self.model.num_logicals
+        r = self.model.num_generators
+        checks = self.model.num_checks
         events = self.model.description.as_in_the_paper(unpack(shots, self.num_detectors))
         # The corrections' logical flips, then the last measured syndrome less the corrections' own.
         state = np.zeros((len(shots), logicals + r), np.bool_)

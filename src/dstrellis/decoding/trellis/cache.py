@@ -18,7 +18,8 @@ class SyndromeCache:
 
     def __init__(self, decode: Callable[[np.ndarray], np.ndarray], event_bits: int, value_bytes: int) -> None:
         self._arguments = decode, event_bits, value_bytes
-        self._decode, self._count = decode, 0
+        self._decode = decode
+        self._count = 0
         words = (event_bits + 63) // 64
         capacity = min(MAX_ENTRIES, MAX_BYTES // (8 * words + value_bytes + 16))
         capacity *= words <= _MOST_WORDS

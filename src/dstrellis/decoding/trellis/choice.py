@@ -11,7 +11,8 @@ from dstrellis.decoding.trellis.exact.ordering import column_order
 from dstrellis.decoding.trellis.long.engine import Search
 
 # The full trellis updates this many states in the time that the search spends on a lone fault, and on a branching.
-_STATES_PER_FAULT, _STATES_PER_BRANCHING = 6000, 1500
+_STATES_PER_FAULT = 6000
+_STATES_PER_BRANCHING = 1500
 _ALWAYS_CHEAP = 8192
 _MOST_COLUMNS_TO_ORDER = 50_000
 

@@ -21,7 +21,8 @@ from dstrellis.decoding.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")
 MAX_LIST_BYTES = 1 << 31
-MIN_EFFORT, MAX_EFFORT = 0.25, 16
+MIN_EFFORT = 0.25
+MAX_EFFORT = 16
 _MOST_UNROLLED = 100_000  # mechanisms. A model with fewer compiles quickly, and may suit an exact method.
 
 
@@ -52,7 +53,9 @@ class TrellisDecoder:
     def __init__(self, problem: Problem | stim.DetectorErrorModel, *, method: str, effort: float, merge: bool) -> None:
         """Use one of the `from_*` constructors."""
         require_settings(method, effort)
-        self._model, self._effort, self.method = Model(problem, merge=merge), effort, method
+        self._model = Model(problem, merge=merge)
+        self._effort = effort
+        self.method = method
         self.num_detectors, self.num_observables = self._model.num_detectors, self._model.num_observables
         self.num_mechanisms = self._model.num_mechanisms
         is_long = self.num_mechanisms > _MOST_UNROLLED and method in ("auto", "search")
@@ -133,7 +136,8 @@ class TrellisDecoder:
         events = to_words(checked_packed(shots, self.num_detectors, bit_packed=bit_packed), self.num_detectors)
         if priors is None:
             return events, None
-        priors, expected = checked_priors(priors), (len(events), self.num_mechanisms)
+        priors = checked_priors(priors)
+        expected = (len(events), self.num_mechanisms)
         if priors.shape != expected:
             raise ValueError(f"The priors have shape {priors.shape}; expected {expected}: a row for each shot.")
         return events, self._merging.column_priors(priors)

@@ -46,7 +46,8 @@ class Merging:
             return occurred
         likely = priors > 0.5
         certainty = np.abs(priors - 0.5)
-        parity, least = likely[..., self._firsts], certainty[..., self._firsts]
+        parity = likely[..., self._firsts]
+        least = certainty[..., self._firsts]
         weakest = np.broadcast_to(self._firsts, least.shape).copy()
         for layer in self._layers[1:]:
             columns = self.column_of[layer]
@@ -68,7 +69,8 @@ class Merging:
                 columns = self.column_of[layer]
                 others[..., layer] = _either(others[..., layer], running[..., columns])
                 running[..., columns] = _either(running[..., columns], priors[..., layer])
-        odd, tiny = _either(priors, others), np.finfo(float).tiny
+        odd = _either(priors, others)
+        tiny = np.finfo(float).tiny
         if_odd = priors * (1 - others) / np.maximum(odd, tiny)
         if_even = priors * others / np.maximum(1 - odd, tiny)
         column = posteriors[..., self.column_of]
@@ -79,8 +81,10 @@ class Model:
     """What a decoder was given. It is unrolled and merged only when that is needed."""
 
     def __init__(self, source: Problem | stim.DetectorErrorModel, *, merge: bool) -> None:
-        self.source, self._merge = source, merge
-        self.num_detectors, self.num_observables = source.num_detectors, source.num_observables
+        self.source = source
+        self._merge = merge
+        self.num_detectors = source.num_detectors
+        self.num_observables = source.num_observables
         self.num_mechanisms = source.num_mechanisms if isinstance(source, Problem) else unrolled_size(source)[0]
 
     @functools.cached_property

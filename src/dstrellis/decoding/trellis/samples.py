@@ -12,7 +12,9 @@ _BITS_AT_ONCE = 1 << 21
 
 def sample_events(checks: scipy.sparse.csc_array, priors: np.ndarray, shots: int) -> np.ndarray:
     """As words."""
-    stream, step, parts = np.random.PCG64(7), max(1, _BITS_AT_ONCE // max(len(priors), 1)), []
+    stream = np.random.PCG64(7)
+    step = max(1, _BITS_AT_ONCE // max(len(priors), 1))
+    parts = []
     for first in range(0, shots, step):
         errors = stream.random_raw((min(step, shots - first), len(priors))) / 2.0**64 < priors
         parts.append(pack((checks @ errors.view(np.uint8).T).T & 1))

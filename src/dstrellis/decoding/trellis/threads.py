@@ -31,7 +31,8 @@ def in_threads(threads: int, function: Callable[..., Any], events: np.ndarray, *
     if threads == 1 or len(events) < 2:
         return function(events, *others)
     parts = min(len(events), threads * int(np.clip(len(events) // (threads * _FULL_LANES), 1, _PARTS_A_THREAD)))
-    edges, stopping = np.arange(parts + 1) * len(events) // parts, threading.Event()
+    edges = np.arange(parts + 1) * len(events) // parts
+    stopping = threading.Event()
 
     def run(begin: int, end: int) -> Any:
         _own.stopping = stopping

@@ -27,7 +27,9 @@ from dstrellis.scheduling.guarded.space import ScheduleSpace, count_violations, 
 MAX_SEARCHED_GATES = 5000
 _ATTEMPTS = 10
 _SLICE = 1_000_000  # steps in one kernel call: about a tenth of a second
-_SLICES_TO_FIND, _SLICES_TO_SHORTEN, _SHUFFLES = 16, 12, 60
+_SLICES_TO_FIND = 16
+_SLICES_TO_SHORTEN = 12
+_SHUFFLES = 60
 _REMEMBERED = 64
 _ADVICE = "--extraction optimized always gives a circuit, and aims at the fewest failures."
 _found: dict[object, Schedule] = {}  # A sweep over p asks for the same schedule again and again.
@@ -44,7 +46,8 @@ class _Annealer:
     def __init__(self, space: ScheduleSpace, goal: Goal, distance: int, *, bar_hooks: bool = False) -> None:
         rules = space.rules()
         assert rules is not None
-        self.space, self.rules = space, rules
+        self.space = space
+        self.rules = rules
         self.circuit = space.circuit(two_qubit_faults=goal.two_qubit_faults, distance=distance, bar_hooks=bar_hooks)
         self._random = np.random.PCG64(goal.seed)
 
@@ -56,8 +59,10 @@ class _Annealer:
 
         Meeting the rules comes first, on its own, because that is far cheaper than counting faults.
         """
-        scratch, suspects = scratch_for(self.circuit, depth), np.zeros((2, 64), np.int64)
-        violations, confusions = count_violations(self.rules, layers), 0
+        scratch = scratch_for(self.circuit, depth)
+        suspects = np.zeros((2, 64), np.int64)
+        violations = count_violations(self.rules, layers)
+        confusions = 0
         state = self._random.random_raw(1).view(np.int64)
         for circuit in (self.circuit._replace(distance=1), self.circuit):
             while True:
@@ -100,7 +105,8 @@ def _least_depth(space: ScheduleSpace) -> int:
 
 def _spaces(ds: DataSyndromeCode, strategy: Any, flags: bool) -> list[tuple[ScheduleSpace, ScheduleSpace]]:
     """Pairs of a space to search and the whole code's. A long code is searched at a short length."""
-    code, spaces = ds.code, []
+    code = ds.code
+    spaces = []
     for period in (2, 1, 3) if code._with_blocks else ():
         whole = short = ScheduleSpace(ds, flags=flags, period=period)
         blocks = code.n // code._block
@@ -145,11 +151,14 @@ def _shuffle_until_distant(
     annealer: _Annealer, layers: np.ndarray, depth: int, goal: Goal, wanted: int, progress: Progress
 ) -> np.ndarray:
     """For a distance past 3. Returns the best layers seen."""
-    space, best, reached = annealer.space, layers, 0
+    space = annealer.space
+    best = layers
+    reached = 0
     for _ in range(_SHUFFLES):
         distance, faults = _lightest_fault(space.ds, space.schedule(layers), goal, wanted)
         if (distance.value or wanted) > reached:
-            best, reached = layers, distance.value or wanted
+            best = layers
+            reached = distance.value or wanted
         progress.show(f"distance {reached} of {wanted}")
         if not faults:
             break
@@ -194,7 +203,8 @@ def _search(ds: DataSyndromeCode, strategy: Any, goal: Goal, progress: Progress)
     if own.exact and wanted > (own.value or 0):
         raise ValueError(f"No circuit has distance {wanted}: the code's own is {own.value}. {_ADVICE}")
     best = bare_schedule(ds.checks)
-    deepest, fewest = 2 * best.depth + 2 if goal.flags else 3 * best.depth // 2, np.inf
+    deepest = 2 * best.depth + 2 if goal.flags else 3 * best.depth // 2
+    fewest = np.inf
     annealers = [(_Annealer(short, goal, wanted), whole) for short, whole in spaces]
     if wanted > 3 and not goal.flags:
         annealers.insert(0, (_Annealer(spaces[0][0], goal, wanted, bar_hooks=True), spaces[0][1]))
@@ -217,7 +227,8 @@ def _search(ds: DataSyndromeCode, strategy: Any, goal: Goal, progress: Progress)
                 continue
             violations, confusions, _ = _Annealer(whole, goal, wanted).run(layers, deepest, 0)
         if not violations and confusions < fewest:
-            best, fewest = whole.schedule(layers), confusions
+            best = whole.schedule(layers)
+            fewest = confusions
         if not fewest:
             break
     if (fewest or wanted > 3) and (shortfall := _shortfall(ds, best, goal, wanted)):

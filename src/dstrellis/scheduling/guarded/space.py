@@ -54,7 +54,8 @@ class ScheduleSpace:
 
     def __init__(self, ds: DataSyndromeCode, *, flags: bool, period: int) -> None:
         self.ds = ds
-        n, span = ds.code.n, period * ds.code._block
+        n = ds.code.n
+        span = period * ds.code._block
         self.terms = [_terms(row) for row in ds.checks]
         self.longest_check = max((terms[-1][0] - terms[0][0]) % n for terms in self.terms)
         self.kinds: dict[Hashable, range] = {}
@@ -134,7 +135,8 @@ class ScheduleSpace:
         return [list(filter(is_short_cut, subsets(terms))) for terms in self.terms]
 
     def circuit(self, *, two_qubit_faults: bool, distance: int, bar_hooks: bool) -> Circuit:
-        n, count = self.ds.code.n, len(self.terms)
+        n = self.ds.code.n
+        count = len(self.terms)
         gates = [
             (n + check, n + count + check if qubit == FLAG else qubit, pauli, variable)
             for check, (variables, terms) in enumerate(zip(self.variables, self.terms, strict=True))

@@ -12,7 +12,9 @@ from dstrellis.scheduling.optimized.solver import Rules, Solver
 
 class Depths:
     def __init__(self, gates: Gates, settings: Settings, progress: Progress) -> None:
-        self._bare, self._settings, self._progress = gates.bare, settings, progress
+        self._bare = gates.bare
+        self._settings = settings
+        self._progress = progress
         self.untied = Tying(gates, np.arange(len(gates)))
         self.lower_bound = gates.busiest  # proved, for every schedule
         self._steps = 0.0
@@ -30,20 +32,27 @@ class Depths:
 
     def _shallowest(self, tying: Tying, deepest: int, hint: np.ndarray | None) -> Solver | None:
         """Climbs in growing strides until there is a schedule, and then comes down again. `hint` fits in `deepest`."""
-        rules, low, stride, best = Rules(tying), self.lower_bound, 0, None
+        rules = Rules(tying)
+        low = self.lower_bound
+        stride = 0
+        best = None
         while low <= deepest and rules.literals(deepest) <= self._settings.most_literals:
             if best and self._steps < 0:
                 break
             depth = deepest if best or self._steps < 0 else min(low + stride // 2, deepest)
             if solver := self._solve(tying, rules, depth, hint if depth == deepest else None):
-                best, hint, deepest = solver, solver.values, depth - 1
+                best = solver
+                hint = solver.values
+                deepest = depth - 1
             else:
-                low, stride = depth + 1, stride + 1
+                low = depth + 1
+                stride = stride + 1
         return best
 
     def fewest_stretches(self, tying: Tying, depth: int) -> list[Solver]:
         """Solvers for the two least numbers that it reaches. Any schedule has stretches of one layer."""
-        rules, solved = Rules(tying), list[Solver]()
+        rules = Rules(tying)
+        solved = list[Solver]()
         for stretches in range(-(-depth // 2) + 1, 0, -1):
             self._progress.show(f"looking for {depth} layers in {stretches} stretches")
             if not (solver := Solver(rules, depth, stretches)).solve([], self._settings.stretch_conflicts):
@@ -58,8 +67,10 @@ class Depths:
 
     def shallowest(self, tyings: Iterable[Tying], *, untie: bool) -> list[tuple[Tying, Solver]]:
         """The tyings that are about as shallow as the best, each with a solver that has found a schedule."""
-        settings, solved = self._settings, list[tuple[Tying, Solver]]()
-        deepest, hint = int(self._bare.max()) + 1, self._bare
+        settings = self._settings
+        solved = list[tuple[Tying, Solver]]()
+        deepest = int(self._bare.max()) + 1
+        hint = self._bare
         self._steps = settings.depth_share * settings.steps
         for tying in tyings:
             if len(solved) == settings.tyings or (solved and self._steps < 0):
@@ -68,7 +79,8 @@ class Depths:
             if solver := self._shallowest(tying, deepest + 1 + deepest // 2 * (not solved), tying.values(hint)):
                 solved.append((tying, solver))
                 if solver.depth <= deepest:
-                    deepest, hint = solver.depth, solver.values[tying.variables]
+                    deepest = solver.depth
+                    hint = solver.values[tying.variables]
         self._steps = settings.depth_share * settings.steps
         if untie and (solver := self._shallowest(self.untied, deepest, hint)):
             solved.append((self.untied, solver))

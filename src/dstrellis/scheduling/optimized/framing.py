@@ -21,6 +21,7 @@ def framed_schedule(gates: Gates, layers: np.ndarray, gate_set: str) -> Schedule
     if gate_set != "cnot":
         return gates.schedule(layers)
     ways = ways_of(records_of(gates), gates.n + gates.num_measured, layers, np.argsort(layers, kind="stable"))
-    seen_as, groups = _X + ways % 2, np.unique(ways // 2, return_inverse=True)[1]
+    seen_as = _X + ways % 2
+    groups = np.unique(ways // 2, return_inverse=True)[1]
     kept = np.bincount(groups, (gates.paulis == seen_as) * 1.0 - (gates.paulis == seen_as ^ 3))
     return gates.schedule(layers, np.where(kept[groups] < 0, seen_as ^ 3, seen_as))

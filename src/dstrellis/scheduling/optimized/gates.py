@@ -38,11 +38,14 @@ class Gates:
 
     def __init__(self, ds: DataSyndromeCode, *, arcs_only: bool = False, flags: bool = False) -> None:
         self.arcs_only = arcs_only
-        self.ds, self.n, self.num_checks = ds, ds.code.n, len(ds.checks)
+        self.ds = ds
+        self.n = ds.code.n
+        self.num_checks = len(ds.checks)
         self.flagged = np.flatnonzero(flags & (np.count_nonzero(ds.checks, axis=1) >= LIGHTEST_FLAGGED))
         self.num_measured = self.num_checks + len(self.flagged)
         checks, qubits = np.nonzero(ds.checks)
-        self.num_on_data, self.to_data = len(checks), groups(checks)
+        self.num_on_data = len(checks)
+        self.to_data = groups(checks)
         self.checks = np.append(checks, np.repeat(self.flagged, 2))
         self.qubits = np.append(qubits, self.n + np.repeat(np.arange(self.num_checks, self.num_measured), 2))
         self.paulis = np.append(ds.checks[checks, qubits], np.full(2 * len(self.flagged), FLAG_PAULI)).astype(np.int64)
@@ -59,7 +62,9 @@ class Gates:
     @functools.cached_property
     def x_like(self) -> np.ndarray | None:
         """For a CSS code, also in a local disguise such as XZZX: whether each check is of the first kind."""
-        count, same, different = self.num_checks, [], []
+        count = self.num_checks
+        same = []
+        different = []
         for gates in self.on_qubit:
             firsts: dict[int, int] = {}
             for gate in gates:

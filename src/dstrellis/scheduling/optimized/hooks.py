@@ -19,7 +19,8 @@ from dstrellis.scheduling.optimized.solver import Split, split_of
 
 class Hooks:
     def __init__(self, gates: Gates, wiring: Wiring, settings: Settings) -> None:
-        self._gates, self._settings = gates, settings
+        self._gates = gates
+        self._settings = settings
         rows = wiring.at_end[: 4 * gates.n].copy()
         rows[:, :-2] >>= np.uint64(1)
         rows[:, -2] = later.py_func(rows[:, -2], -1)  # type: ignore[attr-defined]
@@ -45,7 +46,8 @@ class Hooks:
 
     def _of(self, tying: Tying) -> dict[Split, float]:
         parts = [(check, part) for check in tying.checks for part in self._splits(check)]
-        width, dangers = int(np.clip(self._steps / max(len(parts), 1), 16, self._settings.distance_width)), {}
+        width = int(np.clip(self._steps / max(len(parts), 1), 16, self._settings.distance_width))
+        dangers = {}
         for check, part in parts:
             start = np.bitwise_xor.reduce(self._of_gate[list(part)])[None]
             rest = [gate for gate in self._gates.to_data[check] if gate not in part]

@@ -8,7 +8,9 @@ from dstrellis.scheduling.guarded.kernels.mending import Move, mended_move
 from dstrellis.scheduling.guarded.space import rules_of
 from dstrellis.scheduling.optimized.solver import Rules
 
-_TRIES, _STEPS_A_CALL, _STEPS_A_REPAIR = 1000, 1000, 200
+_TRIES = 1000
+_STEPS_A_CALL = 1000
+_STEPS_A_REPAIR = 200
 
 
 class Mender:
@@ -19,7 +21,8 @@ class Mender:
         for a, b in (pair for clique in rules.cliques for pair in itertools.permutations(clique, 2)):
             rivals[a].add(b)
         self._tables = rules_of(rivals, rules.crossings)
-        (self._moved, self._old), self._random = np.zeros((2, reach), np.int64), np.array([seed], np.int64)
+        (self._moved, self._old) = np.zeros((2, reach), np.int64)
+        self._random = np.array([seed], np.int64)
         self.steps = 0
 
     def changed(self, values: np.ndarray, depth: int, least: int) -> np.ndarray:

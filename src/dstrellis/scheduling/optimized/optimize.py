@@ -52,16 +52,19 @@ def _polisher(tying: Tying, distance: int, request: Request, settings: Settings)
 
 def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded | None:
     noise, gate_set, seed, effort, arcs_only, flags, aim = request
-    whole, chance = Gates(ds, arcs_only=arcs_only, flags=flags), random.Random(seed)
+    whole = Gates(ds, arcs_only=arcs_only, flags=flags)
+    chance = random.Random(seed)
     short = shortened(whole, strategy)
     gates = short.gates if short else whole
     if len(gates) > MAX_GATES:
         return None
-    settings, tyings = settings_for(len(gates), effort), shift_tyings(gates)
+    settings = settings_for(len(gates), effort)
+    tyings = shift_tyings(gates)
     settings = settings.aimed_at(aim) if aim else settings
     with Progress("Optimizing the schedule") as progress:
         wiring = wiring_of(gates, noise, gate_set, settings.mixed)
-        hooks, loosest = Hooks(gates, wiring, settings), tyings[-1] if short else Tying(gates, np.arange(len(gates)))
+        hooks = Hooks(gates, wiring, settings)
+        loosest = tyings[-1] if short else Tying(gates, np.arange(len(gates)))
         if not aim and hooks.code_distance >= settings.large_distance:
             settings = settings.aimed_at(settings.p)
         polisher = _polisher(loosest, hooks.code_distance, request, settings)

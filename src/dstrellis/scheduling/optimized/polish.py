@@ -18,7 +18,10 @@ from dstrellis.scheduling.optimized.solver import Rules
 
 class Polisher:
     def __init__(self, tying: Tying, wiring: Wiring, settings: Settings) -> None:
-        self._tying, self._settings, self._rules, self._lister = tying, settings, Rules(tying), Lister(wiring)
+        self._tying = tying
+        self._settings = settings
+        self._rules = Rules(tying)
+        self._lister = Lister(wiring)
         self._scorer = PairScorer(self._lister, settings.polish_p / settings.p)
 
     def suits(self, layers: np.ndarray) -> bool:
@@ -30,11 +33,16 @@ class Polisher:
         return Candidate(self._scorer.score(layers, self._tying.copies), layers)
 
     def _anneal(self, start: Candidate, chance: random.Random, progress: Progress) -> Candidate:
-        settings, tying, depth = self._settings, self._tying, int(start.layers.max()) + 1
+        settings = self._settings
+        tying = self._tying
+        depth = int(start.layers.max()) + 1
         mender = Mender(self._rules, settings.reach, chance.getrandbits(32))
         if (values := tying.values(start.layers)) is None:
             return start
-        best, score, known, scores = start, start.score, 0, dict[int, float]()
+        best = start
+        score = start.score
+        known = 0
+        scores = dict[int, float]()
         while known < settings.patience * tying.size:
             if (done := (self._scorer.steps + mender.steps) / (settings.polish_share * settings.steps)) >= 1:
                 break
@@ -42,10 +50,14 @@ class Polisher:
             trial = mender.changed(values, depth, chance.choice(settings.least_moved))
             if (name := hash(tuple(trial.tolist()))) not in scores:
                 found = self._scored(trial[tying.variables])
-                best, known, scores[name] = found if found.score < best.score else best, 0, found.score
-            known, heat = known + 1, settings.polish_heat / len(tying.checks) * settings.cooling**done
+                best = found if found.score < best.score else best
+                known = 0
+                scores[name] = found.score
+            known = known + 1
+            heat = settings.polish_heat / len(tying.checks) * settings.cooling**done
             if scores[name] <= score * math.exp(heat * chance.expovariate(1)):
-                values, score = trial, scores[name]
+                values = trial
+                score = scores[name]
         return Candidate(best.score, np.unique(best.layers, return_inverse=True)[1])
 
     def polished(self, candidates: list[Candidate], chance: random.Random, progress: Progress) -> list[Candidate]:

@@ -20,14 +20,19 @@ from dstrellis.scheduling.optimized.search import Candidate
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.wiring import noise_at
 
-_STEPS_A_BRANCHING, _DETECTORS_A_STEP, _STEPS_A_MECHANISM = 16, 2, 500
+_STEPS_A_BRANCHING = 16
+_DETECTORS_A_STEP = 2
+_STEPS_A_MECHANISM = 500
 _PILOT_SHARE = 0.05
 
 
 def _sample(circuit: stim.Circuit, steps: float, failures: int, seed: int, progress: Progress) -> tuple[int, int]:
     """Failures and shots, until either the steps or the failures are reached."""
     search = Search(Merging(problem_from_dem(error_model(circuit))).problem, 1)
-    sampler, failed, shots, size = circuit.compile_detector_sampler(seed=seed), 0, 0, 16
+    sampler = circuit.compile_detector_sampler(seed=seed)
+    failed = 0
+    shots = 0
+    size = 16
     spent = 0
     while spent < steps and failed < failures:
         events, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
@@ -50,7 +55,8 @@ def _finalists(candidates: list[Candidate], settings: Settings) -> list[Candidat
 
 
 def _winner(finalists: list[Candidate], counts: np.ndarray, settings: Settings) -> int:
-    failures, scores = counts[:, 0] + 0.5, np.log([candidate.score for candidate in finalists])
+    failures = counts[:, 0] + 0.5
+    scores = np.log([candidate.score for candidate in finalists])
     rates = np.log(failures / counts[:, 1])
     trust = settings.score_deviation**2 / (settings.score_deviation**2 + 1 / failures)
     best = int(np.argmin(scores + trust * (rates - scores - np.average(rates - scores, weights=trust))))
@@ -76,7 +82,8 @@ def race(
         return candidates
 
     def circuit(candidate: Candidate, p: float) -> stim.Circuit:
-        schedule, rounds = framed_schedule(gates, candidate.layers, gate_set), settings.race_cycles
+        schedule = framed_schedule(gates, candidate.layers, gate_set)
+        rounds = settings.race_cycles
         cycle = ancilla_cycle(schedule, gates.n, noise_at(noise, p), gate_set)
         return memory_circuit(gates.ds, cycle, schedule.flagged, model=noise.model, rounds=rounds, local=True)
 

@@ -29,8 +29,12 @@ class Search:
     def __init__(
         self, gates: Gates, wiring: Wiring, hooks: Hooks, settings: Settings, chance: random.Random, progress: Progress
     ) -> None:
-        self._gates, self._settings, self._chance, self._progress = gates, settings, chance, progress
-        self._hooks, self._lister = hooks, Lister(wiring)
+        self._gates = gates
+        self._settings = settings
+        self._chance = chance
+        self._progress = progress
+        self._hooks = hooks
+        self._lister = Lister(wiring)
         self._is_framed = wiring.is_framed and gates.x_like is None  # A CSS code is one stretch.
         self._is_staggered = wiring.staggered_from < len(wiring.copies)
         self.depths = Depths(gates, settings, progress)
@@ -44,7 +48,8 @@ class Search:
     def _first_walks(self, solved: list[tuple[Tying, Solver]]) -> list[Walk]:
         """Far larger spaces are left for the end, when they can begin at a good schedule."""
         solved = sorted(solved, key=lambda pair: (pair[1].depth, pair[0].size))
-        least, most = solved[0][1].depth, self._settings.looser * solved[0][0].size
+        least = solved[0][1].depth
+        most = self._settings.looser * solved[0][0].size
         chosen = [(tying, solver) for tying, solver in solved if tying.size <= most and solver.depth <= least + 1]
         # In the fewest layers, a flag's gates often find no room around the hooks.
         deepest = least + 1 + bool(len(self._gates.flagged))
@@ -63,22 +68,23 @@ class Search:
 
     def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:
         """And its width. It is the beam, unless the widest that is affordable misses too much."""
-        settings, distance = self._settings, self._hooks.code_distance
+        settings = self._settings
+        distance = self._hooks.code_distance
         # At a small even distance, a search that sees only the smallest sets would trade them for many larger ones.
         largest = distance + distance % 2 + 2 * (distance in (2, 4, 6))
-        beam, affordable = (
-            BeamScorer(self._gates, self._lister, settings, largest),
-            settings.steps / settings.least_scores,
-        )
+        beam = BeamScorer(self._gates, self._lister, settings, largest)
+        affordable = settings.steps / settings.least_scores
         width = settings.least_width
         score = beam.score(tying, layers, width)
         while 3 * width < affordable:
-            before, wider = beam.steps, beam.score(tying, layers, 3 * width)
+            before = beam.steps
+            wider = beam.score(tying, layers, 3 * width)
             if score > settings.enough * wider:
                 return beam, width
             if beam.steps - before > affordable:
                 break
-            width, score = 3 * width, wider
+            width = 3 * width
+            score = wider
         patterns = PatternScorer(self._gates, self._lister, settings, max(largest, 8))
         if score > settings.enough * patterns.score(tying, layers, settings.pattern_width):
             return beam, width
@@ -117,14 +123,13 @@ class Search:
 
     def _quieter(self, tying: Tying, leader: Candidate) -> list[Candidate]:
         """A schedule with less noise, if that is worth its light sets. Its score is then the lowest."""
-        settings, usual = self._settings, self._lister.noise(tying, leader.layers)
+        settings = self._settings
+        usual = self._lister.noise(tying, leader.layers)
         if leader.score >= settings.rare or (values := tying.values(leader.layers)) is None:
             return []
         walk = self._walk(tying, solver_at(tying, values, int(leader.layers.max()) + 1))
-        scorer, steps = (
-            QuietScorer(self._scorer, self._lister, usual, settings.quiet_power),
-            settings.quiet_share * settings.steps,
-        )
+        scorer = QuietScorer(self._scorer, self._lister, usual, settings.quiet_power)
+        steps = settings.quiet_share * settings.steps
         walk.run(
             scorer, self._width, steps, explore=True, report=lambda _: self._progress.show("looking for less noise")
         )

@@ -38,10 +38,13 @@ class Shortened:
 
 def shortened(whole: Gates, strategy: Any) -> Shortened | None:
     """None if the code is short already, or is not known to repeat."""
-    ds, code, period = whole.ds, whole.ds.code, _PERIODS[-1]
+    ds = whole.ds
+    code = whole.ds.code
+    period = _PERIODS[-1]
     if not code._with_blocks:
         return None
-    blocks, wanted = code.n // code._block, whole.with_flags(_names(ds, period))
+    blocks = code.n // code._block
+    wanted = whole.with_flags(_names(ds, period))
     reach = 1 + ScheduleSpace(ds, flags=False, period=0).longest_check // code._block
     for fewer in range(3 * reach + 2, min(blocks, 5 * reach + 2 * period + 2)):
         if (blocks - fewer) % period == 0:

@@ -14,7 +14,8 @@ Split = tuple[tuple[int, ...], tuple[int, ...]]  # a check's variables, in two p
 
 
 def split_of(one: list[int], other: list[int]) -> Split:
-    a, b = tuple(sorted(one)), tuple(sorted(other))
+    a = tuple(sorted(one))
+    b = tuple(sorted(other))
     return (a, b) if a < b else (b, a)
 
 
@@ -22,11 +23,15 @@ class Rules:
     """What any depth demands of a tying's variables."""
 
     def __init__(self, tying: Tying) -> None:
-        gates, variables = tying.gates, tying.variables.tolist()
-        self.size, self._tying = tying.size, tying
+        gates = tying.gates
+        variables = tying.variables.tolist()
+        self.size = tying.size
+        self._tying = tying
         self.checks = sorted({tuple(sorted(variables[g] for g in own)) for own in gates.of_check})
         self.cliques = sorted({*self.checks, *(tuple(sorted(variables[g] for g in own)) for own in gates.on_qubit)})
-        checks, paulis, meetings = gates.checks.tolist(), gates.paulis.tolist(), collections.defaultdict(list)
+        checks = gates.checks.tolist()
+        paulis = gates.paulis.tolist()
+        meetings = collections.defaultdict(list)
         for own in gates.on_qubit:
             for a, b in itertools.combinations(own, 2):
                 if paulis[a] != paulis[b]:
@@ -44,8 +49,10 @@ class Rules:
     @functools.cached_property
     def neighbours(self) -> list[tuple[int, int, int, int, bool]]:
         """For two gates on a qubit: their variables, their checks' kinds, and whether their Paulis differ."""
-        gates, variables = self._tying.gates, self._tying.variables.tolist()
-        kinds, paulis = [min(variables[g] for g in own) for own in gates.of_check], gates.paulis.tolist()
+        gates = self._tying.gates
+        variables = self._tying.variables.tolist()
+        kinds = [min(variables[g] for g in own) for own in gates.of_check]
+        paulis = gates.paulis.tolist()
         pairs = (pair for own in gates.on_qubit for pair in itertools.combinations(own, 2))
         return sorted(
             {
@@ -67,15 +74,21 @@ class Solver:
     """
 
     def __init__(self, rules: Rules, depth: int, stretches: int = 0, *, overlap: bool = False) -> None:
-        self.size, self.depth, self.stretches, self.steps = rules.size, depth, stretches, rules.literals(depth)
-        self._sat, self._count = Minisat22(), 2 * rules.size * depth
-        self._add, self._propagations = self._sat.add_clause, 0
+        self.size = rules.size
+        self.depth = depth
+        self.stretches = stretches
+        self.steps = rules.literals(depth)
+        self._sat = Minisat22()
+        self._count = 2 * rules.size * depth
+        self._add = self._sat.add_clause
+        self._propagations = 0
         self._orders: dict[tuple[int, int], int] = {}
         self.barring = functools.cache(self._barring)
         for variable in range(rules.size):
             self._add([self._from(variable, 0)])
             for layer in range(depth):
-                at, start = self.at(variable, layer), self._from(variable, layer)
+                at = self.at(variable, layer)
+                start = self._from(variable, layer)
                 after = [self._from(variable, layer + 1)] * (layer + 1 < depth)
                 self._add([-at, start])
                 self._add([at, -start, *after])
@@ -112,7 +125,8 @@ class Solver:
         for stretch in range(stretches):
             is_target: dict[int, int] = collections.defaultdict(self._fresh)
             for a, b, kind_a, kind_b, differ in rules.neighbours:
-                one, other = is_target[kind_a], is_target[kind_b] * (1 if differ else -1)
+                one = is_target[kind_a]
+                other = is_target[kind_b] * (1 if differ else -1)
                 for sign in (1, -1):
                     self._add([-inside[a][stretch], -inside[b][stretch], sign * one, sign * other])
 
@@ -157,9 +171,11 @@ class Solver:
 
     def prefer(self, values: np.ndarray) -> None:
         """The next answer keeps close to these layers."""
-        names, layers = np.arange(1, 1 + 2 * self.size * self.depth), np.arange(self.depth)
+        names = np.arange(1, 1 + 2 * self.size * self.depth)
+        layers = np.arange(self.depth)
         truths = np.stack([values[:, None] == layers, values[:, None] >= layers]).ravel()
-        pairs, orders = np.array(list(self._orders), np.int64).reshape(-1, 2), np.array(list(self._orders.values()))
+        pairs = np.array(list(self._orders), np.int64).reshape(-1, 2)
+        orders = np.array(list(self._orders.values()))
         ordered = np.where(values[pairs[:, 0]] < values[pairs[:, 1]], orders, -orders).astype(np.int64)
         self.restore([*np.where(truths, names, -names).tolist(), *ordered.tolist()])
 

@@ -18,7 +18,8 @@ _texts: dict[str, str] = {}  # for a process that cannot write
 
 class Entry:
     def __init__(self, ds: DataSyndromeCode, request: object) -> None:
-        self._ds, self._key = ds, key_of(source_key(), ds, request)
+        self._ds = ds
+        self._key = key_of(source_key(), ds, request)
         folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
         self._path = pathlib.Path(folder, "dstrellis", f"{self._key}.schedule")
 

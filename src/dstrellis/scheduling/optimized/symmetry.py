@@ -9,8 +9,10 @@ import numpy as np
 from dstrellis.circuits.schedule import occurrences
 from dstrellis.scheduling.optimized.gates import Gates, Tying, components
 
-_CHAINS, _TRIES = 40, 30
-_MOST_GENERATORS, _MOST_COMPARED = 64, 200
+_CHAINS = 40
+_TRIES = 30
+_MOST_GENERATORS = 64
+_MOST_COMPARED = 200
 
 
 class Symmetry:
@@ -21,13 +23,15 @@ class Symmetry:
         terms, term_of = np.unique(4 * gates.qubits + gates.paulis, return_inverse=True)
         first_check = len(gates)
         first_qubit = first_check + gates.num_checks
-        first_term, own = first_qubit + gates.n, np.arange(len(gates))
+        first_term = first_qubit + gates.n
+        own = np.arange(len(gates))
         ends = [(own, first_check + gates.checks), (own, first_term + term_of)]
         ends.append((first_qubit + terms // 4, first_term + np.arange(len(terms))))
         # Repeats of a check can never share a layer, and an X check that mirrors a Z check would cross it wrongly.
         kinds = 2 * np.array(occurrences(gates.ds.checks)) + (0 if gates.x_like is None else gates.x_like)
         paulis = terms % 4 if keep_paulis else np.ones_like(terms)
-        self._gates, self._edges = gates, np.hstack(ends).T.tolist()
+        self._gates = gates
+        self._edges = np.hstack(ends).T.tolist()
         self._colours = [0] * len(gates) + (6 + kinds).tolist() + [4] * gates.n + paulis.tolist()
 
     def generators(self) -> list[np.ndarray]:
@@ -45,7 +49,8 @@ class Symmetry:
 
     def tyings(self, chance: random.Random) -> Iterator[Tying]:
         """The orbits of random subgroups under which a schedule could repeat, those with the fewest first."""
-        pool, found = self.generators() * 2, dict[bytes, Tying]()
+        pool = self.generators() * 2
+        found = dict[bytes, Tying]()
 
         def random_element() -> np.ndarray:
             a, b = chance.sample(range(len(pool)), 2)
@@ -55,7 +60,8 @@ class Symmetry:
             return element
 
         for chain in range(_CHAINS * bool(pool)):
-            tying, chosen = Tying(self._gates, np.arange(len(self._gates))), list[np.ndarray]()
+            tying = Tying(self._gates, np.arange(len(self._gates)))
+            chosen = list[np.ndarray]()
             for _ in range(_TRIES):
                 element = random_element()
                 # Every other chain stays abelian, which finds the translations among many other subgroups.

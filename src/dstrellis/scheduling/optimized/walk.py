@@ -13,7 +13,8 @@ from dstrellis.scheduling.optimized.scores.faults import Scorer
 from dstrellis.scheduling.optimized.settings import Settings
 from dstrellis.scheduling.optimized.solver import Solver, Split
 
-_STEPS_A_PROPAGATION, _STEPS_A_MOVE = 3, 3000
+_STEPS_A_PROPAGATION = 3
+_STEPS_A_MOVE = 3000
 
 
 class Point(NamedTuple):
@@ -28,7 +29,10 @@ class Walk:
     def __init__(
         self, tying: Tying, solver: Solver, dangers: dict[Split, float], settings: Settings, seed: int
     ) -> None:
-        self.tying, self._solver, self._dangers, self._settings = tying, solver, dangers, settings
+        self.tying = tying
+        self._solver = solver
+        self._dangers = dangers
+        self._settings = settings
         self._chance = random.Random(seed)
         self._checks = [tying.variables[tying.gates.to_data[check]].tolist() for check in tying.checks]
         self._scores: dict[bytes, tuple[float, bool]] = {}  # with whether it is complete
@@ -51,7 +55,8 @@ class Walk:
 
     def _visit(self, scorer: Scorer, width: int, cutoff: float = math.inf) -> Point:
         """Scores the solver's answer. Past the cutoff, the score is only a lower bound."""
-        values, before = self._solver.values, scorer.steps
+        values = self._solver.values
+        before = scorer.steps
         score, complete = self._scores.get(values.tobytes(), (0, False))
         if not complete and score <= cutoff:
             score = scorer.score(self.tying, values[self.tying.variables], width, cutoff)
@@ -68,7 +73,10 @@ class Walk:
 
     def fresh_start(self, noise: float, steps: float) -> np.ndarray:
         """From random layers, bars as many hooks as it can, the most dangerous first."""
-        solver, chance, barred, limit = self._solver, self._chance, list[int](), self.steps + steps
+        solver = self._solver
+        chance = self._chance
+        barred = list[int]()
+        limit = self.steps + steps
         solver.prefer(np.array([chance.randrange(solver.depth) for _ in range(solver.size)]))
         self._solve([])
         active = None
@@ -88,7 +96,8 @@ class Walk:
 
     def _move(self, values: np.ndarray) -> list[int]:
         """Assumptions that force a change: a gate in another layer, or the end of a hook."""
-        chance, solver = self._chance, self._solver
+        chance = self._chance
+        solver = self._solver
         if chance.random() < self._settings.hook_moves:
             hooks = [hook for check in self._checks for hook in hooks_of(check, values) if hook in self._dangers]
             if hooks:
@@ -99,7 +108,9 @@ class Walk:
 
     def run(self, scorer: Scorer, width: int, steps: float, *, explore: bool, report: Callable[[float], None]) -> None:
         """Anneals from the best schedule so far. With `explore`, it first tries fresh ones."""
-        settings, chance, start = self._settings, self._chance, self.steps
+        settings = self._settings
+        chance = self._chance
+        start = self.steps
         if self.best.score == math.inf:
             self._visit(scorer, width)
         restarts = 0
@@ -111,7 +122,8 @@ class Walk:
             self.fresh_start(settings.hook_noise * min(restarts, 4) / 4, steps)
             self._visit(scorer, width, self.best.score)
             restarts += 1
-        here, known = self.best, 0
+        here = self.best
+        known = 0
         while (done := (self.steps - start) / steps) < 1 and known < settings.patience * self._solver.size:
             report(self.steps - start)
             heat = settings.heat / len(self._checks) * settings.cooling**done * (1 + known / self._solver.size)

@@ -10,7 +10,9 @@ from dstrellis.circuits.noise import Noise
 from dstrellis.scheduling.optimized.gates import Gates
 from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, GATE, Wiring, later
 
-_X, _Z, _Y = 1, 2, 3
+_X = 1
+_Z = 2
+_Y = 3
 _FRAMES = ("I", "H", "H_XY", "H_YZ")
 
 
@@ -26,7 +28,8 @@ def noise_at(noise: Noise, p: float) -> Noise:
 
 def _true_paulis(gates: Gates) -> np.ndarray:
     """Shape (wires, 4): what I, X, Z and Y stand for on each, so that a CSS code loses any disguise."""
-    names, on_data = np.tile(np.arange(4), (gates.n + gates.num_measured, 1)), slice(gates.num_on_data)
+    names = np.tile(np.arange(4), (gates.n + gates.num_measured, 1))
+    on_data = slice(gates.num_on_data)
     if gates.x_like is not None:
         names[: gates.n, 1:] = 0
         names[gates.qubits[on_data], np.where(gates.x_like[gates.checks[on_data]], _X, _Z)] = gates.paulis[on_data]
@@ -38,10 +41,13 @@ def _true_paulis(gates: Gates) -> np.ndarray:
 
 def _effects(gates: Gates, names: np.ndarray) -> np.ndarray:
     """Of each error after the last gate."""
-    count, logicals = gates.num_measured, gates.ds.code.logicals
-    words, keys = -(-CYCLES * count // 64), np.random.PCG64(0).random_raw(count + len(logicals))
+    count = gates.num_measured
+    logicals = gates.ds.code.logicals
+    words = -(-CYCLES * count // 64)
+    keys = np.random.PCG64(0).random_raw(count + len(logicals))
     # A check's detector in this cycle and in the next, and a logical operator.
-    now, flipped = np.zeros((count, words + 2), np.uint64), np.zeros((len(logicals), words + 2), np.uint64)
+    now = np.zeros((count, words + 2), np.uint64)
+    flipped = np.zeros((len(logicals), words + 2), np.uint64)
     bits = CYCLES * np.arange(count)
     now[np.arange(count), bits // 64] = np.uint64(1) << (bits % 64).astype(np.uint64)
     following = now << np.uint64(1)
@@ -80,7 +86,9 @@ def wiring_of(gates: Gates, noise: Noise, gate_set: str, mixed: float | None) ->
 
     With None, they are faults of their own, as on any other code.
     """
-    n, count, names = gates.n, gates.num_measured, _true_paulis(gates)
+    n = gates.n
+    count = gates.num_measured
+    names = _true_paulis(gates)
     mixed = None if gates.x_like is None else mixed
 
     def on_data(strength: float) -> np.ndarray:

@@ -87,7 +87,8 @@ def draw(results: Results, path: pathlib.Path) -> None:
         for run in runs[:-1]:
             if not run.note:
                 # With no failures, the point is the 95% upper limit.
-                rate, spread = (run.failures or 3) / run.shots, math.exp(2 / math.sqrt(run.failures or 9))
+                rate = (run.failures or 3) / run.shots
+                spread = math.exp(2 / math.sqrt(run.failures or 9))
                 errors = [[rate - rate / spread], [rate * spread - rate]]
                 handles[literal(_family(run))] = axes.errorbar(
                     [run.microseconds],

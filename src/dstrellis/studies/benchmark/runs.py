@@ -102,7 +102,8 @@ def _prepare(run: Run, decoder: Any, dem: stim.DetectorErrorModel, warm_up: np.n
     compiled.decode_shots_bit_packed(bit_packed_detection_event_data=warm_up[:1])
     if isinstance(compiled, CompiledTrellis):
         compiled.decoder._warm_up()
-    run.compile_seconds, start = time.perf_counter() - start, time.perf_counter()
+    run.compile_seconds = time.perf_counter() - start
+    start = time.perf_counter()
     compiled.decode_shots_bit_packed(bit_packed_detection_event_data=warm_up[1:])
     return compiled, _batch_size(len(warm_up) - 1, time.perf_counter() - start)
 
@@ -149,10 +150,14 @@ def compare(
 
     The last run is stim's sampling, for scale.
     """
-    dem, sample, warm_up = _model_of(source), _sampler(source, seed), _sampler(source, seed + 1)(4)[0]
+    dem = _model_of(source)
+    sample = _sampler(source, seed)
+    warm_up = _sampler(source, seed + 1)(4)[0]
     known = {**sinter.BUILT_IN_DECODERS, **PEERS, **decoders}
-    runs, sampling = [Run(name) for name in names], Run("(stim's sampling)")
-    compiled, sizes = {}, {}
+    runs = [Run(name) for name in names]
+    sampling = Run("(stim's sampling)")
+    compiled = {}
+    sizes = {}
 
     def is_going(run: Run) -> bool:
         return not run.note and sum(run.seconds) < seconds
@@ -163,7 +168,8 @@ def compare(
             with _noting_failure(run):
                 compiled[run.decoder], sizes[run.decoder] = _prepare(run, known[run.decoder], dem, warm_up)
         while sampling.shots < shots and any(map(is_going, runs)):
-            batches, before = [], sampling.shots
+            batches = []
+            before = sampling.shots
             while sampling.shots < min(shots, before + _TURN):
                 start = time.perf_counter()
                 batches.append(sample(min(BATCH, shots - sampling.shots)))

@@ -14,7 +14,8 @@ _STEPS_A_CODE = 3_000_000  # A code that needs more is passed over.
 _OVERHEAD = 1200  # steps for each qubit of a frame: about the time that Python takes to build a code
 _WORSE = 4.0  # by which a logical operator counts more for each qubit that it lacks
 _SHORTFALL = 1.0  # for missing the distance at all, so that no narrower trellis makes up for it
-_HEAT, _COOLING = 0.35, 0.15
+_HEAT = 0.35
+_COOLING = 0.15
 _RESTARTS = 2
 
 
@@ -30,12 +31,17 @@ class Family(Protocol):
 
 def anneal(family: Family, limits: Limits, distance: int, steps: float, seed: int) -> list[Found]:
     """Also keeps the best that it passes on the way, of any distance from 3 on."""
-    chance, found, dangers = random.Random(seed), list[Found](), _WORSE ** np.arange(distance - 1, -1, -1)
+    chance = random.Random(seed)
+    found = list[Found]()
+    dangers = _WORSE ** np.arange(distance - 1, -1, -1)
     for _ in range(_RESTARTS):
-        state, energy, spent = family.start(chance), math.inf, 0
+        state = family.start(chance)
+        energy = math.inf
+        spent = 0
         while (done := spent * _RESTARTS / steps) < 1:
             bar = energy - _HEAT * _COOLING**done * math.log(1 - chance.random())
-            code, spent = family.code(trial := family.moved(state, chance)), spent + _OVERHEAD * family.frame
+            code = family.code(trial := family.moved(state, chance))
+            spent = spent + _OVERHEAD * family.frame
             excess = max(code.memory - limits.memory, 0) + max(code.width - limits.width, 0)
             if (cost := family.narrowing * math.log1p(code.width) + excess) > bar:
                 continue
@@ -45,7 +51,8 @@ def anneal(family: Family, limits: Limits, distance: int, steps: float, seed: in
             counts = operators.counts(distance - 1, enough=enough)[LOGICALS]
             if operators.steps_left > 0 and counts.sum() < enough:
                 if (cost := cost + math.log1p(counts @ dangers) + _SHORTFALL * counts.any()) <= bar:
-                    state, energy = trial, cost
+                    state = trial
+                    energy = cost
                 least = int(np.flatnonzero(counts)[0]) if counts.any() else distance
                 costs = -least, -float(code.rate), max(code.weights), code.width, code.memory
                 if least >= 3 and not excess and not is_beaten(costs, found):

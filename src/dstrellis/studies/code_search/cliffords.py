@@ -16,8 +16,11 @@ class Cliffords:
     narrowing = 1.0
 
     def __init__(self, frame: int, logicals: int, most_weight: int, css: bool) -> None:
-        self.name, self.frame, self._count = "css" if css else "general", frame, frame - logicals
-        self._most_weight, self._css = most_weight, css
+        self.name = "css" if css else "general"
+        self.frame = frame
+        self._count = frame - logicals
+        self._most_weight = most_weight
+        self._css = css
 
     def start(self, chance: random.Random) -> np.ndarray:
         return (np.eye(self._count, self.frame) * (1 + np.arange(self.frame) % 2)).astype(np.uint8)[:, None].copy()

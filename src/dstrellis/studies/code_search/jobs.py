@@ -15,8 +15,11 @@ from dstrellis.studies.code_search.rings import anneal_on_ring
 FAMILIES = ("linear", "css", "general", "product", "ring")
 MAX_FRAME, MAX_DISTANCE = 12, 12  # of the annealed codes
 _STEPS = 300_000_000  # of an annealing job: some ten seconds
-_USUAL_CHOICES, _MOST_CHOICES, _CHOICES_A_JOB = 40_000, 200_000_000, 10_000
-_USUAL_WEIGHT, _MOST_WEIGHT = 8, 16
+_USUAL_CHOICES = 40_000
+_MOST_CHOICES = 200_000_000
+_CHOICES_A_JOB = 10_000
+_USUAL_WEIGHT = 8
+_MOST_WEIGHT = 16
 _RING_DISTANCE, _RING_TRIES = 9, 3  # From this distance on, enumerating at each step is too slow.
 
 
@@ -39,7 +42,8 @@ class Job(NamedTuple):
 
 
 def _linear_jobs(plan: Plan) -> Iterator[Job]:
-    limits, least = plan.limits, max(math.ceil(2 / (1 - plan.limits.rate)), 3)
+    limits = plan.limits
+    least = max(math.ceil(2 / (1 - plan.limits.rate)), 3)
     for frame in (frame for frame in plan.frames or (least,) if least <= frame <= min(limits.weight, MAX_FRAME)):
         for memory in itertools.takewhile(lambda memory: memory <= limits.memory, itertools.count()):
             choices = linear.count_choices(frame, memory)
@@ -50,7 +54,8 @@ def _linear_jobs(plan: Plan) -> Iterator[Job]:
 
 
 def _annealing_jobs(plan: Plan, family: str) -> Iterator[Job]:
-    rate, steps = plan.limits.rate, round(plan.effort * _STEPS)
+    rate = plan.limits.rate
+    steps = round(plan.effort * _STEPS)
     heaviest = int(min(plan.limits.weight, _MOST_WEIGHT)) if plan.limits.weight < math.inf else _USUAL_WEIGHT
     if family == "product":
         for a, b in products.shapes(rate, heaviest):
@@ -62,7 +67,8 @@ def _annealing_jobs(plan: Plan, family: str) -> Iterator[Job]:
     frames = [n for n in plan.frames or range(3, MAX_FRAME + 1) if math.ceil(rate * n) + 2 <= n <= MAX_FRAME]
     frames = frames if plan.frames else sorted(frames, key=lambda n: math.ceil(rate * n) / n)[:2]
     if family == "ring":
-        is_named, tries = plan.families != FAMILIES, range(_RING_TRIES * plan.seed, _RING_TRIES * (plan.seed + 1))
+        is_named = plan.families != FAMILIES
+        tries = range(_RING_TRIES * plan.seed, _RING_TRIES * (plan.seed + 1))
         goals = [goal for goal in plan.distances or (MAX_DISTANCE,) * is_named if is_named or goal >= _RING_DISTANCE]
         for frame, goal, seed in itertools.product(frames, goals, tries):
             yield Job(family, (frame, math.ceil(rate * frame), heaviest), goal, 2 * steps, seed)

@@ -31,7 +31,8 @@ def _polynomials(memory: int) -> tuple[np.ndarray, list[int]]:
     rows = np.array([(1, *rest) for rest in itertools.product(range(4), repeat=memory)], np.uint8)
     bits = []
     for shift, others in itertools.product(range(memory + 1), (rows, f4.times_omega(rows))):
-        a, b = rows[:, shift:], others[:, : memory + 1 - shift]
+        a = rows[:, shift:]
+        b = others[:, : memory + 1 - shift]
         bits.append(((a > 0) & (b > 0) & (a != b)).sum(axis=1) & 1)
     return rows, f4.as_integers(np.array(bits, np.uint8).T)
 
@@ -39,7 +40,8 @@ def _polynomials(memory: int) -> tuple[np.ndarray, list[int]]:
 def generators(frame: int, memory: int, most_weight: float, part: int = 0, parts: int = 1) -> Iterator[np.ndarray]:
     """The self-orthogonal ones of exactly this memory, in shape (frames, qubits)."""
     rows, commutators = _polynomials(memory)
-    weights, lasts = f4.weights(rows).tolist(), collections.defaultdict(list)
+    weights = f4.weights(rows).tolist()
+    lasts = collections.defaultdict(list)
     for index, bits in enumerate(commutators):
         lasts[bits].append(index)
     for firsts in itertools.islice(
@@ -56,7 +58,8 @@ def search(limits: Limits, frame: int, memory: int, part: int, parts: int) -> li
     best: dict[tuple[int, int], Found] = {}
     for generator in generators(frame, memory, limits.weight, part, parts):
         code = ConvolutionalCode(np.stack([generator, f4.times_omega(generator)]), "")
-        operators, rival = code._light_operators(_ENDLESS), best.get(key := (code.weights[0], code.width))
+        operators = code._light_operators(_ENDLESS)
+        rival = best.get(key := (code.weights[0], code.width))
         if not rival or not operators.counts(rival.distance, enough=1)[LOGICALS].any():
             best[key] = Found.of(code, operators.least_weight(), "linear")
     return best_of(best.values())

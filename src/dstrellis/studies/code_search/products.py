@@ -25,7 +25,8 @@ class Graph(NamedTuple):
     @property
     def edges(self) -> list[Edge]:
         """A ring, in which the vertices take partners at each distance in turn."""
-        count, rounds = self.vertices, list[Edge]()
+        count = self.vertices
+        rounds = list[Edge]()
         for step in itertools.cycle(range(1, count // 2 + 1)):
             matching = 2 * step == count
             if (2 * len(rounds) // count + (1 if matching else 2)) <= self.degree:
@@ -57,11 +58,14 @@ def shapes(rate: fractions.Fraction, most_weight: float) -> Iterator[tuple[Graph
 class Products:
     """A state is each edge's delay."""
 
-    name, narrowing = "product", 1.0
+    name = "product"
+    narrowing = 1.0
 
     def __init__(self, a: Graph, b: Graph) -> None:
-        own, other = a.edges, b.edges
-        self.frame, self._sizes = frame_of(a, b), (len(own), len(other))
+        own = a.edges
+        other = b.edges
+        self.frame = frame_of(a, b)
+        self._sizes = (len(own), len(other))
         self._num_x = a.vertices * len(other)
 
         def corner(u: int, v: int) -> int:
@@ -70,7 +74,8 @@ class Products:
         # An entry is a check, a qubit, an edge, and the sign with which its delay enters.
         entries = []
         for (i, ends), (j, others), side in itertools.product(enumerate(own), enumerate(other), (0, 1)):
-            x_check, z_check = ends[side] * len(other) + j, self._num_x + i * b.vertices + others[side]
+            x_check = ends[side] * len(other) + j
+            z_check = self._num_x + i * b.vertices + others[side]
             entries += [(x_check, i * len(other) + j, i, side), (z_check, i * len(other) + j, len(own) + j, side)]
             for second in (0, 1):
                 entries.append((x_check, corner(ends[side], others[second]), len(own) + j, -second))
@@ -79,7 +84,8 @@ class Products:
         # Each stream is delayed to where the checks are shortest, in the sense of least squares.
         incidence = np.zeros((len(self._checks), self.frame + self._checks.max() + 1))
         rows = np.arange(len(self._checks))
-        incidence[rows, self._qubits], incidence[rows, self.frame + self._checks] = 1, -1
+        incidence[rows, self._qubits] = 1
+        incidence[rows, self.frame + self._checks] = -1
         self._placing = -np.linalg.pinv(incidence)[: self.frame]
 
     def start(self, chance: random.Random) -> list[int]:

@@ -28,7 +28,8 @@ def _file_of(code: Found, out: pathlib.Path) -> str:
 
 
 def _cells(row: Row, out: pathlib.Path) -> tuple[object, ...]:
-    code, name = row.code, _file_of(row.code, out)
+    code = row.code
+    name = _file_of(row.code, out)
     sizes = code.frame, code.weight, ">=" * (not code.is_exact) + str(code.distance), code.memory, code.width
     flags = ("yes" if flag else "no" for flag in (code.is_degenerate, row.is_optimal))
     return name, code.family, fractions.Fraction(code.logicals, code.frame), *sizes, *flags

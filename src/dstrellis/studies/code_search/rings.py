@@ -15,16 +15,20 @@ from dstrellis.studies.code_search.kernels.information_sets import light_logical
 
 _POOL, _NEAR = 400, 3  # It takes operators up to so much heavier than its lightest.
 _HEAT, _COOLING = 0.47, 0.7  # From about 0.7 on, the pool cannot keep up, and the distance collapses.
-_TOLL, _RISE = 1.4, 1.7
+_TOLL = 1.4
+_RISE = 1.7
 _CHECKS = 20  # searches more, before a code counts as the best
-_STEPS_A_TRY, _STEPS_A_PAIR = 32, 0.2
+_STEPS_A_TRY = 32
+_STEPS_A_PAIR = 0.2
 _LEAST_RING = 16  # frames, which hold the longest generator
 _PROOF = 5  # times the search's steps, at most, to prove the distance
 
 
 class _Walk:
     def __init__(self, frame: int, logicals: int, ring: int, seed: int) -> None:
-        count, self._ring, self.steps = frame - logicals, ring, 0.0
+        count = frame - logicals
+        self._ring = ring
+        self.steps = 0.0
         units = np.eye(2 * frame, dtype=np.int64).reshape(-1, 2, frame)
         self.rows = units[:count] << streams.FIRST
         self._logicals = np.concatenate([units[count:frame], units[frame + count :]])
@@ -33,7 +37,8 @@ class _Walk:
         self._chance = self._random.integers(1 << 62, size=1)
 
     def search(self) -> None:
-        ring, rows = self._ring, self.rows >> streams.FIRST
+        ring = self._ring
+        rows = self.rows >> streams.FIRST
         operators = np.concatenate([rows, self._logicals])
         most = int(ranks(self.pool[:20], ring).min() >> 50) + _NEAR
         pool = np.concatenate([self.pool, light_logicals(operators, len(rows), ring, most, _POOL, self._chance)])
@@ -41,7 +46,9 @@ class _Walk:
         self.steps += _STEPS_A_PAIR * (1.5 * len(operators) * ring) ** 2
 
     def advance(self, most_weight: int, memory: int, heat: float, toll: float) -> None:
-        rows, before, gates = self.rows.copy(), streams.danger(self.pool), []
+        rows = self.rows.copy()
+        before = streams.danger(self.pool)
+        gates = []
         for _ in range(self._random.integers(1, 4)):
             gate, tries = streams.step(self.rows, self.pool, self._ring, most_weight, memory, heat, toll, self._chance)
             streams.apply_gate(self._logicals, gate, self._ring)
@@ -49,13 +56,16 @@ class _Walk:
             self.steps += _STEPS_A_TRY * tries
         expected = streams.danger(self.pool) - before
         self.search()
-        pool, logicals = self.pool.copy(), self._logicals.copy()
+        pool = self.pool.copy()
+        logicals = self._logicals.copy()
         for gate in reversed(gates):
             gate[4] *= -1 if gate[0] == gate[1] else 1
             streams.apply_gate(pool, gate, self._ring)
             streams.apply_gate(logicals, gate, self._ring)
         if streams.danger(self.pool) - streams.danger(pool) - expected > heat * self._random.exponential():
-            self.rows, self.pool, self._logicals = rows, pool, logicals
+            self.rows = rows
+            self.pool = pool
+            self._logicals = logicals
 
 
 def _code_of(rows: np.ndarray) -> ConvolutionalCode:
@@ -70,7 +80,8 @@ def anneal_on_ring(
     """The best code that it passes, on a ring of twice as many frames as the distance."""
     walk = _Walk(frame, logicals, max(2 * distance, _LEAST_RING), seed)
     memory = int(min(limits.memory, streams.MOST_MEMORY))
-    best, least = walk.rows.copy(), math.inf
+    best = walk.rows.copy()
+    least = math.inf
     while (done := walk.steps / steps) < 1:
         walk.advance(weight, memory, _HEAT * _COOLING**done, _TOLL * _RISE**done)
         if (cost := streams.excess(walk.rows, weight, _TOLL)) + streams.danger(walk.pool) >= least:
@@ -81,6 +92,7 @@ def anneal_on_ring(
                 if cost + streams.danger(walk.pool) >= least:
                     break
             else:
-                best, least = walk.rows.copy(), cost + streams.danger(walk.pool)
+                best = walk.rows.copy()
+                least = cost + streams.danger(walk.pool)
     code = _code_of(best)
     return [Found.of(code, code._light_operators(int(_PROOF * steps) + 10**6).least_weight(), "ring")]

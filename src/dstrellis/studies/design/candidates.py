@@ -66,7 +66,8 @@ def redundancies(base: Experiment, limits: Cost) -> list[Experiment]:
 
     With gates, heavy checks cost depth and so noise, and long generators are not worth screening.
     """
-    code, cheap = base.ds_code.code, base.has_ancillas
+    code = base.ds_code.code
+    cheap = base.has_ancillas
     shapes = [(1, 1), (1, 2), (2, 1)] + ([] if cheap else [(1, 3), (1, 4), (2, 2), (2, 3), (3, 1), (3, 2)])
     names = ["GI1", "GR", "GA", *(f"repeat:{times}" for times in ((2,) if cheap else (2, 4, 5)))]
     names += [name for shape in shapes for name in _convolutional(*shape)]

@@ -12,7 +12,9 @@ from dstrellis.sampling.work import Workers
 from dstrellis.studies.design.screening import DECODER
 
 FEW_FAILURES = 30
-SAMPLED, ESTIMATED, DOUBTFUL = "sampled", "estimated", "estimated, not converged"
+SAMPLED = "sampled"
+ESTIMATED = "estimated"
+DOUBTFUL = "estimated, not converged"
 
 
 class Measured(NamedTuple):
@@ -25,7 +27,8 @@ def with_estimate(
 ) -> Measured:
     """The estimate, unless the sample's interval is the narrower. If the sample rules it out, an interval over both."""
     try:
-        case, saved = case_of(experiment.circuit(), DECODER, None), Results(path)
+        case = case_of(experiment.circuit(), DECODER, None)
+        saved = Results(path)
         estimator = Estimator(case, key_of(source_key(), case.dem, seed), saved, saved.save)
         with workers.pool() as pool:
             found = estimator.run(
@@ -36,7 +39,8 @@ def with_estimate(
     if found.high * sampled.low > sampled.high * found.low or not found.rate:
         return Measured(sampled)
     if not can_give(found.low, found.high, sampled.failures, sampled.trials):
-        low, high = min(found.low, sampled.low), max(found.high, sampled.high)
+        low = min(found.low, sampled.low)
+        high = max(found.high, sampled.high)
         return Measured(dataclasses.replace(sampled, low=low, high=high), DOUBTFUL)
     rate = dataclasses.replace(sampled, best=found.rate, low=found.low, high=found.high)
     return Measured(rate, ESTIMATED if found.converged else DOUBTFUL)

@@ -39,7 +39,8 @@ def _against_paper(winner: Rate, paper: Rate) -> str:
 
 
 def summary(result: Design, out: pathlib.Path) -> str:
-    winner, unit = result.ranking[0], result.objective
+    winner = result.ranking[0]
+    unit = result.objective
     step = "gate time" if winner.experiment.has_ancillas else "measurement"
     width = max(len(label(finalist.experiment)) for finalist in result.ranking)
     lines = [

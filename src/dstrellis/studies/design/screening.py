@@ -44,7 +44,9 @@ def _screen(experiment: Experiment, limits: Cost, sets: int) -> list[float]:
 
 class Screener:
     def __init__(self, pool: Pool, limits: Cost, path: pathlib.Path, deadline: float) -> None:
-        self._pool, self._limits, self._deadline = pool, limits, deadline
+        self._pool = pool
+        self._limits = limits
+        self._deadline = deadline
         self._saved = Results(path)
         self.skipped = 0
 

@@ -82,7 +82,8 @@ def _worth_optimizing(
     extraction: str, bare: list[Experiment], ranked: list[Experiment], options: DesignOptions
 ) -> list[Experiment]:
     """The checks that did best so far, with flags or without, as this extraction is."""
-    flags, by_strategy = extraction in FLAGGED, {experiment.strategy: experiment for experiment in bare}
+    flags = extraction in FLAGGED
+    by_strategy = {experiment.strategy: experiment for experiment in bare}
     alike = [experiment for experiment in ranked if (experiment.extraction in FLAGGED) == flags]
     # The cheapest checks always get it, since it may meet limits that no other extraction does.
     strategies = dict.fromkeys(experiment.strategy for experiment in [*bare[: not flags], *alike, *ranked, *bare])
@@ -164,7 +165,8 @@ def design(base: Experiment, options: DesignOptions, out: pathlib.Path, workers:
         tasks = [
             task for e in experiments for task in make_tasks(e.circuit(), [DECODER], e.metadata() | mark, **limits)
         ]
-        sampled, seconds = map(Rate.of, collect({out / name: tasks}, workers)), options.estimate_seconds
+        sampled = map(Rate.of, collect({out / name: tasks}, workers))
+        seconds = options.estimate_seconds
         return [
             with_estimate(experiment, rate, seconds, len(mark), out / "estimates.jsonl", workers)
             if seconds and rate.failures < min(FEW_FAILURES, options.max_errors)

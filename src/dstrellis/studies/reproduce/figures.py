@@ -63,7 +63,8 @@ def sample(out: pathlib.Path, workers: Workers, *, quick: bool) -> Results:
     points = [(series, *point) for series in _series(quick) for point in _points(series.model, quick)]
     files: dict[pathlib.Path, list[sinter.Task]] = {}
     for series, p, failures in points:
-        experiment, decoder = series.experiment(p), "ds-viterbi" if series.model == "A" else "ds-lifetime"
+        experiment = series.experiment(p)
+        decoder = "ds-viterbi" if series.model == "A" else "ds-lifetime"
         tasks = make_tasks(
             experiment.circuit(), [decoder], experiment.metadata(), max_shots=_MAX_SHOTS, max_errors=failures
         )

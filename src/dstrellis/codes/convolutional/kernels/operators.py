@@ -10,7 +10,8 @@ import numpy as np
 
 from dstrellis.core.jit.short_loops import helper, inlined, kernel
 
-STABILIZERS, LOGICALS = 0, 1
+STABILIZERS = 0
+LOGICALS = 1
 
 
 class Graph(NamedTuple):
@@ -25,7 +26,8 @@ class Graph(NamedTuple):
 @helper
 def _graph(generators: np.ndarray, paulis: int) -> Graph:
     count, length, frame = generators.shape
-    hits, options = np.empty((4 * frame, count * length), np.int64), np.empty((count, 2 * length * frame), np.int64)
+    hits = np.empty((4 * frame, count * length), np.int64)
+    options = np.empty((count, 2 * length * frame), np.int64)
     graph = Graph(hits, np.zeros(4 * frame, np.int64), options, np.zeros(count, np.int64))
     for check in range(count):
         for time in range(length):
@@ -44,7 +46,8 @@ def _is_product(faults: np.ndarray, size: int, starting: np.ndarray, lengths: np
     """`starting` has, for each bit of a frame, the row of the minimal basis that starts there."""
     end = 0
     for fault in faults[:size]:
-        bits[2 * (fault >> 2)], bits[2 * (fault >> 2) + 1] = fault & 1, fault >> 1 & 1
+        bits[2 * (fault >> 2)] = fault & 1
+        bits[2 * (fault >> 2) + 1] = fault >> 1 & 1
         end = max(end, 2 * (fault >> 2) + 2)
     fits = True
     for bit in range(2 * (faults[0] >> 2), end):
@@ -71,14 +74,23 @@ def count_operators(
 
     `paulis` is a mask of those to use. It stops after `enough` logicals, and returns the steps left.
     """
-    (count, length, frame), size = generators.shape, counts.shape[1] - 1
-    graph, frames = _graph(generators, paulis), (size + 2) * length
-    fired, barred = np.zeros(frames * count, np.uint8), np.zeros(4 * frame * frames, np.uint8)
-    used, bits = np.zeros(frame * frames, np.uint8), np.zeros(2 * frame * frames, np.uint8)
-    chosen, checks, places = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
-    widest, num_fired = graph.num_hits.max(), 0
+    (count, length, frame) = generators.shape
+    size = counts.shape[1] - 1
+    graph = _graph(generators, paulis)
+    frames = (size + 2) * length
+    fired = np.zeros(frames * count, np.uint8)
+    barred = np.zeros(4 * frame * frames, np.uint8)
+    used = np.zeros(frame * frames, np.uint8)
+    bits = np.zeros(2 * frame * frames, np.uint8)
+    chosen = np.zeros(size + 1, np.int64)
+    checks = np.zeros(size + 1, np.int64)
+    places = np.zeros(size + 1, np.int64)
+    widest = graph.num_hits.max()
+    num_fired = 0
     for first in range(4 * frame * length, 4 * frame * (length + 1)):
-        depth, fault, is_new = 0, first, True
+        depth = 0
+        fault = first
+        is_new = True
         while paulis >> (first & 3) & 1 and (is_new or depth):
             if fault >= 0:
                 time, own = divmod(fault, 4 * frame)
@@ -91,7 +103,9 @@ def count_operators(
                     if not depth:
                         break
                 else:
-                    chosen[depth], depth, steps = fault, depth + 1, steps - 1
+                    chosen[depth] = fault
+                    depth = depth + 1
+                    steps = steps - 1
                     if not num_fired:
                         is_logical = not _is_product(chosen, depth, starting, lengths, bits)
                         counts[LOGICALS if is_logical else STABILIZERS, depth] += 1
@@ -101,7 +115,8 @@ def count_operators(
                     if not 0 < num_fired <= (size - depth) * widest:
                         is_new = False
                         continue
-                    checks[depth], places[depth] = checks[depth - 1] if depth > 1 else 0, 0
+                    checks[depth] = checks[depth - 1] if depth > 1 else 0
+                    places[depth] = 0
                     for hit in graph.hits[own, : graph.num_hits[own]]:
                         checks[depth] = min(checks[depth], time * count + hit)
                     while not fired[checks[depth]]:
@@ -111,9 +126,11 @@ def count_operators(
                 for option in graph.options[check, : graph.num_options[check]]:
                     if barred[4 * frame * time + option] == depth:
                         barred[4 * frame * time + option] = 0
-                fault, is_new = chosen[depth - 1], False
+                fault = chosen[depth - 1]
+                is_new = False
                 continue
-            fault, is_new = 4 * frame * time + graph.options[check, places[depth]], True
+            fault = 4 * frame * time + graph.options[check, places[depth]]
+            is_new = True
             places[depth] += 1
             if fault < first or used[fault >> 2] or barred[fault]:
                 fault = -1

@@ -7,7 +7,9 @@ import numpy as np
 from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
 
-FOUND, NOTHING, UNFINISHED = 0, 1, 2
+FOUND = 0
+NOTHING = 1
+UNFINISHED = 2
 
 
 class Faults(NamedTuple):
@@ -47,7 +49,8 @@ def _with_key(faults: Faults, key: int, unlike: int) -> int:
     """A fault with these detectors, and other observables than `unlike`, or -1."""
     slot = key & len(faults.slots) - 1
     while faults.slots[slot]:
-        fault, slot = faults.slots[slot] - 1, slot + 1 & len(faults.slots) - 1
+        fault = faults.slots[slot] - 1
+        slot = slot + 1 & len(faults.slots) - 1
         if faults.keys[fault] == key and faults.logicals[fault] != unlike:
             return fault
     return -1
@@ -80,13 +83,18 @@ def _toggle(faults: Faults, stack: Stack, fault: int) -> int:
 @inlined
 def _open(faults: Faults, stack: Stack, depth: int) -> None:
     """Some further fault must touch each fired detector, so only the one with the fewest options is tried."""
-    stack.places[depth], stack.ends[depth], fewest = 0, 0, 1 << 40
+    stack.places[depth] = 0
+    stack.ends[depth] = 0
+    fewest = 1 << 40
     for earlier in range(depth):
         for entry in range(faults.begins[stack.chosen[earlier]], faults.begins[stack.chosen[earlier] + 1]):
             detector = faults.detectors[entry]
-            begin, end = faults.option_begins[detector], faults.option_begins[detector + 1]
+            begin = faults.option_begins[detector]
+            end = faults.option_begins[detector + 1]
             if stack.fired[detector] and end - begin < fewest:
-                stack.places[depth], stack.ends[depth], fewest = begin, end, end - begin
+                stack.places[depth] = begin
+                stack.ends[depth] = end
+                fewest = end - begin
 
 
 @kernel
@@ -97,21 +105,24 @@ def find_set(
 
     The caller has ruled out smaller sets. If one is FOUND, it is in `chosen`. Otherwise `fired` may be dirty.
     """
-    faults, stack = unchecked(fault_arrays), unchecked(stack_arrays)
-    stack.chosen[0], depth = start, 1
-    key, logical, fired = faults.keys[start], faults.logicals[start], _toggle(faults, stack, start)
+    faults = unchecked(fault_arrays)
+    stack = unchecked(stack_arrays)
+    stack.chosen[0] = start
+    depth = 1
+    key = faults.keys[start]
+    logical = faults.logicals[start]
+    fired = _toggle(faults, stack, start)
     _open(faults, stack, depth)
     while depth and steps > 0:
         if stack.places[depth] == stack.ends[depth]:
             depth -= 1
             fault = stack.chosen[depth]
-            key, logical, fired = (
-                key ^ faults.keys[fault],
-                logical ^ faults.logicals[fault],
-                fired + _toggle(faults, stack, fault),
-            )
+            key = key ^ faults.keys[fault]
+            logical = logical ^ faults.logicals[fault]
+            fired = fired + _toggle(faults, stack, fault)
             continue
-        fault, steps = faults.options[stack.places[depth]], steps - 1
+        fault = faults.options[stack.places[depth]]
+        steps = steps - 1
         stack.places[depth] += 1
         if fault <= start:
             continue
@@ -121,12 +132,11 @@ def find_set(
             if stack.chosen[size - 1] >= 0:
                 return FOUND, steps
             continue
-        key, logical, fired = (
-            key ^ faults.keys[fault],
-            logical ^ faults.logicals[fault],
-            fired + _toggle(faults, stack, fault),
-        )
-        depth, steps = depth + 1, steps - 4
+        key = key ^ faults.keys[fault]
+        logical = logical ^ faults.logicals[fault]
+        fired = fired + _toggle(faults, stack, fault)
+        depth = depth + 1
+        steps = steps - 4
         stack.places[depth] = stack.ends[depth] = 0
         if fired <= (size - depth) * widest:
             _open(faults, stack, depth)

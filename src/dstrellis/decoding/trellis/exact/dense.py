@@ -81,9 +81,11 @@ class Trellis:
             # The first call loads the second kernel too, so that no later batch stalls on it.
             if len(heavy) or not self._fallback_loaded:
                 self._fallback_loaded = True
-                again, exact = np.zeros_like(out[heavy]), np.empty(len(heavy))
+                again = np.zeros_like(out[heavy])
+                exact = np.empty(len(heavy))
                 viterbi.best_paths(weights.ring, self.sections, weights.of(part), *plan, events[heavy], again, exact)
-                out[heavy], totals[heavy] = again, exact
+                out[heavy] = again
+                totals[heavy] = exact
         if len(totals) and totals.max() > NEVER / 2:
             raise ImpossibleShot(int(np.argmax(totals > NEVER / 2)))
         return out
@@ -178,7 +180,8 @@ class Trellis:
         Returns the later columns that the likeliest state leads through, the cost of the sum over all
         states, and the log ratio of the likeliest state to the next. `precise` skips single precision.
         """
-        trellis, later = self.sections, self.num_columns - cut
+        trellis = self.sections
+        later = self.num_columns - cut
 
         def run(ring: Semiring, weights: np.ndarray, events: np.ndarray, out: np.ndarray, least: np.ndarray) -> None:
             shots = len(least)
@@ -188,7 +191,8 @@ class Trellis:
             bcjr.cut_metrics(ring, trellis, weights, *self._two_cuts, cut, events, metrics, scales, flips, least)
             with np.errstate(all="ignore"):
                 likelihood = metrics if isinstance(ring, SumProduct) else -metrics
-                state, lanes = likelihood.argmax(axis=0), np.arange(shots)
+                state = likelihood.argmax(axis=0)
+                lanes = np.arange(shots)
                 best = as_costs(ring, metrics[state, lanes])
                 if isinstance(ring, SumProduct):
                     total = as_costs(ring, metrics.sum(axis=0, dtype=np.float64))

@@ -45,7 +45,8 @@ class Exact:
 
     def _with_observables(self, chosen: np.ndarray) -> scipy.sparse.csc_array:
         """The checks and the chosen observables as rows, with the free columns last."""
-        rows, count = self.problem.num_detectors + len(chosen), len(chosen)
+        rows = self.problem.num_detectors + len(chosen)
+        count = len(chosen)
         stacked = scipy.sparse.vstack([self.problem.checks, self.problem.observables[chosen]])
         free = parity_matrix(np.arange(rows - count, rows), np.arange(count), (rows, count))
         return scipy.sparse.hstack([stacked, free], format="csc")
@@ -61,7 +62,8 @@ class Exact:
         count = self.problem.num_mechanisms
         last = extents(self.problem.observables[chosen].T.tocsc(), np.arange(count))[1]
         order = np.argsort(np.concatenate([np.arange(count), last + 0.5]), kind="stable")
-        matrix, name = self._with_observables(chosen), "trellis with its observables"
+        matrix = self._with_observables(chosen)
+        name = "trellis with its observables"
         try:
             return Trellis(matrix[:, order], name=name), order
         except TooWide:
@@ -142,7 +144,8 @@ class Exact:
     def class_probabilities(self, events: np.ndarray, priors: np.ndarray | None, classes: np.ndarray) -> np.ndarray:
         """The probability of given packed classes: the observables are pinned like detectors."""
         trellis, order = self._tracking_all
-        detectors, count = self.problem.num_detectors, self.problem.num_mechanisms
+        detectors = self.problem.num_detectors
+        count = self.problem.num_mechanisms
         known = [unpack(events.view(np.uint8), detectors), unpack(classes, self.problem.num_observables)]
         pinned = to_words(pack(np.hstack(known)), trellis.sections.num_rows)
         costs = self._padded_costs(priors, trellis)

@@ -22,7 +22,8 @@ class MinimalSpan:
         by_row = matrix.tocsr()
         by_row.sort_indices()
         self.starts, self.bits = [0] * self.num_rows, [0] * self.num_rows
-        columns, bounds = by_row.indices.tolist(), by_row.indptr.tolist()
+        columns = by_row.indices.tolist()
+        bounds = by_row.indptr.tolist()
         for row in range(self.num_rows):
             if entries := columns[bounds[row] : bounds[row + 1]]:
                 self.starts[row] = entries[0]
@@ -73,7 +74,8 @@ class MinimalSpan:
         for j in range(self.num_columns):
             touched = [bit for bit, row in enumerate(active) if self.bits[row] >> (j - self.starts[row]) & 1]
             column[j] = sum(1 << bit for bit in touched)
-            starts, ends = self.starting_row.get(j, -1), self.ending_row.get(j, -1)
+            starts = self.starting_row.get(j, -1)
+            ends = self.ending_row.get(j, -1)
             if ends >= 0:
                 # The particular error uses this column to satisfy the row that ends in it.
                 rows = [active[bit] for bit in touched] + [starts]

@@ -62,7 +62,8 @@ def column_order(checks: scipy.sparse.csc_array, *, give_up_past: int = _WIDEST_
 @functools.lru_cache(maxsize=16)
 def _column_order(rows: bytes, starts: bytes, shape: tuple[int, int], give_up_past: int) -> np.ndarray:
     """Cached, because a sweep over p has one check matrix."""
-    indices, indptr = np.frombuffer(rows, np.int32), np.frombuffer(starts, np.int32)
+    indices = np.frombuffer(rows, np.int32)
+    indptr = np.frombuffer(starts, np.int32)
     checks = scipy.sparse.csc_array((np.ones(len(indices), np.uint8), indices, indptr), shape, copy=True)
     small = checks.shape[1] <= 600
     orders = _candidates(checks)[: 16 if small else 4 if checks.shape[1] <= 50_000 else 1]

@@ -10,7 +10,8 @@ from dstrellis.core.jit.lanes import LANES
 from dstrellis.decoding.trellis.exact.kernels.semirings import LABEL_MASK, NEVER, ClassSum, MinSum, Semiring, SumProduct
 
 # Viterbi in saturating 16-bit integers, which is twice as quick, and never rescales.
-_COARSE_MOST, _COARSE_UNITS = 65535, 1024
+_COARSE_MOST = 65535
+_COARSE_UNITS = 1024
 COARSE = MinSum(zero=float(_COARSE_MOST), rescale_mask=(1 << 40) - 1)
 # Rounding may move a path's cost by this much, so the path that wins is within 1% of the likeliest.
 _COARSE_ERROR = 0.004
@@ -50,7 +51,8 @@ class PathWeights:
     """
 
     def __init__(self, costs: np.ndarray, labels: np.ndarray | None = None, *, try_coarse: bool = False) -> None:
-        self._costs, self._labels = costs, labels
+        self._costs = costs
+        self._labels = labels
         self.ring: Semiring = MinSum() if labels is None else ClassSum()
         self._shared = self._convert(slice(None)) if costs.shape[2] == 1 else None
         self.coarse: np.ndarray | None = None
@@ -65,7 +67,8 @@ class PathWeights:
         usual = (units / (1 + np.exp(units / _COARSE_UNITS))).sum()
         # Most shots must stay under the limit, and costs that were set apart to break ties must stay apart.
         if usual < limit / 3 and len(np.unique(rounded)) == len(np.unique(units.round(2))):
-            self.coarse, self.coarse_limit = np.ascontiguousarray(rounded, np.uint16), limit
+            self.coarse = np.ascontiguousarray(rounded, np.uint16)
+            self.coarse_limit = limit
 
     def _convert(self, shots: slice) -> np.ndarray:
         if self._labels is None:

@@ -11,7 +11,8 @@ def find_or_add(events: np.ndarray, table: np.ndarray, keys: np.ndarray, count: 
 
     `table` holds a row number plus one, or zero where it is free.
     """
-    mask, words = len(table) - 1, events.shape[1]
+    mask = len(table) - 1
+    words = events.shape[1]
     for shot in range(len(events)):
         code = np.uint64(0)
         for index in range(words):

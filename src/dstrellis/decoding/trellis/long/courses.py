@@ -32,7 +32,8 @@ from dstrellis.decoding.trellis.merging import Merging, Model
 from dstrellis.decoding.trellis.search.settings import Settings
 
 MAX_DETECTORS = 10**12
-_FEWEST_TURNS, _MOST_TURNS = 8, 256
+_FEWEST_TURNS = 8
+_MOST_TURNS = 256
 _ENDLESS = 10**18  # further turns, in a stream of unknown length
 
 
@@ -40,7 +41,9 @@ class StandIn:
     """Likely mechanisms are taken as given, and its search looks for departures from them."""
 
     def __init__(self, problem: Problem, effort: float, pattern: Pattern) -> None:
-        self.problem, self._effort, self._pattern = problem, effort, pattern
+        self.problem = problem
+        self._effort = effort
+        self._pattern = pattern
         self._likely = problem.select(np.flatnonzero(problem.priors > 0.5))
         self.given_events = self._likely.checks.sum(axis=1) % 2 == 1
 
@@ -52,7 +55,8 @@ class StandIn:
     @functools.cached_property
     def given_flips(self) -> dict[int, np.ndarray]:
         """By a window's first detector: the packed observables of the likely mechanisms that it decides."""
-        checks, begins = self._likely.checks.sorted_indices(), [window.begin for window in self.search.sliding.windows]
+        checks = self._likely.checks.sorted_indices()
+        begins = [window.begin for window in self.search.sliding.windows]
         seen = np.flatnonzero(np.diff(checks.indptr))
         owners = np.zeros(checks.shape[1], np.int64)
         owners[seen] = np.searchsorted(begins, checks.indices[checks.indptr[seen]], "right") - 1
@@ -66,7 +70,9 @@ class Course:
     """One length of an experiment, as a run of a stand-in's windows."""
 
     def __init__(self, stand_in: StandIn, stride: int, repeats: Sequence[Repeat] = (), parts: Parts = ()) -> None:
-        self.stand_in, self.repeats, self._stride = stand_in, repeats, stride
+        self.stand_in = stand_in
+        self.repeats = repeats
+        self._stride = stride
         self._more_steps = sum(repeat.windows * repeat.times for repeat in repeats)
         self.num_detectors = stand_in.problem.num_detectors + stride * self._more_steps
         flips, self._gap = unseen_effects(parts)
@@ -84,7 +90,9 @@ class Course:
 
     @functools.cached_property
     def _given(self) -> tuple[np.ndarray | None, np.ndarray]:
-        stand_in, flips, events = self.stand_in, self.unseen_flips.copy(), []
+        stand_in = self.stand_in
+        flips = self.unseen_flips.copy()
+        events = []
         if stand_in.problem.priors.max(initial=0) <= 0.5:
             return None, flips
         for window in map(self.__getitem__, range(len(self))):
@@ -102,7 +110,9 @@ class Courses(Queries):
     """`own` is for the model as it is. Its last loop, if it has one, may also run for another number of cycles."""
 
     def __init__(self, model: Model, effort: float) -> None:
-        self._model, self._effort, self._stand_ins = model, effort, dict[tuple[int, ...], StandIn]()
+        self._model = model
+        self._effort = effort
+        self._stand_ins = dict[tuple[int, ...], StandIn]()
         self._parts = parts_of(model.source) if isinstance(model.source, stim.DetectorErrorModel) else ()
         self._last = max((place for place, part in enumerate(self._parts) if part.is_loop), default=-1)
         self.is_open_ended = self._last >= 0
@@ -142,10 +152,12 @@ class Courses(Queries):
         return [(cycle, at) for at in range(min(end, end + more), max(end, end + more), shift)]
 
     def _longer_by(self, detectors: int) -> Course | None:
-        (_, length, stride), loop = dataclasses.astuple(self.pattern.shape), self._loop
+        (_, length, stride) = dataclasses.astuple(self.pattern.shape)
+        loop = self._loop
         turns = max(loop.turns + detectors // loop.shift, 0)
         more = detectors - (turns - loop.turns) * loop.shift
-        head, tail = (*self._parts[: self._last], loop._replace(turns=turns)), self._parts[self._last + 1 :]
+        head = (*self._parts[: self._last], loop._replace(turns=turns))
+        tail = self._parts[self._last + 1 :]
         short = Shortened(head, stride, length)
         if (key := (*short.turns, more)) not in self._stand_ins:
             count = span(self._parts)[1] + detectors - stride * sum(each.windows * each.times for each in short.repeats)

@@ -27,7 +27,8 @@ def _with_weights(problem: Problem, weights: np.ndarray) -> Problem:
 def _divided(turn: Problem, cycles: int, shift: int) -> Problem | None:
     rows, flips = (np.split(each.indices, each.indptr[1:-1]) for each in (turn.checks, turn.observables))
     keys = [(int(own[0]), (own - own[0]).tobytes(), other.tobytes()) for own, other in zip(rows, flips, strict=True)]
-    places, left = {key: place for place, key in enumerate(keys)}, _weights(turn.priors)
+    places = {key: place for place, key in enumerate(keys)}
+    left = _weights(turn.priors)
     tolerance = _ROUNDING * left
     for (first, *shape), place in sorted(places.items()):
         if abs(left[place]) <= tolerance[place]:
@@ -70,7 +71,8 @@ def joined(pieces: Sequence[tuple[Problem, int]], detectors: int, observables: i
             np.concatenate([piece.priors for piece, _ in pieces]),
         )
     )
-    whole, taken_away = merging.problem, np.bincount(merging.column_of, np.maximum(-merging.priors, 0))
+    whole = merging.problem
+    taken_away = np.bincount(merging.column_of, np.maximum(-merging.priors, 0))
     whole = whole.select(np.flatnonzero(np.diff(whole.checks.indptr) * (abs(whole.priors) > _ROUNDING * taken_away)))
     checks = whole.checks[-lowest : detectors - lowest]
     fits = checks.nnz == whole.checks.nnz and ((whole.priors > 0) & (whole.priors <= 1)).all()

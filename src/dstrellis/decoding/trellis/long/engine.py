@@ -47,7 +47,10 @@ class Search(Queries):
     def __init__(
         self, problem: Problem, effort: float, settings: Settings | None = None, pattern: Pattern | None = None
     ) -> None:
-        self.problem, self._effort, self._settings, self._pattern = problem, effort, settings or Settings(), pattern
+        self.problem = problem
+        self._effort = effort
+        self._settings = settings or Settings()
+        self._pattern = pattern
         self.sliding = Sliding(problem, effort, self._settings, pattern)
 
     @functools.cached_property
@@ -73,12 +76,15 @@ class Search(Queries):
         **how: Any,
     ) -> Answers:
         """Their effects are the observables, or the mechanisms themselves. `how` is a Request's fields."""
-        effects, sliding = self._mechanisms if errors else self.problem.observables, self.sliding
+        effects = self._mechanisms if errors else self.problem.observables
+        sliding = self.sliding
         shot_bytes = sliding.shot_bytes
         if priors is not None:
-            sliding, shot_bytes = self._adjustable, 8 * self.problem.num_mechanisms + 1
+            sliding = self._adjustable
+            shot_bytes = 8 * self.problem.num_mechanisms + 1
         step = max(1, _CHUNK_BYTES // max(shot_bytes, 2 * events.shape[1]))
-        parts, request = [], Request(**{"polished": errors, **how})
+        parts = []
+        request = Request(**{"polished": errors, **how})
         for first in range(0, max(len(events), 1), step):
             rows = slice(first, first + step)
             try:
@@ -105,7 +111,10 @@ class Search(Queries):
     def usual_branchings(self) -> float:
         """Over a fixed sample of the model's own, which ends early if it is much work."""
         shots = int(np.clip(2_000_000 // max(self.problem.num_mechanisms, 1), 4, 256))
-        events, done, total = sample_events(self.problem.checks, self.problem.priors, shots), 0, 0
+        events = sample_events(self.problem.checks, self.problem.priors, shots)
+        done = 0
+        total = 0
         while done < shots and total < _MOST_SAMPLE_BRANCHINGS:
-            total, done = total + self.branchings_for(events[done : 2 * done + 2]), min(2 * done + 2, shots)
+            total = total + self.branchings_for(events[done : 2 * done + 2])
+            done = min(2 * done + 2, shots)
         return total / done

@@ -56,7 +56,8 @@ def span(parts: Parts) -> tuple[int, int]:
 
 def parts_of(block: stim.DetectorErrorModel, depth: int = 0) -> Parts:
     refuse_nested_past_limit(depth, "The error model")
-    parts, done = list[Part](), 0
+    parts = list[Part]()
+    done = 0
     for place, item in [*enumerate(block), (len(block), None)]:
         if isinstance(item, stim.DemInstruction):
             continue
@@ -102,7 +103,8 @@ def with_few_turns(parts: Parts, most: int) -> stim.DetectorErrorModel:
 
 def unseen_effects(parts: Parts) -> tuple[int, float]:
     """Of the mechanisms that no detector sees: the observables that they likely flip, as bits, and the least gap."""
-    flips, weights = 0, collections.defaultdict[int, float](float)
+    flips = 0
+    weights = collections.defaultdict[int, float](float)
     for part, runs in _walk(parts):
         for item in () if isinstance(part.body, tuple) or not runs else part.body:
             if not isinstance(item, stim.DemInstruction) or item.type != "error":
@@ -122,16 +124,20 @@ class Shortened:
     """`dem` has fewer turns, and `repeats` says which of its windows, repeated, give those of the long model."""
 
     def __init__(self, parts: Parts, stride: int, length: int) -> None:
-        self.dem, self.repeats, self.turns = stim.DetectorErrorModel(), list[Repeat](), list[int]()
+        self.dem = stim.DetectorErrorModel()
+        self.repeats = list[Repeat]()
+        self.turns = list[int]()
         self.shift = self._extent = self._size = 0
-        self._stride, self._length = stride, length
+        self._stride = stride
+        self._length = length
         self._add(parts)
 
     def _fewer_turns(self, loop: Part) -> int:
         # From this window on, each mechanism that starts in it is the loop's own.
         first = -(-max(self._extent, self.shift + loop.extent) // self._stride)
         common = math.lcm(self._stride, loop.shift)
-        windows, turns = common // self._stride, common // loop.shift
+        windows = common // self._stride
+        turns = common // loop.shift
         least = 2 + ((first + windows - 1) * self._stride + self._length - self.shift) // loop.shift
         if times := max(loop.turns - least, 0) // turns:
             self.repeats.append(Repeat(first, windows, times))

@@ -31,7 +31,8 @@ def _ways_to_flip(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[np
             break
         pivots = {}
         for column in chosen[np.lexsort((costs[chosen], last[chosen]))].tolist():
-            start, used = int(first[column]), [column]
+            start = int(first[column])
+            used = [column]
             bits = sum(
                 1 << row - start for row in checks.indices[checks.indptr[column] : checks.indptr[column + 1]].tolist()
             )
@@ -40,7 +41,8 @@ def _ways_to_flip(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[np
                 bits ^= pivots[start][0]
                 parts.append(pivots[start][1])
                 zeros = max((bits & -bits).bit_length() - 1, 0)
-                bits, start = bits >> zeros, start + zeros
+                bits = bits >> zeros
+                start = start + zeros
             if bits:
                 members = frozenset(used)
                 for part in parts:

@@ -86,7 +86,8 @@ class Sliding:
             raise ValueError(
                 f"The mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
             )
-        self._problem, self.bench = problem, Bench()
+        self._problem = problem
+        self.bench = Bench()
         self._columns = _searchable(problem)
         self._unseen = np.flatnonzero((sizes == 0) & (np.diff(problem.observables.indptr) > 0))
         kept = problem.select(self._columns)
@@ -175,16 +176,15 @@ class Sliding:
         return found
 
     def _start(self, given: np.ndarray, placed: np.ndarray, effects: scipy.sparse.csc_array, out: np.ndarray) -> None:
-        errors, columns = (
-            np.broadcast_to(given, (len(out), given.shape[1])).copy(),
-            np.arange(self._problem.num_mechanisms),
-        )
+        errors = np.broadcast_to(given, (len(out), given.shape[1])).copy()
+        columns = np.arange(self._problem.num_mechanisms)
         _apply(errors, columns, self._checks, placed)
         _apply(errors, columns, effects, out)
 
     def warm_up(self) -> None:
         """Loads the kernels and takes the memory, so that no later window waits for that."""
-        observables, placed = self._problem.observables, np.zeros((1, len(self.places) // 64 + 1), np.uint64)
+        observables = self._problem.observables
+        placed = np.zeros((1, len(self.places) // 64 + 1), np.uint64)
         for window in {window.solver: window for window in self.windows}.values():
             window.solver.stages.warm_up(self.bench)
             self.decide(window, placed, 0, None, Request(), observables, np.zeros((1, observables.shape[0]), np.uint8))
@@ -198,16 +198,19 @@ class Sliding:
         route: Route | None = None,
     ) -> Answers:
         """`effects` has a column for each mechanism."""
-        shots, placed = len(events), np.zeros_like(events) if self.is_reordered else events.copy()
+        shots = len(events)
+        placed = np.zeros_like(events) if self.is_reordered else events.copy()
         if self.is_reordered:
             place_events(self.places, events, placed)
         out = np.zeros((shots, (effects.shape[0] + 7) // 8), np.uint8)
         given, unseen = self._usual if priors is None else self._given(priors)
         if given is not None:
             self._start(given, placed, effects, out)
-        gaps, settled = np.full(shots, unseen), np.ones(shots, np.bool_)
+        gaps = np.full(shots, unseen)
+        settled = np.ones(shots, np.bool_)
         route = self.windows if route is None else route
         for step in range(len(route)):
             found = self.decide(route[step], placed, step * self.shape.stride, priors, request, effects, out)
-            gaps, settled = np.minimum(gaps, found.gaps), settled & found.settled
+            gaps = np.minimum(gaps, found.gaps)
+            settled = settled & found.settled
         return Answers(out, gaps, settled)

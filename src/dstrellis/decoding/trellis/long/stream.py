@@ -29,7 +29,9 @@ class TrellisStream:
 
     def __init__(self, courses: Courses, shots: int | None) -> None:
         """Use `TrellisDecoder.stream`."""
-        self._courses, self._shots, self._shape = courses, shots, courses.pattern.shape
+        self._courses = courses
+        self._shots = shots
+        self._shape = courses.pattern.shape
         self._course, self._held = courses.open_ended
         self._received = self._decided = self._step = 0
         self._finished = False
@@ -61,7 +63,8 @@ class TrellisStream:
     def _checked(self, events: Any) -> np.ndarray:
         if self._finished:
             raise ValueError("This stream has ended. Make a new one for the next experiment.")
-        events, rows = np.asarray(events), () if self._shots is None else (self._shots,)
+        events = np.asarray(events)
+        rows = () if self._shots is None else (self._shots,)
         if not events.ndim or events.shape[:-1] != rows:
             expected = f"({self._shots}, detectors)" if rows else "(detectors,). For several shots, use stream(shots=N)"
             raise ValueError(f"The detection events have shape {events.shape}; expected {expected}.")
@@ -74,24 +77,29 @@ class TrellisStream:
 
     def _decide(self, course: Course) -> None:
         """One window."""
-        stand_in, window, width = course.stand_in, course[self._step], self._events.shape[1]
+        stand_in = course.stand_in
+        window = course[self._step]
+        width = self._events.shape[1]
         given = np.zeros(width, np.bool_)
         given[: window.solver.count] = stand_in.given_events[window.begin : window.begin + window.solver.count]
-        search, words = stand_in.search, to_words(pack(self._events ^ given), width)
+        search = stand_in.search
+        words = to_words(pack(self._events ^ given), width)
         self._finished = True  # in case of Ctrl-C or an impossible shot, which would leave the corrections half made
         search.sliding.decide(window, words, 0, None, Request(), search.problem.observables, self._flips)
         self._flips ^= stand_in.given_flips[window.begin]
         self._events[:, : -self._shape.stride] = (unpack(words.view(np.uint8), width) ^ given)[:, self._shape.stride :]
         self._events[:, -self._shape.stride :] = False
         self._step, self._decided = self._step + 1, min(self._decided + self._shape.stride, self._received)
-        self._correction, self._finished = self._unpacked(), False
+        self._correction = self._unpacked()
+        self._finished = False
 
     def _take(self, events: np.ndarray) -> None:
         while events.shape[1]:
             lag = self._received - self._decided
             count = min(events.shape[1], self.most_lag + 1 - lag)
             self._events[:, lag : lag + count] ^= events[:, :count]
-            events, self._received = events[:, count:], self._received + count
+            events = events[:, count:]
+            self._received = self._received + count
             if lag + count > self.most_lag:
                 self._decide(self._course)
 
@@ -118,5 +126,6 @@ class TrellisStream:
         self._flips ^= self._courses.own.unseen_flips ^ course.unseen_flips
         while self._step < len(course):
             self._decide(course)
-        self._decided, self._finished = self._received, True
+        self._decided = self._received
+        self._finished = True
         return self._unpacked()

@@ -43,14 +43,17 @@ class Shape:
         """The stride is a multiple of `period`."""
         spans = columns.rows[columns.starts[1:] - 1] - columns.rows[columns.starts[:-1]]
         reach = int(spans.max(initial=0)) + 1
-        ahead, stride = max(settings.look_ahead * reach, 64), max(settings.stride * reach, 128)
+        ahead = max(settings.look_ahead * reach, 64)
+        stride = max(settings.stride * reach, 128)
         density = scipy.special.expit(-columns.costs) @ np.diff(columns.starts) / max(count, 1)
         # Half keeps the distance, since to cross it takes as many faults as to fail. Near threshold that is too little.
         needed = _needed_look_ahead(columns, count, 1 if density > settings.noisy else 0.5)
         if density * (ahead + stride) > 2 * settings.quick_events:
-            ahead, stride = settings.crowded_window * ahead, settings.crowded_window * stride
+            ahead = settings.crowded_window * ahead
+            stride = settings.crowded_window * stride
         if needed > ahead:
-            ahead, stride = needed, max(stride, needed * (3 if density > settings.noisy else 1))
+            ahead = needed
+            stride = max(stride, needed * (3 if density > settings.noisy else 1))
         stride = -(-stride // period) * period
         return cls(reach, stride + round(ahead * max(1, math.sqrt(effort))), stride)
 
@@ -79,14 +82,17 @@ def cut(
     checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: Shape, steering: Steering
 ) -> Iterator[Window]:
     """A window has the mechanisms that lie in it, and a *tail* of those that start in it and end later."""
-    count, solvers = checks.shape[0], dict[bytes, Solver]()
+    count = checks.shape[0]
+    solvers = dict[bytes, Solver]()
     first, last = extents(checks, np.arange(count))
     by_first = np.argsort(first, kind="stable")
-    sorted_first, degrees = first[by_first], np.diff(checks.indptr)
+    sorted_first = first[by_first]
+    degrees = np.diff(checks.indptr)
     for begin in range(0, max(count - shape.length + shape.stride, 1) if count else 0, shape.stride):
         stop = min(begin + shape.length, count)
         chosen = by_first[slice(*np.searchsorted(sorted_first, [begin, stop]))]
-        crossing, chosen = chosen[last[chosen] >= stop], chosen[last[chosen] < stop]
+        crossing = chosen[last[chosen] >= stop]
+        chosen = chosen[last[chosen] < stop]
         # Runs of one degree keep loops predictable, and near detectors keep them in the cache. Within a run the
         # order is scrambled, or each mechanism's beliefs would wait for those of the last.
         chosen = chosen[np.lexsort((random_keys(len(chosen), 5), degrees[chosen], (first[chosen] - begin) // 128))]

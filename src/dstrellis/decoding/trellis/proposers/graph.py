@@ -38,12 +38,14 @@ def _edge_mechanisms(columns: Columns, count: int) -> tuple[np.ndarray, np.ndarr
     )
     if len(chosen) < len(sizes):
         # A Y at a corner flips one detector of each basis. As an edge, it would join two graphs that are apart.
-        inner, has_exit = ends[:, 1] < count, np.zeros(count + 1, np.bool_)
+        inner = ends[:, 1] < count
+        has_exit = np.zeros(count + 1, np.bool_)
         has_exit[ends[~inner, 0]] = True
         suspect = has_exit[ends].all(axis=1)
         part = _parts(ends[inner & ~suspect], count + 1)
         kept = ~suspect | (part[ends[:, 0]] == part[ends[:, 1]])
-        chosen, ends = chosen[kept], ends[kept]
+        chosen = chosen[kept]
+        ends = ends[kept]
     order = np.lexsort((columns.costs[chosen], ends[:, 1], ends[:, 0]))
     order = order[np.diff(ends[order], axis=0, prepend=-1).any(axis=1)]
     return chosen[order], ends[order]
@@ -61,9 +63,11 @@ class Graph:
         mechanisms, ends = _edge_mechanisms(columns, count)
         if not len(mechanisms):
             return None
-        starts, own_costs = _starts(ends[:, 0], count), columns.costs[mechanisms]
+        starts = _starts(ends[:, 0], count)
+        own_costs = columns.costs[mechanisms]
         parts = split(columns.starts, columns.rows, starts, ends, own_costs)
-        chances, used = 1 / (1 + np.exp(columns.costs)), parts >= 0
+        chances = 1 / (1 + np.exp(columns.costs))
+        used = parts >= 0
         cycles = np.bitwise_xor.reduce(columns.labels[mechanisms][parts] * used, axis=1) ^ columns.labels
         is_sum = used[:, 0] & ~is_rival.py_func(cycles)  # type: ignore[attr-defined]
         # Where each detector has a readout error, anything is a sum of edges. A Y is one edge in each of two graphs.
@@ -71,7 +75,8 @@ class Graph:
         is_like_y = ~used[:, 2] & (graphs[:, 0] != graphs[:, 1])
         if chances[~is_sum | (used[:, 1] & ~is_like_y)].sum() > _MOST_UNLIKE * chances.sum():
             return None
-        owners, members = np.nonzero(used)[0], parts[used]
+        owners = np.nonzero(used)[0]
+        members = parts[used]
         with np.errstate(divide="ignore"):
             totals = -np.expm1(np.bincount(members, np.log1p(-2 * chances[owners]))) / 2
         savings = np.where(is_sum, (own_costs[parts] * used).sum(axis=1) - columns.costs, 0)
@@ -88,18 +93,23 @@ class Graph:
 
     @functools.cached_property
     def crossing(self) -> Crossing:
-        ends, labels, count = self.edges.ends, self.columns.labels[self.edges.mechanisms], self.count
+        ends = self.edges.ends
+        labels = self.columns.labels[self.edges.mechanisms]
+        count = self.count
         inside = labels & ~CLASS_BITS == 0  # A path that leaves the window is no rival.
         inner = inside & (ends[:, 1] < count)
-        exits, kept = np.flatnonzero(inside & ~inner), np.flatnonzero(inner)
+        exits = np.flatnonzero(inside & ~inner)
+        kept = np.flatnonzero(inner)
         steps = np.concatenate([np.c_[ends[kept], kept], np.c_[ends[kept, ::-1], kept]])
         steps = steps[np.argsort(steps[:, 0], kind="stable")]
-        parts, on_ring = _parts(ends[inner], count), np.zeros(count, np.bool_)
+        parts = _parts(ends[inner], count)
+        on_ring = np.zeros(count, np.bool_)
         whole = Crossing(
             _starts(steps[:, 0], count), steps[:, 1:].astype(np.int32), labels, np.zeros((0, 2), np.int64), on_ring
         )
         # Only the parts in which an observable can flip are searched.
-        labelled, costs = np.unique(parts[ends[inside & (labels != 0), 0]]), self.edges.costs.astype(np.float32)
+        labelled = np.unique(parts[ends[inside & (labels != 0), 0]])
+        costs = self.edges.costs.astype(np.float32)
         for part in labelled[:_MOST_RINGS]:
             on_ring[parts == part] = lightest_of_all(whole, costs, int(np.argmax(parts == part))) < np.inf
         exits = exits[np.isin(parts[ends[exits, 0]], labelled)]

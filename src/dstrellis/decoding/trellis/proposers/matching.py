@@ -21,7 +21,8 @@ _NO_PAIRS = np.zeros((0, 2), np.int64)
 
 def _decomposed_model(graph: Graph) -> stim.DetectorErrorModel:
     names = [f"D{low}" if high == graph.count else f"D{low} D{high}" for low, high in graph.edges.ends.tolist()]
-    chances, sizes = 1 / (1 + np.exp(graph.columns.costs)), (graph.edges.parts >= 0).sum(axis=1)
+    chances = 1 / (1 + np.exp(graph.columns.costs))
+    sizes = (graph.edges.parts >= 0).sum(axis=1)
     lines = [f"detector D{graph.count - 1}"]
     for size in np.unique(sizes[sizes > 0]).tolist():
         rows = zip(chances[sizes == size].tolist(), graph.edges.parts[sizes == size, :size].tolist(), strict=True)
@@ -33,7 +34,8 @@ def _plain_matching(graph: Graph) -> Any:
     """Its predictions are the mechanisms themselves."""
     import pymatching
 
-    ends, own = graph.edges.ends, np.arange(len(graph.edges.ends))
+    ends = graph.edges.ends
+    own = np.arange(len(graph.edges.ends))
     edges, sides = np.nonzero(ends < graph.count)
     return pymatching.Matching.from_check_matrix(
         parity_matrix(ends[edges, sides], edges, (graph.count, len(own))),
@@ -45,7 +47,8 @@ def _plain_matching(graph: Graph) -> Any:
 
 class Matcher:
     def __init__(self, graph: Graph) -> None:
-        self.graph, self._typical = graph, np.average(graph.edges.costs, weights=np.exp(-graph.edges.costs))
+        self.graph = graph
+        self._typical = np.average(graph.edges.costs, weights=np.exp(-graph.edges.costs))
         self._turn = threading.Lock()  # PyMatching works inside its graph, so threads take turns.
 
     def __reduce__(self) -> tuple[type, tuple[Graph]]:
@@ -69,13 +72,16 @@ class Matcher:
 
     def _one_by_one(self, events: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Which shots have a matching, and its edges."""
-        decode, correlated = self._matching.decode_to_edges_array, self.graph.is_correlated
-        matched, pairs = np.zeros(len(events), np.bool_), [_NO_PAIRS] * len(events)
+        decode = self._matching.decode_to_edges_array
+        correlated = self.graph.is_correlated
+        matched = np.zeros(len(events), np.bool_)
+        pairs = [_NO_PAIRS] * len(events)
         for shot, words in enumerate(events.view(np.uint8)):
             stop_if_asked()
             with contextlib.suppress(ValueError):  # The edges alone cannot explain it.
                 bits = unpack(words, self.graph.count)
-                pairs[shot], matched[shot] = decode(bits, enable_correlations=correlated), True
+                pairs[shot] = decode(bits, enable_correlations=correlated)
+                matched[shot] = True
         return matched, pairs
 
     def propose(self, events: np.ndarray, errors: np.ndarray, up_to: float) -> tuple[np.ndarray, np.ndarray]:

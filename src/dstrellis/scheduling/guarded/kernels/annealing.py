@@ -33,7 +33,9 @@ def anneal(
     Returns those two counts and the budget left. `suspects` has two rows, for the present and the trial.
     `siblings` has, for each variable, the range of those of the same check.
     """
-    rules, circuit, scratch = unchecked(rule_arrays), unchecked(circuit_arrays), unchecked(scratch_arrays)
+    rules = unchecked(rule_arrays)
+    circuit = unchecked(circuit_arrays)
+    scratch = unchecked(scratch_arrays)
     # The chance in 100 of accepting each further unit of cost, and the cost of a violation.
     heat, penalty = (20, 4) if circuit.distance > 1 else (5, 1)
     row = 0
@@ -50,7 +52,9 @@ def anneal(
                 if violations_of(rules, layers, variable):
                     break
                 variable = below(random, len(layers))
-        old, new, partner = layers[variable], below(random, depth), -1
+        old = layers[variable]
+        new = below(random, depth)
+        partner = -1
         for sibling in range(siblings[variable, 0], siblings[variable, 1]):
             if layers[sibling] == new:
                 partner = sibling
@@ -66,7 +70,9 @@ def anneal(
             budget -= count_price
             trial = count_confusions(circuit, layers, scratch, most, suspects[1 - row])
             if trial <= most:
-                violations, confusions, row = violations + change, trial, 1 - row
+                violations = violations + change
+                confusions = trial
+                row = 1 - row
                 continue
         if partner >= 0:
             layers[partner] = new

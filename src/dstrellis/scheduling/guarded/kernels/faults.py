@@ -34,7 +34,8 @@ class Scratch(NamedTuple):
 
 @inlined
 def _blame(suspects: np.ndarray, count: int, gate: int, other_gate: int) -> int:
-    suspects[2 * count % len(suspects)], suspects[(2 * count + 1) % len(suspects)] = gate, other_gate
+    suspects[2 * count % len(suspects)] = gate
+    suspects[(2 * count + 1) % len(suspects)] = other_gate
     return count + 1
 
 
@@ -46,14 +47,18 @@ def _record(
     detectors = (now if now != later else 0) * 0x2545F4914F6CDD1D + later
     if circuit.distance < 3 and detectors:
         return count
-    table, slot = scratch.table, (detectors ^ detectors >> 32) & scratch.slot_mask
+    table = scratch.table
+    slot = (detectors ^ detectors >> 32) & scratch.slot_mask
     while table[slot, 0] == scratch.serial[0]:
         if table[slot, 1] == detectors:
             if table[slot, 2] == logicals:
                 return count
             return _blame(suspects, count, gate, table[slot, 3])
         slot = (slot + 1) & scratch.slot_mask
-    table[slot, 0], table[slot, 1], table[slot, 2], table[slot, 3] = (scratch.serial[0], detectors, logicals, gate)
+    table[slot, 0] = scratch.serial[0]
+    table[slot, 1] = detectors
+    table[slot, 2] = logicals
+    table[slot, 3] = gate
     return count
 
 
@@ -62,7 +67,8 @@ def count_confusions(circuit: Circuit, layers: np.ndarray, scratch: Scratch, mos
     """Walks the cycle backwards. Stops once past `most`, and lists the gates involved in `suspects`."""
     if circuit.distance < 2:
         return 0
-    gates, effect = circuit.gates, scratch.signatures
+    gates = circuit.gates
+    effect = scratch.signatures
     for layer in range(len(scratch.layer_ends)):
         scratch.layer_ends[layer] = 0
     for gate in range(circuit.num_gates):
@@ -79,15 +85,16 @@ def count_confusions(circuit: Circuit, layers: np.ndarray, scratch: Scratch, mos
     scratch.table[0, 0], scratch.table[0, 1], scratch.table[0, 2] = scratch.serial[0], 0, 0  # no fault at all
     for place in range(circuit.num_gates - 1, -1, -1):
         gate = scratch.by_layer[place]
-        ancilla, target, pauli = 4 * gates[gate, 0], 4 * gates[gate, 1], gates[gate, 2]
+        ancilla = 4 * gates[gate, 0]
+        target = 4 * gates[gate, 1]
+        pauli = gates[gate, 2]
         # A fault before a qubit's first gate acts like one after the last gate of the cycle before.
         for fault in range(1, 16):
-            a, b = fault >> 2, fault & 3
+            a = fault >> 2
+            b = fault & 3
             if circuit.two_qubit_faults or a == 0 or b == 0:
-                now, later = (
-                    effect[ancilla + a, 0] ^ effect[target + b, 0],
-                    effect[ancilla + a, 1] ^ effect[target + b, 1],
-                )
+                now = effect[ancilla + a, 0] ^ effect[target + b, 0]
+                later = effect[ancilla + a, 1] ^ effect[target + b, 1]
                 logicals = effect[ancilla + a, 2] ^ effect[target + b, 2]
                 count = _record(circuit, scratch, now, later, logicals, gate, suspects, count)
         hook = effect[ancilla + 1, 1] ^ effect[ancilla + 1, 2]

@@ -23,7 +23,8 @@ def _better(rules: Rules, move: Move, count: int, variable: int, best: tuple[int
     for earlier in range(count):
         if move.moved[earlier] == variable:
             return best
-    old, before = move.values[variable], violations_of(rules, move.values, variable)
+    old = move.values[variable]
+    before = violations_of(rules, move.values, variable)
     for layer in range(move.depth):
         move.values[variable] = layer
         cost = 256 * (violations_of(rules, move.values, variable) - before) + below(move.random, 256)
@@ -52,9 +53,12 @@ def _repair(rules: Rules, move: Move, count: int, culprit: int) -> tuple[int, in
 @kernel
 def mended_move(rule_arrays: Rules, move_arrays: Move, least: int, tries: int) -> int:
     """Changes `least` values or more, unless all tries fail. Returns the single moves that it made."""
-    rules, move, made = unchecked(rule_arrays), unchecked(move_arrays), 0
+    rules = unchecked(rule_arrays)
+    move = unchecked(move_arrays)
+    made = 0
     for _ in range(tries):
-        variable, count = below(move.random, len(move.values)), 0
+        variable = below(move.random, len(move.values))
+        count = 0
         layer = (move.values[variable] + 1 + below(move.random, move.depth - 1)) % move.depth
         while variable >= 0 and count < len(move.moved):
             move.moved[count], move.old[count], move.values[variable] = variable, move.values[variable], layer

@@ -20,18 +20,22 @@ from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, later
 from dstrellis.scheduling.optimized.settings import Settings
 
 _MOST_EXTENSIONS = 1 << 24
-_STEPS_A_CALL, _STEPS_A_WORD = 20_000, 10
+_STEPS_A_CALL = 20_000
+_STEPS_A_WORD = 10
 
 
 class SetCounter:
     """Counts the logical sets of the faults that were last loaded."""
 
     def __init__(self, settings: Settings, largest: int) -> None:
-        self._settings, self.largest, self.steps = settings, largest, 0
+        self._settings = settings
+        self.largest = largest
+        self.steps = 0
 
     def load(self, rows: np.ndarray, chances: np.ndarray, is_start: np.ndarray) -> None:
         faults = np.zeros(len(rows), FAULT)
-        faults["weight"], faults["is_start"] = np.sqrt(chances), is_start
+        faults["weight"] = np.sqrt(chances)
+        faults["is_start"] = is_start
         faults["cost"] = np.log(chances.max() / chances) / 2
         faults["size"] = sizes = np.bitwise_count(rows[:, :-2]).sum(axis=1)
         self._index = Index(
@@ -42,17 +46,20 @@ class SetCounter:
             np.zeros(table_size(CYCLES * len(rows)), ENDING),
         )
         index_faults(self._index, len(rows))
-        self._widest, self.sizes = int(sizes.max()), sizes
+        self._widest = int(sizes.max())
+        self.sizes = sizes
         self.steps += _STEPS_A_CALL + _STEPS_A_WORD * (rows.size + len(self._index.options))
 
     def totals(
         self, starts: np.ndarray, weights: np.ndarray, width: int, toll: float, cutoff: float = math.inf
     ) -> np.ndarray:
         """By the size of a set, for the sets that hold one of the rows `starts`."""
-        totals, sizes = np.zeros(self.largest + 1), np.bitwise_count(starts[:, :-2]).sum(axis=1)
+        totals = np.zeros(self.largest + 1)
+        sizes = np.bitwise_count(starts[:, :-2]).sum(axis=1)
         factors = halvings(self.largest, self._settings.odd)
         totals[1] = factors[1] * weights[(sizes == 0) & (starts[:, -1] != 0)].sum()
-        count, half = int((sizes > 0).sum()), max(width, len(starts))
+        count = int((sizes > 0).sum())
+        half = max(width, len(starts))
         beam = Beam(
             np.empty(2 * half, SET),
             np.empty((2 * half, starts.shape[1]), np.uint64),
@@ -61,7 +68,8 @@ class SetCounter:
             np.empty(256, np.int64),
             np.empty(starts.shape[1], np.int64),
         )
-        first, rows = beam.sets[:count], beam.rows[:count]
+        first = beam.sets[:count]
+        rows = beam.rows[:count]
         first["weight"], first["size"], first["starts"] = weights[sizes > 0], sizes[sizes > 0], 1
         # One cycle in, so that a set can also grow backwards in time.
         rows[:] = starts[sizes > 0]
@@ -74,8 +82,12 @@ class SetCounter:
 
 class BeamScorer:
     def __init__(self, gates: Gates, lister: Lister, settings: Settings, largest: int) -> None:
-        self._lister, self._settings, self._counter, self.steps = lister, settings, SetCounter(settings, largest), 0
-        self._n, self._on_logicals = gates.n, int(gates.ds.code.logicals.any(axis=0).sum())
+        self._lister = lister
+        self._settings = settings
+        self._counter = SetCounter(settings, largest)
+        self.steps = 0
+        self._n = gates.n
+        self._on_logicals = int(gates.ds.code.logicals.any(axis=0).sum())
 
     def _starting_qubits(self, tying: Tying) -> int:
         """Every logical set crosses a logical operator, and has a copy through each qubit that stands for others."""
@@ -92,7 +104,8 @@ class BeamScorer:
         toll = self._settings.toll * chances.sum() / (chances @ self._counter.sizes + 1e-300)
         chosen = np.flatnonzero(counted)
         weights = counted[chosen] / np.sqrt(chances[chosen])
-        uncounted, width = chances.sum() ** self._settings.noise_power, width * self._starting_qubits(tying)
+        uncounted = chances.sum() ** self._settings.noise_power
+        width = width * self._starting_qubits(tying)
         totals = self._counter.totals(rows[chosen], weights, width, toll, cutoff / uncounted)
         self.steps = self._counter.steps
         return float(totals.sum() * uncounted)

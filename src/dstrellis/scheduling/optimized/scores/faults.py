@@ -45,7 +45,8 @@ class Listing(NamedTuple):
 
 class Lister:
     def __init__(self, wiring: Wiring) -> None:
-        room, wires = 15 * len(wiring.gates) + len(wiring.idle) + 1, len(wiring.copies)
+        room = 15 * len(wiring.gates) + len(wiring.idle) + 1
+        wires = len(wiring.copies)
         self._wiring, self.words = wiring, wiring.at_end.shape[1] - 2  # that hold a row's detectors
         self._faults = Faults(
             rows=np.zeros((room, wiring.at_end.shape[1]), np.uint64),
@@ -59,7 +60,8 @@ class Lister:
         )
 
     def __call__(self, layers: np.ndarray, copies: np.ndarray) -> Listing:
-        faults, scratch = self._faults, self._scratch._replace(steps=np.zeros(layers.max() + 1, np.int64))
+        faults = self._faults
+        scratch = self._scratch._replace(steps=np.zeros(layers.max() + 1, np.int64))
         order = np.argsort(layers, kind="stable")
         if self._wiring.is_framed:
             scratch = scratch._replace(
@@ -78,11 +80,16 @@ class QuietScorer:
     """Another's score, times a power of the noise relative to a usual one."""
 
     def __init__(self, inner: Scorer, lister: Lister, usual: float, power: float) -> None:
-        self._inner, self._lister, self._usual, self._power, self.steps = inner, lister, usual, power, inner.steps
+        self._inner = inner
+        self._lister = lister
+        self._usual = usual
+        self._power = power
+        self.steps = inner.steps
 
     def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
         factor = (self._lister.noise(tying, layers) / self._usual) ** self._power
-        score, self.steps = self._inner.score(tying, layers, width, cutoff / factor), self._inner.steps
+        score = self._inner.score(tying, layers, width, cutoff / factor)
+        self.steps = self._inner.steps
         return factor * score
 
 
@@ -93,11 +100,15 @@ class GuessingScorer:
     """
 
     def __init__(self, inner: Scorer, guess: Callable[[Tying, np.ndarray], float]) -> None:
-        self._inner, self._guess, self.steps = inner, guess, inner.steps
-        self._least, self._scale = math.inf, 1e-60
+        self._inner = inner
+        self._guess = guess
+        self.steps = inner.steps
+        self._least = math.inf
+        self._scale = 1e-60
 
     def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
-        score, self.steps = self._inner.score(tying, layers, width, cutoff), self._inner.steps
+        score = self._inner.score(tying, layers, width, cutoff)
+        self.steps = self._inner.steps
         if 0 < score <= min(cutoff, self._least):
             self._least, self._scale = score, score / self._guess(tying, layers)
         return score or self._scale * self._guess(tying, layers)

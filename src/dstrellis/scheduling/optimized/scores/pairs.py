@@ -6,13 +6,18 @@ from dstrellis.scheduling.optimized.scores.faults import Lister, table_size
 from dstrellis.scheduling.optimized.scores.kernels import pairs
 from dstrellis.scheduling.optimized.scores.kernels.faults import later
 
-_FAULTS_A_CLASS, _REMEMBERED = 32, 1 << 18
-_STEPS_A_CALL, _STEPS_A_FAULT, _PAIRS_A_STEP, _OUTCOMES_A_STEP = 20_000, 20, 3, 2
+_FAULTS_A_CLASS = 32
+_REMEMBERED = 1 << 18
+_STEPS_A_CALL = 20_000
+_STEPS_A_FAULT = 20
+_PAIRS_A_STEP = 3
+_OUTCOMES_A_STEP = 2
 
 
 def _most_pairs(begins: np.ndarray) -> int:
     """That any one class has, given where its members begin. A member pairs with itself too."""
-    sizes, classes = np.diff(begins), np.arange(len(begins) - 1)
+    sizes = np.diff(begins)
+    classes = np.arange(len(begins) - 1)
     return int(((sizes[classes ^ classes[:, None]] @ sizes).max() + sizes.sum()) // 2)
 
 
@@ -26,7 +31,9 @@ class PairScorer:
     """`scale` multiplies every fault's chance."""
 
     def __init__(self, lister: Lister, scale: float) -> None:
-        self._lister, self._scale, self.steps = lister, scale, 0
+        self._lister = lister
+        self._scale = scale
+        self.steps = 0
         self._keys = np.random.PCG64(3).random_raw(64 * lister.words)
         self._results = np.zeros(_REMEMBERED, pairs.RESULT)
 
@@ -34,9 +41,13 @@ class PairScorer:
         first, second = hashes = np.zeros((2, len(rows)), np.uint64)
         pairs.hash_cycles(rows, self._keys, hashes)
         order = np.lexsort((rows[:, -1], first ^ second))
-        (first, second), logicals, faults = hashes[:, order], rows[order, -1], np.empty(len(rows), pairs.SINGLE)
+        (first, second) = hashes[:, order]
+        logicals = rows[order, -1]
+        faults = np.empty(len(rows), pairs.SINGLE)
         faults["syndrome"] = syndromes = first ^ later.py_func(second, 1)  # type: ignore[attr-defined]
-        faults["logicals"], faults["start"], faults["is_brief"] = logicals, first, second == 0
+        faults["logicals"] = logicals
+        faults["start"] = first
+        faults["is_brief"] = second == 0
         # Rounding hides the order in which a chance was summed.
         faults["chance"] = chances = (self._scale * chances[order]).astype(np.float32)
         # The error that does nothing comes first, even if no fault is like that.
@@ -53,7 +64,8 @@ class PairScorer:
 
     def score(self, layers: np.ndarray, copies: np.ndarray) -> float:
         singles = self._singles(*self._lister(layers, copies)[:2])
-        listed, faults = _most_pairs(singles.begins), len(singles.faults)
+        listed = _most_pairs(singles.begins)
+        faults = len(singles.faults)
         marks, heads = np.zeros((2, table_size(4 * listed)), np.int32)
         groups = pairs.Groups(marks, heads, np.empty(listed + 2, pairs.PAIR), self._results)
         most = pairs.MOST_TIMINGS * _most_pairs(np.append(singles.errors["begin"], faults)[singles.begins]) + faults + 8

@@ -22,7 +22,9 @@ from dstrellis.scheduling.optimized.scores.kernels.timing import (
 )
 from dstrellis.scheduling.optimized.settings import Settings
 
-_STEPS_A_CALL, _PAIRS_A_STEP, _STEPS_A_PATTERN = 30_000, 12, 10
+_STEPS_A_CALL = 30_000
+_PAIRS_A_STEP = 12
+_STEPS_A_PATTERN = 10
 _REMEMBERED = 2000
 
 
@@ -45,8 +47,12 @@ def _chance_to_find(size: int, rank: int, columns: int) -> float:
 
 class PatternScorer:
     def __init__(self, gates: Gates, lister: Lister, settings: Settings, largest: int) -> None:
-        self._lister, self._settings, self._largest, self.steps = lister, settings, largest, 0
-        self._checks, self._kinds = gates.num_checks, [np.ones(gates.num_measured, np.bool_)]
+        self._lister = lister
+        self._settings = settings
+        self._largest = largest
+        self.steps = 0
+        self._checks = gates.num_checks
+        self._kinds = [np.ones(gates.num_measured, np.bool_)]
         if gates.x_like is not None:
             # A flag sees the errors that its check spreads, as the checks of the other kind do.
             x_like = np.append(gates.x_like, ~gates.x_like[gates.flagged])
@@ -67,7 +73,9 @@ class PatternScorer:
 
     def _find(self, seen_by: np.ndarray, logicals: np.ndarray, keys: np.ndarray, width: int) -> tuple[Patterns, int]:
         """Also returns the rank."""
-        words, count, capacity = _words(seen_by), len(keys), self._settings.patterns_kept * width
+        words = _words(seen_by)
+        count = len(keys)
+        capacity = self._settings.patterns_kept * width
         tableau = Tableau(
             columns=np.ascontiguousarray(np.pad(np.vstack([words.T, logicals]), ((0, 0), (0, 1)))),
             basis=np.full(64 * words.shape[1], -1),
@@ -102,7 +110,8 @@ class PatternScorer:
         guesses = shares * np.append(weights, 1)[members].prod(axis=1) * halvings(self._largest, 0.2)[sizes]
         priorities = guesses / ((found.keys[sizes, places] * self._mixers[0, 0] + 1.0) / 2.0**64)
         order = np.argsort(-priorities, kind="stable")
-        kept, bar = order[:width], priorities[order[width]] if len(order) > width else 0
+        kept = order[:width]
+        bar = priorities[order[width]] if len(order) > width else 0
         return Sample(members[kept], sizes[kept], shares[kept] * np.maximum(1, bar / guesses[kept]))
 
     def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
@@ -110,11 +119,9 @@ class PatternScorer:
         syndromes = (rows[:, :-2] ^ rows[:, :-2] >> np.uint64(1)) & FIRST_CYCLE
         mixed = (syndromes * self._mixers[0] ^ (syndromes >> np.uint64(31)) * self._mixers[1]).sum(axis=1)
         keys = (mixed ^ mixed >> np.uint64(32)) * self._mixers[1, 0] + rows[:, -1]
-        fired, weights, factors = (
-            syndromes.any(axis=1),
-            np.sqrt(chances),
-            halvings(self._largest + 1, self._settings.odd),
-        )
+        fired = syndromes.any(axis=1)
+        weights = np.sqrt(chances)
+        factors = halvings(self._largest + 1, self._settings.odd)
         total = factors[1] * weights[~fired & (keys != 0)].sum()
         uncounted = chances.sum() ** self._settings.noise_power
         wrong_result = weights[keys == 0].sum() / self._checks
@@ -130,10 +137,8 @@ class PatternScorer:
                 bits = np.unpackbits(syndromes[own[begins]].view(np.uint8), axis=1, bitorder="little")
                 found = self._find(bits[:, CYCLES * np.flatnonzero(kind)], rows[own[begins], -1], errors, width)
                 self._samples[name] = self._sample(*found, np.sqrt(np.add.reduceat(chances[own], begins)), width)
-            sums, variants = (
-                np.zeros((self._largest + 1, 2)),
-                Variants(rows[own], weights[own], np.append(begins, len(own))),
-            )
+            sums = np.zeros((self._largest + 1, 2))
+            variants = Variants(rows[own], weights[own], np.append(begins, len(own)))
             self.steps += _STEPS_A_CALL + sum_timings(variants, self._scratch, *self._samples[name], sums)
             total += sums[:, 0] @ factors[:-1] + wrong_result * sums[:, 1] @ factors[1:]
         return float(total * uncounted)

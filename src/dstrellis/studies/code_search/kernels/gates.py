@@ -5,7 +5,8 @@ import numpy as np
 from dstrellis.core.jit.short_loops import helper, inlined, kernel
 
 _TRIES = 200
-_X, _Z = 1, 2
+_X = 1
+_Z = 2
 
 
 @inlined
@@ -38,7 +39,8 @@ def _controlled(row: np.ndarray, frame: int, a: int, b: int, pauli_a: int, pauli
 
 @inlined
 def _delay(row: np.ndarray, frame: int, qubit: int, later: bool) -> None:
-    last, count = np.uint8(0), len(row) // frame
+    last = np.uint8(0)
+    count = len(row) // frame
     for time in range(count):
         place = qubit % frame + frame * (time if later else count - 1 - time)
         row[place], last = last, row[place]
@@ -47,9 +49,13 @@ def _delay(row: np.ndarray, frame: int, qubit: int, later: bool) -> None:
 @helper
 def _lighten(rows: np.ndarray, index: int, frame: int, css: bool, chance: np.ndarray, places: np.ndarray) -> int:
     """Multiplies a row by the shift of another that leaves it lightest, unless that is heavier. Returns its weight."""
-    row, own, theirs = rows[index], places[0], places[1]
+    row = rows[index]
+    own = places[0]
+    theirs = places[1]
     weight = _support(row, own)
-    best, best_other, best_shift = 64 * weight + below(chance, 64), -1, 0
+    best = 64 * weight + below(chance, 64)
+    best_other = -1
+    best_shift = 0
     for other in range(len(rows)):
         count = _support(rows[other], theirs)
         if other == index or (css and rows[other, theirs[0]] != row[own[0]]):
@@ -63,7 +69,9 @@ def _lighten(rows: np.ndarray, index: int, frame: int, css: bool, chance: np.nda
                         total += int(row[place + a - b] == 0) - int(row[place + a - b] == rows[other, place])
                     score = 64 * total + below(chance, 64)
                     if score < best:
-                        best, best_other, best_shift = score, other, a - b
+                        best = score
+                        best_other = other
+                        best_shift = a - b
     if best_other >= 0:
         for place in theirs[: _support(rows[best_other], theirs)]:
             row[place + best_shift] ^= rows[best_other, place]
@@ -73,20 +81,26 @@ def _lighten(rows: np.ndarray, index: int, frame: int, css: bool, chance: np.nda
 @kernel
 def moved(generators: np.ndarray, most_weight: int, most_frames: int, css: bool, seed: int) -> np.ndarray:
     """The generators after one random step that keeps them light and short, or as they were."""
-    (count, length, frame), chance = generators.shape, np.full(1, seed, np.int64)
+    (count, length, frame) = generators.shape
+    chance = np.full(1, seed, np.int64)
     third = (length + 2) * frame
-    start, rows = np.zeros((count, 3 * third), np.uint8), np.empty((count, 3 * third), np.uint8)
-    places, firsts = np.empty((2, 3 * third + 1), np.int64), np.empty(count, np.int64)
+    start = np.zeros((count, 3 * third), np.uint8)
+    rows = np.empty((count, 3 * third), np.uint8)
+    places = np.empty((2, 3 * third + 1), np.int64)
+    firsts = np.empty(count, np.int64)
     for index in range(count):
         for place in range(length * frame):
             start[index, third + place] = generators[index, place // frame, place % frame]
     for _ in range(_TRIES):
         weight = _support(start[below(chance, count)], places[0])
-        a, b = places[0, below(chance, weight)], places[0, below(chance, weight)]
+        a = places[0, below(chance, weight)]
+        b = places[0, below(chance, weight)]
         b = a - 3 * frame // 2 + below(chance, 3 * frame) if below(chance, 2) else b
         pauli_a, pauli_b = (_Z, _X) if css else (1 + below(chance, 3), 1 + below(chance, 3))
         a, b = (a, b) if below(chance, 2) else (b, a)
-        is_delay, fits, frames = not (a - b) % frame, True, 1
+        is_delay = not (a - b) % frame
+        fits = True
+        frames = 1
         if is_delay and below(chance, 8):
             continue
         for index in range(count):

@@ -27,12 +27,19 @@ def _shifts(operators: np.ndarray, stabilizers: int, ring: int) -> np.ndarray:
 @helper
 def _reduce(basis: np.ndarray, frame: int, ring: int, chance: np.ndarray) -> int:
     """Where a qubit has two pivots, their sum is added as a row. Returns the number of rows."""
-    size, qubits, rank, pairs = len(basis) // 2, np.arange(frame * ring), 0, 0
+    size = len(basis) // 2
+    qubits = np.arange(frame * ring)
+    rank = 0
+    pairs = 0
     for index in range(len(qubits)):
         other = index + below(chance, len(qubits) - index)
-        qubit, qubits[other], before = qubits[other], qubits[index], rank
+        qubit = qubits[other]
+        qubits[other] = qubits[index]
+        before = rank
         for plane in range(2):
-            word, bit, pivot = plane * _WORDS + qubit // ring // 2, qubit % ring + 32 * (qubit // ring % 2), rank
+            word = plane * _WORDS + qubit // ring // 2
+            bit = qubit % ring + 32 * (qubit // ring % 2)
+            pivot = rank
             while pivot < size and not basis[pivot, word] >> bit & 1:
                 pivot += 1
             if pivot < size:
@@ -58,8 +65,11 @@ def light_logicals(
     operators: np.ndarray, stabilizers: int, ring: int, most: int, room: int, chance: np.ndarray
 ) -> np.ndarray:
     """`operators` are the stabilizers and then the logical operators, on the ring."""
-    frame, basis = operators.shape[2], _shifts(operators, stabilizers, ring)
-    count, found, size = _reduce(basis, frame, ring, chance), np.empty((room, 2, frame), np.int64), 0
+    frame = operators.shape[2]
+    basis = _shifts(operators, stabilizers, ring)
+    count = _reduce(basis, frame, ring, chance)
+    found = np.empty((room, 2, frame), np.int64)
+    size = 0
     for a in range(count):
         for b in range(a):
             weight = 0
@@ -85,7 +95,8 @@ def ranks(operators: np.ndarray, ring: int) -> np.ndarray:
     for index in range(len(operators)):
         low = high = 0
         for stream in range(operators.shape[2]):
-            x, z = operators[index, 0, stream], operators[index, 1, stream]
+            x = operators[index, 0, stream]
+            z = operators[index, 1, stream]
             low = turned(low, 1, ring) ^ x ^ turned(z, 7, ring)
             high = turned(high, 5, ring) ^ z ^ turned(x, 3, ring) ^ turned(low, 11, ring)
         least = 1 << 62

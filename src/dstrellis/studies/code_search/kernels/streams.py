@@ -38,7 +38,10 @@ def danger(pool: np.ndarray) -> float:
 @kernel
 def apply_gate(operators: np.ndarray, gate: np.ndarray, ring: int) -> None:
     """A controlled Pauli from stream a to stream b, `shift` frames on, which undoes itself. With a = b, a delay."""
-    a, b, pauli_a, pauli_b = gate[0], gate[1], gate[2], gate[3]
+    a = gate[0]
+    b = gate[1]
+    pauli_a = gate[2]
+    pauli_b = gate[3]
     shift = gate[4] % ring
     for index in range(len(operators)):
         on_a = operators[index, 0, a] * (pauli_a >> 1) ^ operators[index, 1, a] * (pauli_a & 1)
@@ -54,25 +57,30 @@ def apply_gate(operators: np.ndarray, gate: np.ndarray, ring: int) -> None:
 @helper
 def _lighten(rows: np.ndarray, index: int, chance: np.ndarray) -> None:
     """Multiplies a row by the shift of another that leaves it lightest, unless that is heavier."""
-    best, best_other, best_shift = 64 * weight_at(rows, index) + below(chance, 64), -1, 0
+    best = 64 * weight_at(rows, index) + below(chance, 64)
+    best_other = -1
+    best_shift = 0
     for other in range(len(rows)):
         once = twice = 0  # the shifts at which they overlap. One qubit in common never gains.
         for stream in range(rows.shape[2] * (other != index)):
-            own, theirs = (
-                rows[index, 0, stream] | rows[index, 1, stream],
-                rows[other, 0, stream] | rows[other, 1, stream],
-            )
+            own = rows[index, 0, stream] | rows[index, 1, stream]
+            theirs = rows[other, 0, stream] | rows[other, 1, stream]
             while theirs:
-                shifts, theirs = turned(own, LINE - lowest_bit(theirs), LINE), theirs & theirs - 1
+                shifts = turned(own, LINE - lowest_bit(theirs), LINE)
+                theirs = theirs & theirs - 1
                 once, twice = once | shifts, twice | once & shifts
         while twice:
-            shift, twice, weight = lowest_bit(twice), twice & twice - 1, 0
+            shift = lowest_bit(twice)
+            twice = twice & twice - 1
+            weight = 0
             for stream in range(rows.shape[2]):
                 x = rows[index, 0, stream] ^ turned(rows[other, 0, stream], shift, LINE)
                 weight += count_bits(x | rows[index, 1, stream] ^ turned(rows[other, 1, stream], shift, LINE))
             score = 64 * weight + below(chance, 64)
             if score < best:
-                best, best_other, best_shift = score, other, shift
+                best = score
+                best_other = other
+                best_shift = shift
     for stream in range(rows.shape[2] * (best_other >= 0)):
         for plane in range(2):
             rows[index, plane, stream] ^= turned(rows[best_other, plane, stream], best_shift, LINE)
@@ -117,7 +125,8 @@ def _qubit_of(rows: np.ndarray, index: int, chance: np.ndarray) -> tuple[int, in
         while frames:
             if not left:
                 return stream, lowest_bit(frames)
-            left, frames = left - 1, frames & frames - 1
+            left = left - 1
+            frames = frames & frames - 1
     return 0, 0
 
 
@@ -133,7 +142,10 @@ def step(
     chance: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """Tries gates until Metropolis's rule takes one. Returns that, which is applied, and the tries."""
-    trial, gate, cost, own = rows.copy(), np.zeros(5, np.int64), excess(rows, most_weight, toll), danger(pool)
+    trial = rows.copy()
+    gate = np.zeros(5, np.int64)
+    cost = excess(rows, most_weight, toll)
+    own = danger(pool)
     for tries in range(1, _TRIES):
         row = below(chance, len(rows))
         (gate[0], start), (gate[1], end) = _qubit_of(rows, row, chance), _qubit_of(rows, row, chance)

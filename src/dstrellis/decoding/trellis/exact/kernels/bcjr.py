@@ -24,15 +24,19 @@ def column_verdicts(
 ) -> None:
     """Forward and backward. Only the checkpoints' metrics are kept; those between are run again."""
     sections = len(trellis.column)
-    metrics, futures, scales = (aligned(weights, room), aligned(weights, 2 * widest), aligned(weights, sections))
-    rows, flips = np.empty(trellis.num_rows, np.uint32), np.empty(sections, np.uint32)
+    metrics = aligned(weights, room)
+    futures = aligned(weights, 2 * widest)
+    scales = aligned(weights, sections)
+    rows = np.empty(trellis.num_rows, np.uint32)
+    flips = np.empty(sections, np.uint32)
     verdicts = aligned(weights, sections)
     for first in range(0, len(events), LANES):
         find_flips(trellis, events, first, rows, flips)
         low = splat(weights, ring.one)
         store(futures, (sections & 1) * widest * LANES, low)
         for index in range(len(checkpoints) - 1, 0, -1):
-            begin, end = checkpoints[index - 1], checkpoints[index]
+            begin = checkpoints[index - 1]
+            end = checkpoints[index]
             start = 0 if end == sections else begin
             seen = forward(ring, trellis, weights, first, flips, start, end, metrics, offsets, scales, None)
             low = minimum(low, seen)
@@ -61,9 +65,12 @@ def cut_metrics(
     least: np.ndarray,
 ) -> None:
     """Forward as far as a cut: its metrics, the factors taken out of them, and the later columns' flips."""
-    sections, shots = len(trellis.column), out.shape[1]
-    metrics, scales = aligned(weights, room), aligned(weights, sections)
-    rows, flips = np.empty(trellis.num_rows, np.uint32), np.empty(sections, np.uint32)
+    sections = len(trellis.column)
+    shots = out.shape[1]
+    metrics = aligned(weights, room)
+    scales = aligned(weights, sections)
+    rows = np.empty(trellis.num_rows, np.uint32)
+    flips = np.empty(sections, np.uint32)
     for first in range(0, len(events), LANES):
         find_flips(trellis, events, first, rows, flips)
         low = forward(ring, trellis, weights, first, flips, np.int64(0), cut, metrics, offsets, scales, None)

@@ -75,9 +75,11 @@ def _edge_weights(ring: Semiring, weights: np.ndarray, j: int, first: int, flip:
     """`weights` has shape (columns, 2, 1), or (columns, 2, padded shots) for priors by shot."""
     shots = weights.shape[2]
     if shots == 1:
-        absent, present = splat(weights, weights[j, 0, 0]), splat(weights, weights[j, 1, 0])
+        absent = splat(weights, weights[j, 0, 0])
+        present = splat(weights, weights[j, 1, 0])
     else:
-        absent, present = load(weights, 2 * j * shots + first), load(weights, (2 * j + 1) * shots + first)
+        absent = load(weights, 2 * j * shots + first)
+        present = load(weights, (2 * j + 1) * shots + first)
     second = splat(weights, ring.zero) if forced else where(flip, absent, present)
     return where(flip, present, absent), second
 
@@ -87,7 +89,8 @@ def _total_and_least(ring: Semiring, metrics: np.ndarray, start: int, states: in
     total = least = load(metrics, start * LANES)
     for state in range(start + 1, start + states):
         value = load(metrics, state * LANES)
-        total, least = plus(ring, total, value), minimum(least, value)
+        total = plus(ring, total, value)
+        least = minimum(least, value)
     return total, least
 
 
@@ -115,11 +118,16 @@ def forward(
         store(metrics, offsets[0] * LANES, least)
     chosen = 0
     for j in range(begin, end):
-        old, new, column, bit = offsets[j], offsets[j + 1], trellis.column[j], trellis.new_bit[j]
+        old = offsets[j]
+        new = offsets[j + 1]
+        column = trellis.column[j]
+        bit = trellis.new_bit[j]
         w0, w1 = _edge_weights(ring, weights, j, first, flips[j], bit == FORCED)
         if j & ring.rescale_mask == 0:
             scale, low = _total_and_least(ring, metrics, old, trellis.states[j])
-            w0, w1, least = over(ring, w0, scale), over(ring, w1, scale), minimum(least, low)
+            w0 = over(ring, w0, scale)
+            w1 = over(ring, w1, scale)
+            least = minimum(least, low)
             store(scales, j // (ring.rescale_mask + 1) * LANES, scale)
         states = trellis.states[j + 1]
         if bit < 0:
@@ -161,12 +169,17 @@ def backward(
     """
     least = splat(metrics, ring.one)
     for j in range(end - 1, begin - 1, -1):
-        past, column, bit = offsets[j], trellis.column[j], trellis.new_bit[j]
-        old, new = (~j & 1) * widest, (j & 1) * widest
+        past = offsets[j]
+        column = trellis.column[j]
+        bit = trellis.new_bit[j]
+        old = (~j & 1) * widest
+        new = (j & 1) * widest
         w0, w1 = _edge_weights(ring, weights, j, first, flips[j], bit == FORCED)
         if j & ring.rescale_mask == 0:
             scale, low = _total_and_least(ring, futures, old, trellis.states[j + 1])
-            w0, w1, least = over(ring, w0, scale), over(ring, w1, scale), minimum(least, low)
+            w0 = over(ring, w0, scale)
+            w1 = over(ring, w1, scale)
+            least = minimum(least, low)
         pairs = trellis.states[j + 1] >> (bit >= 0)
         shift, step = (bit, 1 << bit) if bit >= 0 else (62, 0)
         sum0 = sum1 = splat(metrics, ring.zero)
@@ -184,7 +197,8 @@ def backward(
                 a = times(ring, load(futures, (old + with_zero_bit(u, shift)) * LANES), w0)
                 b = times(ring, load(futures, (old + with_zero_bit(u ^ column, shift) + step) * LANES), w1)
                 here = load(metrics, (past + u) * LANES)
-                sum0, sum1 = plus(ring, sum0, times(ring, a, here)), plus(ring, sum1, times(ring, b, here))
+                sum0 = plus(ring, sum0, times(ring, a, here))
+                sum1 = plus(ring, sum1, times(ring, b, here))
                 store(futures, (new + u) * LANES, plus(ring, a, b))
         least = minimum(least, sum0 if bit == FORCED else minimum(sum0, sum1))
         store(verdicts, j * LANES, verdict(ring, where(flips[j], sum1, sum0), where(flips[j], sum0, sum1)))

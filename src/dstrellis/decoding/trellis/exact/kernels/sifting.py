@@ -23,9 +23,11 @@ def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: 
     """The rank on one side of each cut of `others`: without column `moved`, and with it."""
     for index in range(64):
         basis[index] = 0
-    rank, word = 0, words[moved]
+    rank = 0
+    word = words[moved]
     cut = 0 if step > 0 else len(others)
-    out[cut, 0], out[cut, 1] = 0, word != 0
+    out[cut, 0] = 0
+    out[cut, 1] = word != 0
     for _ in range(len(others)):
         new = _reduced(words[others[cut if step > 0 else cut - 1]], basis)
         if new:
@@ -33,7 +35,8 @@ def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: 
             rank += 1
             word = _reduced(word, basis)
         cut += step
-        out[cut, 0], out[cut, 1] = rank, rank + (word != 0)
+        out[cut, 0] = rank
+        out[cut, 1] = rank + (word != 0)
 
 
 @kernel
@@ -42,13 +45,17 @@ def sift(starting: np.ndarray, ending: np.ndarray, order: np.ndarray, bounds: np
 
     `order` starts as the identity. Each row of `noise` makes one sweep, and breaks its ties.
     """
-    basis, spare = np.empty(64, np.int64), np.empty(64, np.int64)
-    left, right = np.empty((65, 2), np.int64), np.empty((65, 2), np.int64)
+    basis = np.empty(64, np.int64)
+    spare = np.empty(64, np.int64)
+    left = np.empty((65, 2), np.int64)
+    right = np.empty((65, 2), np.int64)
     for window in range(len(bounds) - 1):
-        begin, end = bounds[window], bounds[window + 1]
+        begin = bounds[window]
+        end = bounds[window + 1]
         others = spare[: end - begin - 1]
         for turn in range(len(noise) * (end - begin)):
-            sweep, moved = turn // (end - begin), begin + turn % (end - begin)
+            sweep = turn // (end - begin)
+            moved = begin + turn % (end - begin)
             count = 0
             for place in range(begin, end):
                 if order[place] != moved:
@@ -56,13 +63,16 @@ def sift(starting: np.ndarray, ending: np.ndarray, order: np.ndarray, bounds: np
                     count += 1
             _ranks(starting, others, moved, np.int64(1), basis, left)
             _ranks(ending, others, moved, np.int64(-1), basis, right)
-            cost, best_cost, best = 0.0, np.inf, 0
+            cost = 0.0
+            best_cost = np.inf
+            best = 0
             for cut in range(count + 1):
                 cost += 2.0 ** (left[cut, 0] + right[cut, 1])
                 passed = 2.0 ** (left[cut, 1] + right[cut, 0])
                 tie_break = noise[sweep, (moved * 7 + cut) % noise.shape[1]]
                 if cost + tie_break < best_cost:
-                    best_cost, best = cost + tie_break, cut
+                    best_cost = cost + tie_break
+                    best = cut
                 cost -= passed
             for cut in range(count):
                 order[begin + cut + (cut >= best)] = others[cut]

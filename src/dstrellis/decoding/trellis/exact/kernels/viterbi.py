@@ -47,9 +47,12 @@ def best_paths(
     """XORs into the packed bits `out` the effects of each best path's columns, and writes its cost."""
     sections = len(trellis.column)
     rescalings = (sections + ring.rescale_mask) // (ring.rescale_mask + 1)
-    metrics, scales = aligned(weights, room), aligned(weights, rescalings)
-    rows, flips = np.empty(trellis.num_rows, np.uint32), np.empty(sections, np.uint32)
-    choices, state = np.empty(merges, np.uint32), np.empty(LANES, np.uint32)
+    metrics = aligned(weights, room)
+    scales = aligned(weights, rescalings)
+    rows = np.empty(trellis.num_rows, np.uint32)
+    flips = np.empty(sections, np.uint32)
+    choices = np.empty(merges, np.uint32)
+    state = np.empty(LANES, np.uint32)
     for first in range(0, len(events), LANES):
         unexplained = find_flips(trellis, events, first, rows, flips)
         forward(ring, trellis, weights, first, flips, np.int64(0), sections, metrics, offsets, scales, choices)
@@ -88,7 +91,9 @@ def _enumerate_paths(
         for j in range(cut, sections):
             paths[found, j] = paths[parent, j] ^ (j == cut)
         for j in range(cut - 1, -1, -1):
-            bit, column, flip = trellis.new_bit[j], trellis.column[j], flips[j] >> lane & 1
+            bit = trellis.new_bit[j]
+            column = trellis.column[j]
+            flip = flips[j] >> lane & 1
             if bit >= 0:
                 taken = state >> bit & 1
                 state = without_bit(state, bit)
@@ -119,8 +124,10 @@ def list_paths(
 ) -> None:
     """Fills paths[shot, rank, column], best first, from one forward pass that keeps every cut."""
     sections = len(trellis.column)
-    metrics, scales = aligned(weights, room), aligned(weights, sections)
-    rows, flips = np.empty(trellis.num_rows, np.uint32), np.empty(sections, np.uint32)
+    metrics = aligned(weights, room)
+    scales = aligned(weights, sections)
+    rows = np.empty(trellis.num_rows, np.uint32)
+    flips = np.empty(sections, np.uint32)
     for first in range(0, len(events), LANES):
         unexplained = find_flips(trellis, events, first, rows, flips)
         forward(ring, trellis, weights, first, flips, np.int64(0), sections, metrics, offsets, scales, None)

@@ -37,7 +37,9 @@ def new_queue(crossing: Crossing) -> Queue:
 def _reach(queue: Queue, size: int, detector: int, distance: float, label: int, parent: int) -> int:
     bucket = min(max(np.int64((distance - _LEAST) * _PER_UNIT), 0), _BUCKETS - 1)
     visit = queue.visits[detector]
-    visit.distance, visit.label, visit.parent = distance, label, parent
+    visit.distance = distance
+    visit.label = label
+    visit.parent = parent
     queue.entries[size, 0], queue.entries[size, 1], queue.heads[bucket] = detector, queue.heads[bucket], size
     return bucket
 
@@ -56,32 +58,41 @@ def _stem(queue: Queue, first: int, second: int) -> float:
 @helper
 def _grow(arrays: Crossing, room: Queue, costs: np.ndarray, depth: float, root: int) -> tuple[float, int]:
     """From a detector, or from the boundary if `root` is -1. Returns the cost, and where the two arms met."""
-    crossing, queue = unchecked(arrays), unchecked(room)
-    best, meeting, size, turn, bucket, last = _FAR, root, 0, 0, _BUCKETS, -1
+    crossing = unchecked(arrays)
+    queue = unchecked(room)
+    best = _FAR
+    meeting = root
+    size = 0
+    turn = 0
+    bucket = _BUCKETS
+    last = -1
     for detector in range(len(queue.visits)):
-        queue.visits[detector].distance, queue.visits[detector].turn = _FAR, 0
+        queue.visits[detector].distance = _FAR
+        queue.visits[detector].turn = 0
     for size in range(len(arrays.exits) if root < 0 else 1):
         if root < 0:
             edge = crossing.exits[size, 1]
             placed = _reach(queue, size, crossing.exits[size, 0], costs[edge], crossing.labels[edge], np.int64(-1))
         else:
             placed = _reach(queue, size, root, np.float32(0), np.int64(0), np.int64(-1))
-        bucket, last = min(bucket, placed), max(last, placed)
+        bucket = min(bucket, placed)
+        last = max(last, placed)
     while bucket <= last:
         if queue.heads[bucket] < 0:
             bucket += 1
             continue
-        detector, queue.heads[bucket] = (
-            np.int64(queue.entries[queue.heads[bucket], 0]),
-            queue.entries[queue.heads[bucket], 1],
-        )
+        detector = np.int64(queue.entries[queue.heads[bucket], 0])
+        queue.heads[bucket] = queue.entries[queue.heads[bucket], 1]
         here = queue.visits[detector]
         if here.turn or here.distance > depth:
             continue
         here.turn = turn = turn + 1
         for entry in range(crossing.starts[detector], crossing.starts[detector + 1]):
-            other, edge = np.int64(crossing.steps[entry, 0]), np.uint32(crossing.steps[entry, 1])
-            there, further, label = queue.visits[other], here.distance + costs[edge], here.label ^ crossing.labels[edge]
+            other = np.int64(crossing.steps[entry, 0])
+            edge = np.uint32(crossing.steps[entry, 1])
+            there = queue.visits[other]
+            further = here.distance + costs[edge]
+            label = here.label ^ crossing.labels[edge]
             if (label != there.label) & (there.distance < _FAR):
                 cost = further + there.distance
                 if root >= 0:
@@ -90,7 +101,8 @@ def _grow(arrays: Crossing, room: Queue, costs: np.ndarray, depth: float, root: 
             if (further < there.distance) & (there.turn == 0):
                 size += 1
                 placed = _reach(queue, size, other, further, label, detector)
-                bucket, last = min(bucket, placed), max(last, placed)
+                bucket = min(bucket, placed)
+                last = max(last, placed)
     return best if best < _FAR / 2 else np.inf, meeting
 
 

@@ -35,7 +35,8 @@ def _write_error(edges: Edges, matched: np.ndarray, marks: np.ndarray, error: np
             if edges.parts[joint, 0] == edge and marks[edges.parts[joint, 1]] and edges.savings[joint] > 0:
                 heapq.heappush(options, (-edges.savings[joint], joint))
     while len(options) > 1:
-        joint, is_free = heapq.heappop(options)[1], True
+        joint = heapq.heappop(options)[1]
+        is_free = True
         for place in range(MOST_DETECTORS):
             is_free &= edges.parts[joint, place] < 0 or marks[edges.parts[joint, place]]
         if is_free:
@@ -66,13 +67,20 @@ def _reweigh(edges: Edges, matched: np.ndarray, costs: np.ndarray, undo: bool) -
 @helper
 def _in_longest_chain(edges: Edges, crossing: Crossing, matched: np.ndarray) -> int:
     """A detector on a ring, or -1. The edges of a chain come one after another."""
-    best, most, length, last_low, last_high = -1, 0.0, 0.0, -1, -1
+    best = -1
+    most = 0.0
+    length = 0.0
+    last_low = -1
+    last_high = -1
     for edge in matched:
-        low, high = edges.ends[edge, 0], edges.ends[edge, 1]
+        low = edges.ends[edge, 0]
+        high = edges.ends[edge, 1]
         length = edges.costs[edge] + length * (low in (last_low, last_high) or high in (last_low, last_high))
         if crossing.on_ring[low] and length > most:
-            best, most = low, length
-        last_low, last_high = low, high
+            best = low
+            most = length
+        last_low = low
+        last_high = high
     return best
 
 
@@ -81,12 +89,16 @@ def lift(
     edges: Edges, crossing: Crossing, pairs: np.ndarray, bounds: np.ndarray, depth: float, errors: np.ndarray
 ) -> np.ndarray:
     """Shot i was matched by `pairs[bounds[i] : bounds[i + 1]]`. Writes the errors, and returns the gaps."""
-    gaps, boundary, queue = np.full(len(errors), np.inf), len(edges.starts) - 1, new_queue(crossing)
-    costs, marks = edges.costs.astype(np.float32), np.zeros(len(edges.costs) + 1, np.bool_)
+    gaps = np.full(len(errors), np.inf)
+    boundary = len(edges.starts) - 1
+    queue = new_queue(crossing)
+    costs = edges.costs.astype(np.float32)
+    marks = np.zeros(len(edges.costs) + 1, np.bool_)
     for shot in range(len(errors)):
         matched = np.empty(bounds[shot + 1] - bounds[shot], np.int64)
         for index in range(len(matched)):
-            low, high = pairs[bounds[shot] + index, 0] % (boundary + 1), pairs[bounds[shot] + index, 1] % (boundary + 1)
+            low = pairs[bounds[shot] + index, 0] % (boundary + 1)
+            high = pairs[bounds[shot] + index, 1] % (boundary + 1)
             matched[index] = edge_between(edges.starts, edges.ends, min(low, high), max(low, high))
             marks[matched[index]] ^= True
         if depth > 0:

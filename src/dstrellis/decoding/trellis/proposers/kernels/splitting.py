@@ -10,7 +10,8 @@ MOST_DETECTORS = 6  # of a mechanism that can be split
 @helper
 def edge_between(starts: np.ndarray, ends: np.ndarray, low: int, high: int) -> int:
     """Edges are sorted by their ends, and `starts` says where each detector's begin. -1 if there is none."""
-    first, last = starts[low], starts[low + 1]
+    first = starts[low]
+    last = starts[low + 1]
     while first < last:
         middle = (first + last) // 2
         first, last = (middle + 1, last) if ends[middle, 1] < high else (first, middle)
@@ -22,30 +23,35 @@ def split(
     column_starts: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, costs: np.ndarray
 ) -> np.ndarray:
     """For each mechanism, the cheapest edges that cover each of its detectors once, padded with -1."""
-    boundary, parts = len(starts) - 1, np.full((len(column_starts) - 1, MOST_DETECTORS), -1, np.int32)
+    boundary = len(starts) - 1
+    parts = np.full((len(column_starts) - 1, MOST_DETECTORS), -1, np.int32)
     # By subset of the detectors: the least cost, its first edge, and the rest.
-    least, edges, rests = (
-        np.zeros(1 << MOST_DETECTORS),
-        np.zeros(1 << MOST_DETECTORS, np.int64),
-        np.zeros(1 << MOST_DETECTORS, np.int64),
-    )
+    least = np.zeros(1 << MOST_DETECTORS)
+    edges = np.zeros(1 << MOST_DETECTORS, np.int64)
+    rests = np.zeros(1 << MOST_DETECTORS, np.int64)
     between = np.empty((MOST_DETECTORS, MOST_DETECTORS), np.int64)
     for column in range(len(parts)):
-        begin, size = column_starts[column], column_starts[column + 1] - column_starts[column]
+        begin = column_starts[column]
+        size = column_starts[column + 1] - column_starts[column]
         if size > MOST_DETECTORS:
             continue
         for a in range(size):
             for b in range(a, size):
                 between[a, b] = edge_between(starts, ends, rows[begin + a], rows[begin + b] if b > a else boundary)
         for subset in range(1, 1 << size):
-            a, least[subset] = 0, np.inf
+            a = 0
+            least[subset] = np.inf
             while not subset >> a & 1:
                 a += 1
             for b in range(a, size):
-                rest, edge = subset & ~(1 << a | 1 << b), between[a, b]
+                rest = subset & ~(1 << a | 1 << b)
+                edge = between[a, b]
                 if subset >> b & 1 and edge >= 0 and costs[edge] + least[rest] < least[subset]:
-                    least[subset], edges[subset], rests[subset] = costs[edge] + least[rest], edge, rest
-        subset, count = (1 << size) - 1, 0
+                    least[subset] = costs[edge] + least[rest]
+                    edges[subset] = edge
+                    rests[subset] = rest
+        subset = (1 << size) - 1
+        count = 0
         if size == 2 and between[0, 1] >= 0:
             parts[column, 0] = between[0, 1]
         elif least[subset] < np.inf:

@@ -13,7 +13,8 @@ from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
 from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, later
 
-_BINS, _BINS_PER_NAT = 256, 8
+_BINS = 256
+_BINS_PER_NAT = 8
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 _SECOND_CYCLE = np.uint64(0x2222222222222222)
 
@@ -55,31 +56,36 @@ def _last_delay(index: Index, fault: int) -> int:
 def index_faults(arrays: Index, count: int) -> None:
     """The caller zeroes `begins` and `endings`."""
     index = unchecked(arrays)
-    words, mask = len(index.rows) - 2, len(index.endings) - 1
+    words = len(index.rows) - 2
+    mask = len(index.endings) - 1
     for filling in (False, True):
         for fault in range(count):
             for delay in range(_last_delay(index, fault) + 1):
                 for word in range(words):
                     bits = index.rows[fault, word] << np.uint64(delay)
                     while bits:
-                        detector, bits = 64 * word + lowest_bit(bits), bits & bits - np.uint64(1)
+                        detector = 64 * word + lowest_bit(bits)
+                        bits = bits & bits - np.uint64(1)
                         index.begins[detector] += 1 - 2 * filling
                         if filling:
                             option = index.options[index.begins[detector]]
-                            option.fault, option.delay = fault, delay
+                            option.fault = fault
+                            option.delay = delay
                 key = later(index.rows[fault, words], delay)
                 if filling and key:
                     slot = np.int64(key) & mask
                     while index.endings[slot].key:
                         slot = slot + 1 & mask
-                    index.endings[slot].key, index.endings[slot].fault = key, fault
+                    index.endings[slot].key = key
+                    index.endings[slot].fault = fault
         for detector in range(1, len(index.begins) * (not filling)):
             index.begins[detector] += index.begins[detector - 1]
 
 
 @inlined
 def _endings(index: Index, key: np.uint64, logical: np.uint64, starts: int) -> float:
-    mask, total = len(index.endings) - 1, 0.0
+    mask = len(index.endings) - 1
+    total = 0.0
     slot = np.int64(key) & mask
     while index.endings[slot].key:
         ending = index.endings[slot]
@@ -102,7 +108,10 @@ def _pivot(beam: Beam, member: int) -> tuple[int, int]:
 @inlined
 def _rate(index: Index, beam: Beam, begin: int, end: int, toll: float, widest: int) -> tuple[float, int]:
     """Rates every extension. Returns the weight of the logical sets that are two faults larger, and the extensions."""
-    words, total, place, heaviest = len(beam.rows) - 2, 0.0, 0, np.float32(1e-37)
+    words = len(beam.rows) - 2
+    total = 0.0
+    place = 0
+    heaviest = np.float32(1e-37)
     for member in range(begin, end):
         heaviest = max(heaviest, beam.sets[member].weight)
     for member in range(begin, end):
@@ -112,7 +121,8 @@ def _rate(index: Index, beam: Beam, begin: int, end: int, toll: float, widest: i
             break
         behind = np.log(heaviest / max(own.weight, np.float32(1e-37)))
         for entry in range(index.begins[pivot], index.begins[pivot + 1]):
-            option, shared = index.options[entry], 0
+            option = index.options[entry]
+            shared = 0
             fault = index.faults[option.fault]
             for slot in range(busy):
                 word = beam.busy[slot]
@@ -123,7 +133,8 @@ def _rate(index: Index, beam: Beam, begin: int, end: int, toll: float, widest: i
             rating = (
                 min(np.int64(_BINS_PER_NAT * (behind + fault.cost + toll * size)), _BINS - 2) if size else _BINS - 1
             )
-            beam.bins[place], place = rating, place + 1
+            beam.bins[place] = rating
+            place = place + 1
             beam.histogram[rating] += 1
             if 0 < size <= widest:
                 key = beam.rows[member, words] ^ later(index.rows[option.fault, words], option.delay)
@@ -135,11 +146,15 @@ def _rate(index: Index, beam: Beam, begin: int, end: int, toll: float, widest: i
 @inlined
 def _extend(index: Index, beam: Beam, member: int, entry: int, new: int) -> bool:
     """True if the extension is a new set, and False if it joined one."""
-    own, option, words = beam.sets[member], index.options[entry], len(beam.rows) - 2
+    own = beam.sets[member]
+    option = index.options[entry]
+    words = len(beam.rows) - 2
     fault = index.faults[option.fault]
     key = beam.rows[member, words] ^ later(index.rows[option.fault, words], option.delay)
-    logical, starts = beam.rows[member, words + 1] ^ index.rows[option.fault, words + 1], own.starts + fault.is_start
-    whole, mask = (key ^ logical) + np.uint64(starts) * _SCRAMBLE, len(beam.slots) - 1
+    logical = beam.rows[member, words + 1] ^ index.rows[option.fault, words + 1]
+    starts = own.starts + fault.is_start
+    whole = (key ^ logical) + np.uint64(starts) * _SCRAMBLE
+    mask = len(beam.slots) - 1
     slot = np.int64(whole) & mask
     while beam.slots[slot]:
         other = beam.sets[beam.slots[slot] - 1]
@@ -151,16 +166,22 @@ def _extend(index: Index, beam: Beam, member: int, entry: int, new: int) -> bool
     for word in range(words):
         beam.rows[new, word] = beam.rows[member, word] ^ index.rows[option.fault, word] << np.uint64(option.delay)
         size += count_bits(beam.rows[new, word])
-    beam.rows[new, words], beam.rows[new, words + 1], beam.slots[slot] = key, logical, new + 1
+    beam.rows[new, words] = key
+    beam.rows[new, words + 1] = logical
+    beam.slots[slot] = new + 1
     grown = beam.sets[new]
-    grown.weight, grown.size, grown.starts, grown.key = own.weight * fault.weight, size, starts, whole
+    grown.weight = own.weight * fault.weight
+    grown.size = size
+    grown.starts = starts
+    grown.key = whole
     return True
 
 
 @inlined
 def _grow(index: Index, beam: Beam, begin: int, end: int, rated: int, width: int, new: int) -> int:
     """Keeps the best `width` extensions, from `new` on. Returns their end."""
-    last, room = 0, width
+    last = 0
+    room = width
     while last < _BINS - 2 and beam.histogram[last] < room:
         last, room = last + 1, room - beam.histogram[last]
     for slot in range(len(beam.slots)):
@@ -171,7 +192,8 @@ def _grow(index: Index, beam: Beam, begin: int, end: int, rated: int, width: int
             break
         pivot = _pivot(beam, member)[0]
         for entry in range(index.begins[pivot], index.begins[pivot + 1]):
-            rating, place = beam.bins[place], place + 1
+            rating = beam.bins[place]
+            place = place + 1
             if rating < last or (rating == last and room > 0):
                 room -= rating == last
                 new += _extend(index, beam, member, entry, new)
@@ -195,8 +217,13 @@ def count_sets(
     The beam begins with its `starts`. A fired detector makes a set less promising by `toll`, and no fault has more
     than `widest`. It stops early once the sum passes `cutoff`.
     """
-    index, beam = unchecked(index_arrays), unchecked(beam_arrays)
-    words, half, begin, end, steps = len(beam.rows) - 2, len(beam.sets) // 2, 0, starts, 0
+    index = unchecked(index_arrays)
+    beam = unchecked(beam_arrays)
+    words = len(beam.rows) - 2
+    half = len(beam.sets) // 2
+    begin = 0
+    end = starts
+    steps = 0
     for member in range(starts):
         found = _endings(index, beam.rows[member, words], beam.rows[member, words + 1], np.int64(1))
         totals[2] += factors[2] * beam.sets[member].weight * found

@@ -57,7 +57,9 @@ def later(key: np.uint64, cycles: int) -> np.uint64:
 
 @inlined
 def _add(faults: Faults, effects: np.ndarray, a: int, b: int, chance: float, copies: float) -> None:
-    words, row, first = len(effects) - 2, faults.size[0], np.uint64(0)
+    words = len(effects) - 2
+    row = faults.size[0]
+    first = np.uint64(0)
     for word in range(words + 2):
         faults.rows[row, word] = effects[a, word] ^ effects[b, word]
     for word in range(words):
@@ -66,7 +68,8 @@ def _add(faults: Faults, effects: np.ndarray, a: int, b: int, chance: float, cop
         for word in range(words):
             faults.rows[row, word] >>= np.uint64(1)
         faults.rows[row, words] = later(faults.rows[row, words], -1)
-    key, logical = faults.rows[row, words], faults.rows[row, words + 1]
+    key = faults.rows[row, words]
+    logical = faults.rows[row, words + 1]
     if not key | logical:
         return
     slot = np.int64(key ^ logical) & len(faults.slots) - 1
@@ -78,7 +81,8 @@ def _add(faults: Faults, effects: np.ndarray, a: int, b: int, chance: float, cop
             return
         slot = slot + 1 & len(faults.slots) - 1
     row = faults.size[0]
-    faults.chances[row], faults.counted[row] = chance, chance * copies
+    faults.chances[row] = chance
+    faults.counted[row] = chance * copies
     faults.slots[slot] = faults.size[0] = row + 1
 
 
@@ -94,10 +98,14 @@ def _flush(wiring: Wiring, scratch: Scratch, faults: Faults, wire: int, idle_ste
 @inlined
 def _count_steps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np.ndarray) -> int:
     """A change of any wire's frame puts a layer of single-qubit gates before a two-qubit layer."""
-    frames, step, layer, changed = scratch.times, -1, -1, False
+    frames = scratch.times
+    step = -1
+    layer = -1
+    changed = False
     if wiring.is_framed:
         for index in order:
-            step, layer = step + (layers[index] != layer), layers[index]
+            step = step + (layers[index] != layer)
+            layer = layers[index]
             scratch.steps[layer] = step + 1 + scratch.stretches[index]
         return scratch.steps[layer] + 2
     for wire in range(len(frames)):
@@ -105,9 +113,12 @@ def _count_steps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np
     for index in order:
         gate = wiring.gates[index]
         if layers[index] != layer:
-            step, layer, changed = step + 1, layers[index], False
+            step = step + 1
+            layer = layers[index]
+            changed = False
         if not changed and (frames[gate.ancilla] != gate.ancilla_frame or frames[gate.qubit] != gate.qubit_frame):
-            step, changed = step + 1, True
+            step = step + 1
+            changed = True
         frames[gate.ancilla], frames[gate.qubit], scratch.steps[layer] = gate.ancilla_frame, gate.qubit_frame, step
     changed = False
     for wire in range(len(frames)):
@@ -118,7 +129,8 @@ def _count_steps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np
 @inlined
 def _overlaps(wiring: Wiring, scratch: Scratch, layers: np.ndarray, order: np.ndarray) -> bool:
     """Whether cycles share a step, as they do if no ancilla is in both the first layer and the last."""
-    firsts, overlaps = scratch.times, wiring.staggered_from < len(scratch.times)
+    firsts = scratch.times
+    overlaps = wiring.staggered_from < len(scratch.times)
     for wire in range(len(firsts)):
         firsts[wire] = False
     for index in order:
@@ -135,15 +147,20 @@ def list_faults(
     wiring_arrays: Wiring, scratch_arrays: Scratch, fault_arrays: Faults, layers: np.ndarray, order: np.ndarray
 ) -> None:
     """`order` lists the gates by layer. The caller empties `faults`, and copies `at_end` into the effects."""
-    wiring, scratch, faults = unchecked(wiring_arrays), unchecked(scratch_arrays), unchecked(fault_arrays)
-    effects, steps = scratch.effects, _count_steps(wiring, scratch, layers, order)
+    wiring = unchecked(wiring_arrays)
+    scratch = unchecked(scratch_arrays)
+    faults = unchecked(fault_arrays)
+    effects = scratch.effects
+    steps = _count_steps(wiring, scratch, layers, order)
     end = steps - _overlaps(wiring, scratch, layers, order)
     for error in range(len(scratch.pending)):
         scratch.pending[error] = wiring.between[error]
         scratch.times[error >> 2] = end if error >> 2 < wiring.staggered_from else -1
     for place in range(len(order) - 1, -1, -1):
-        gate, step = wiring.gates[order[place]], scratch.steps[layers[order[place]]]
-        ancilla, qubit = 4 * gate.ancilla, 4 * gate.qubit
+        gate = wiring.gates[order[place]]
+        step = scratch.steps[layers[order[place]]]
+        ancilla = 4 * gate.ancilla
+        qubit = 4 * gate.qubit
         for error in range(1, 4):
             scratch.pending[ancilla + error] += wiring.after_gate[gate.pauli, 4 * error]
             scratch.pending[qubit + error] += wiring.after_gate[gate.pauli, error]

@@ -64,7 +64,8 @@ def hash_cycles(rows: np.ndarray, keys: np.ndarray, hashes: np.ndarray) -> None:
 
 @inlined
 def _note(table: Table, tally: Tally, syndrome: np.uint64, logicals: np.uint64, chance: float) -> Tally:
-    slot, first = np.int64(syndrome) & tally.mask, -1
+    slot = np.int64(syndrome) & tally.mask
+    first = -1
     while table.slots[slot] >= tally.earlier:
         known = table.slots[slot] - tally.earlier
         outcome = table.outcomes[known]
@@ -75,15 +76,19 @@ def _note(table: Table, tally: Tally, syndrome: np.uint64, logicals: np.uint64, 
             first = known if first < 0 else first
         slot = slot + 1 & tally.mask
     table.slots[slot], new = tally.earlier + tally.outcomes, table.outcomes[tally.outcomes]
-    new.syndrome, new.logicals, new.chance = syndrome, logicals, chance
-    table.rivals[tally.rivals, 0], table.rivals[tally.rivals, 1] = tally.outcomes, first
+    new.syndrome = syndrome
+    new.logicals = logicals
+    new.chance = chance
+    table.rivals[tally.rivals, 0] = tally.outcomes
+    table.rivals[tally.rivals, 1] = first
     return Tally(tally.mask, tally.earlier, tally.outcomes + 1, tally.rivals + (first >= 0))
 
 
 @inlined
 def _note_later(table: Table, tally: Tally, a: np.void, b: np.void) -> Tally:
     """With b in a later cycle. If they span four cycles, no other pair looks the same."""
-    logicals, chance = a["logicals"] ^ b["logicals"], a["chance"] * b["chance"]
+    logicals = a["logicals"] ^ b["logicals"]
+    chance = a["chance"] * b["chance"]
     for cycles in range(1, 2 + b["is_brief"]):
         tally = _note(table, tally, a["syndrome"] ^ later(b["syndrome"], cycles), logicals, chance)
     return tally
@@ -101,7 +106,8 @@ def _failures(table: Table, tally: Tally) -> float:
     """The chance of all outcomes but the likeliest of each syndrome."""
     total = 0.0
     for rival in range(tally.rivals):
-        own, first = table.outcomes[table.rivals[rival, 0]], table.outcomes[table.rivals[rival, 1]]
+        own = table.outcomes[table.rivals[rival, 0]]
+        first = table.outcomes[table.rivals[rival, 1]]
         total += min(own.chance, first.chance)
         first.chance = max(own.chance, first.chance)
     return total
@@ -109,7 +115,8 @@ def _failures(table: Table, tally: Tally) -> float:
 
 @inlined
 def _note_errors(singles: Singles, table: Table, tally: Tally, a: int, b: int) -> Tally:
-    one, other = singles.errors[a], singles.errors[b]
+    one = singles.errors[a]
+    other = singles.errors[b]
     if a == 0:
         tally = _note(table, tally, np.uint64(0), np.uint64(0), 1.0)
     for first in range(one.begin, one.end):
@@ -126,16 +133,22 @@ def _note_errors(singles: Singles, table: Table, tally: Tally, a: int, b: int) -
 @inlined
 def _sift(singles: Singles, groups: Groups, wanted: int) -> int:
     """Lists and marks the pairs of errors of a class, and returns where they end. Doing nothing is an error too."""
-    errors, begins, end = singles.errors, singles.begins, 1
+    errors = singles.errors
+    begins = singles.begins
+    end = 1
     for one in range(len(begins) - 1):
         other = one ^ wanted
         for a in range(begins[one], begins[one + 1] if other <= one else 0):
             for b in range(begins[other], min(begins[other + 1], a + 1)):
                 place = np.int64(errors[a].syndrome ^ errors[b].syndrome) & len(groups.marks) - 1
-                mark, old = np.int32(errors[a].logicals ^ errors[b].logicals) | 2, groups.marks[place]
+                mark = np.int32(errors[a].logicals ^ errors[b].logicals) | 2
+                old = groups.marks[place]
                 groups.marks[place] = mark if (old == 0) | (old == mark) else _MIXED
-                pair, end = groups.pairs[end], end + 1
-                pair.a, pair.b, pair.place = a, b, place
+                pair = groups.pairs[end]
+                end = end + 1
+                pair.a = a
+                pair.b = b
+                pair.place = place
     return end
 
 
@@ -144,40 +157,50 @@ def _link(groups: Groups, end: int) -> int:
     """Keeps the pairs whose mark is mixed, in a list for each. Clears the marks, and returns the new end."""
     kept = 1
     for index in range(1, end):
-        pair, new = groups.pairs[index], groups.pairs[kept]
+        pair = groups.pairs[index]
+        new = groups.pairs[kept]
         new.a, new.b, new.place, is_mixed = pair.a, pair.b, pair.place, groups.marks[pair.place] == _MIXED
-        groups.marks[pair.place], kept = is_mixed, kept + is_mixed
+        groups.marks[pair.place] = is_mixed
+        kept = kept + is_mixed
     for index in range(1, kept):
         pair = groups.pairs[index]
-        pair.next, groups.heads[pair.place], groups.marks[pair.place] = groups.heads[pair.place], index, 0
+        pair.next = groups.heads[pair.place]
+        groups.heads[pair.place] = index
+        groups.marks[pair.place] = 0
     return kept
 
 
 @inlined
 def _survey(singles: Singles, groups: Groups, index: int) -> tuple[np.uint64, int]:
     """Of a group: a hash of its contents, and a bound on its outcomes."""
-    content, most = np.uint64(0), 1
+    content = np.uint64(0)
+    most = 1
     while index:
         pair = groups.pairs[index]
-        a, b, index = singles.errors[pair.a], singles.errors[pair.b], pair.next
-        content, most = (
-            content + a.content * b.content,
-            most + (a.end - a.begin) * (1 + MOST_TIMINGS * (b.end - b.begin)),
-        )
+        a = singles.errors[pair.a]
+        b = singles.errors[pair.b]
+        index = pair.next
+        content = content + a.content * b.content
+        most = most + (a.end - a.begin) * (1 + MOST_TIMINGS * (b.end - b.begin))
     return content, most
 
 
 @kernel
 def sum_failures(single_arrays: Singles, group_arrays: Groups, table_arrays: Table) -> tuple[float, int, int]:
     """Also returns the pairs of errors and the outcomes that it met. Error 0 must be the one that does nothing."""
-    singles, groups, table = unchecked(single_arrays), unchecked(group_arrays), unchecked(table_arrays)
-    tally, total, pairs = Tally(0, 1, 0, 0), 0.0, 0
+    singles = unchecked(single_arrays)
+    groups = unchecked(group_arrays)
+    table = unchecked(table_arrays)
+    tally = Tally(0, 1, 0, 0)
+    total = 0.0
+    pairs = 0
     for wanted in range(len(singles.begins) - 1):
         end = _sift(singles, groups, wanted)
         pairs += end
         for first in range(1, _link(groups, end)):
             place = groups.pairs[first].place
-            index, groups.heads[place] = groups.heads[place], 0
+            index = groups.heads[place]
+            groups.heads[place] = 0
             if not index:
                 continue
             content, most = _survey(singles, groups, index)
@@ -189,7 +212,9 @@ def sum_failures(single_arrays: Singles, group_arrays: Groups, table_arrays: Tab
                 tally = Tally(size - 1, tally.earlier + tally.outcomes, 0, 0)
                 while index:
                     pair = groups.pairs[index]
-                    tally, index = _note_errors(singles, table, tally, pair.a, pair.b), pair.next
-                result.content, result.failures = content, _failures(table, tally)
+                    tally = _note_errors(singles, table, tally, pair.a, pair.b)
+                    index = pair.next
+                result.content = content
+                result.failures = _failures(table, tally)
             total += result.failures
     return total, pairs, tally.earlier

@@ -36,7 +36,9 @@ class Patterns(NamedTuple):
 
 @inlined
 def _pivot(tableau: Tableau, column: int, bit: int) -> None:
-    columns, word, shift = tableau.columns, bit >> 6, np.uint64(bit & 63)
+    columns = tableau.columns
+    word = bit >> 6
+    shift = np.uint64(bit & 63)
     for other in range(len(columns)):
         if other != column and columns[word, other] >> shift & np.uint64(1):
             for row in range(tableau.words + 1):
@@ -44,17 +46,20 @@ def _pivot(tableau: Tableau, column: int, bit: int) -> None:
             columns[word, other] ^= np.uint64(1) << shift
     for row in range(tableau.words + 1):
         columns[row, column] = 0
-    columns[word, column], tableau.basis[bit] = np.uint64(1) << shift, column
+    columns[word, column] = np.uint64(1) << shift
+    tableau.basis[bit] = column
 
 
 @inlined
 def _bit_for(tableau: Tableau, column: int, chance: int, free_only: bool) -> int:
     """A random bit of the column, or -1."""
-    chosen, count = -1, 0
+    chosen = -1
+    count = 0
     for word in range(tableau.words):
         bits = tableau.columns[word, column]
         while bits:
-            bit, bits = 64 * word + lowest_bit(bits), bits & bits - np.uint64(1)
+            bit = 64 * word + lowest_bit(bits)
+            bits = bits & bits - np.uint64(1)
             if not free_only or tableau.basis[bit] < 0:
                 count += 1
                 chosen = bit if chance % count == 0 else chosen
@@ -65,18 +70,24 @@ def _bit_for(tableau: Tableau, column: int, chance: int, free_only: bool) -> int
 
 @inlined
 def _note(tableau: Tableau, found: Patterns, a: int, b: int, largest: int) -> None:
-    columns, none, capacity = tableau.columns, len(tableau.columns) - 1, len(found.keys)
+    columns = tableau.columns
+    none = len(tableau.columns) - 1
+    capacity = len(found.keys)
     size = 1 + (b != none)
     for word in range(tableau.words):
         size += count_bits(columns[word, a] ^ columns[word, b])
     if size > largest or found.counts[size] == capacity or columns[tableau.words, a] == columns[tableau.words, b]:
         return
-    row, key, place = size * capacity + found.counts[size], tableau.keys[a] ^ tableau.keys[b], 1 + (b != none)
-    found.members[row, 0], found.members[row, 1] = a, b
+    row = size * capacity + found.counts[size]
+    key = tableau.keys[a] ^ tableau.keys[b]
+    place = 1 + (b != none)
+    found.members[row, 0] = a
+    found.members[row, 1] = b
     for word in range(tableau.words):
         bits = columns[word, a] ^ columns[word, b]
         while bits:
-            member, bits = tableau.basis[64 * word + lowest_bit(bits)], bits & bits - np.uint64(1)
+            member = tableau.basis[64 * word + lowest_bit(bits)]
+            bits = bits & bits - np.uint64(1)
             found.members[row, place], key, place = member, key ^ tableau.keys[member], place + 1
     slot = np.int64(key) & len(found.seen) - 1
     while found.seen[slot]:
@@ -89,7 +100,8 @@ def _note(tableau: Tableau, found: Patterns, a: int, b: int, largest: int) -> No
 
 @inlined
 def _try_pairs(tableau: Tableau, found: Patterns, largest: int) -> None:
-    outside, count = tableau.outside, 0
+    outside = tableau.outside
+    count = 0
     for column in range(len(outside)):
         outside[column] = column
     for bit in range(len(tableau.basis)):
@@ -108,8 +120,10 @@ def _try_pairs(tableau: Tableau, found: Patterns, largest: int) -> None:
 @kernel
 def find_patterns(tableau_arrays: Tableau, pattern_arrays: Patterns, chances: np.ndarray) -> None:
     """`chances` has a row of random numbers under 2 ** 31 for each try, and a pair in it for each exchange."""
-    tableau, found = unchecked(tableau_arrays), unchecked(pattern_arrays)
-    count, largest = len(tableau.columns) - 1, len(found.counts) - 1
+    tableau = unchecked(tableau_arrays)
+    found = unchecked(pattern_arrays)
+    count = len(tableau.columns) - 1
+    largest = len(found.counts) - 1
     for column in range(count):
         bit = _bit_for(tableau, column, 0, True)
         if bit >= 0:

@@ -28,7 +28,8 @@ def _join(gates: np.ndarray, links: np.ndarray, order: np.ndarray, start: int, e
         if links[gate.qubit, 1] < 0:
             links[gate.qubit, 1] = order[place]
         first = gates[links[gate.qubit, 1]]
-        own, other = _root(links, gate.ancilla), _root(links, first.ancilla) ^ (gate.pauli != first.pauli)
+        own = _root(links, gate.ancilla)
+        other = _root(links, first.ancilla) ^ (gate.pauli != first.pauli)
         links[gate.qubit, 2] |= 1 << gate.pauli
         if own ^ other == 1 or links[gate.qubit, 2] == 0b1110:
             return place
@@ -53,4 +54,5 @@ def find_stretches(
             _join(gates, links, order, start, end)
         for place in range(start, end):
             ways[order[place]] = 2 * count * len(links) + _root(links, gates[order[place]].ancilla)
-        start, count = end, count + 1
+        start = end
+        count = count + 1

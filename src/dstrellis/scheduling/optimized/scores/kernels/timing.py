@@ -13,7 +13,8 @@ from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
 
 WORDS = 4  # for the checks that one pattern touches, at four bits each
-MOST_VARIANTS, MOST_TIMINGS = 256, 2048
+MOST_VARIANTS = 256
+MOST_TIMINGS = 2048
 _ALL_CYCLES = np.uint64(15)
 
 
@@ -37,18 +38,25 @@ class Scratch(NamedTuple):
 @inlined
 def _gather(variants: Variants, scratch: Scratch, members: np.ndarray, pattern: int, size: int) -> int:
     """Returns the words in use, or zero if the pattern does not fit."""
-    count, row, fits = 0, 0, True
+    count = 0
+    row = 0
+    fits = True
     for member in range(size):
-        error, scratch.touched[member], scratch.firsts[member] = members[pattern, member], 0, row
+        error = members[pattern, member]
+        scratch.touched[member] = 0
+        scratch.firsts[member] = row
         for variant in range(variants.begins[error], variants.begins[error + 1]):
             for word in range(WORDS):
                 scratch.rows[row, word] = 0
             for word in range(len(variants.rows) - 2):
                 bits = variants.rows[variant, word]
                 while bits:
-                    bit, bits = 64 * word + lowest_bit(bits), bits & bits - np.uint64(1)
+                    bit = 64 * word + lowest_bit(bits)
+                    bits = bits & bits - np.uint64(1)
                     if scratch.places[bit >> 2] < 0 and count < 16 * WORDS:
-                        scratch.places[bit >> 2], scratch.checks[count], count = count, bit >> 2, count + 1
+                        scratch.places[bit >> 2] = count
+                        scratch.checks[count] = bit >> 2
+                        count = count + 1
                     fits &= scratch.places[bit >> 2] >= 0
                     place = max(scratch.places[bit >> 2], 0)
                     scratch.rows[row, place >> 4] |= np.uint64(1) << np.uint64(4 * (place & 15) + (bit & 3))
@@ -62,17 +70,22 @@ def _gather(variants: Variants, scratch: Scratch, members: np.ndarray, pattern: 
 @inlined
 def _next_member(scratch: Scratch, size: int, done: int) -> int:
     """The one that shares most checks with those that are done. Also marks the checks that it closes."""
-    met, later, best, most = np.uint64(0), np.uint64(0), 0, -1
+    met = np.uint64(0)
+    later = np.uint64(0)
+    best = 0
+    most = -1
     for member in range(size):
         met |= scratch.touched[member] * np.uint64(done >> member & 1)
     for member in range(size):
         if not done >> member & 1 and count_bits(scratch.touched[member] & met) > most:
-            best, most = member, count_bits(scratch.touched[member] & met)
+            best = member
+            most = count_bits(scratch.touched[member] & met)
     for member in range(size):
         later |= scratch.touched[member] * np.uint64(member != best and not done >> member & 1)
     closed = scratch.touched[best] & ~later
     while closed:
-        place, closed = lowest_bit(closed), closed & closed - np.uint64(1)
+        place = lowest_bit(closed)
+        closed = closed & closed - np.uint64(1)
         scratch.closed[place >> 4] |= _ALL_CYCLES << np.uint64(4 * (place & 15))
     return best
 
@@ -97,16 +110,23 @@ def sum_timings(
     totals: np.ndarray,
 ) -> int:
     """Adds each pattern's weight times its share to `totals[size, wrong results]`. Returns the steps taken."""
-    variants, scratch, steps = unchecked(variant_arrays), unchecked(scratch_arrays), 0
+    variants = unchecked(variant_arrays)
+    scratch = unchecked(scratch_arrays)
+    steps = 0
     for pattern in range(len(sizes)):
-        size, done, begin, end = sizes[pattern], 0, 0, 1
+        size = sizes[pattern]
+        done = 0
+        begin = 0
+        end = 1
         words = _gather(variants, scratch, members, pattern, size)
         for word in range(WORDS):
             scratch.closed[word] = scratch.timings[0, word] = 0
         scratch.weights[0] = shares[pattern]
         for _ in range(size * (words > 0)):
-            member, new = _next_member(scratch, size, done), MOST_TIMINGS - begin
-            first, last = variants.begins[members[pattern, member]], variants.begins[members[pattern, member] + 1]
+            member = _next_member(scratch, size, done)
+            new = MOST_TIMINGS - begin
+            first = variants.begins[members[pattern, member]]
+            last = variants.begins[members[pattern, member] + 1]
             for timing in range(begin, end):
                 for variant in range(first, last):
                     row = scratch.firsts[member] + variant - first
@@ -117,7 +137,9 @@ def sum_timings(
                         scratch.weights[new] = scratch.weights[timing] * variants.weights[variant]
                         new += _wrong_results(scratch, new, words) <= 1 and (new + 1) % MOST_TIMINGS > 0
             steps += (end - begin) * (last - first) + 16
-            begin, end, done = MOST_TIMINGS - begin, new, done | 1 << member
+            begin = MOST_TIMINGS - begin
+            end = new
+            done = done | 1 << member
         for timing in range(begin, end * (words > 0)):
             totals[size, _wrong_results(scratch, timing, words)] += scratch.weights[timing]
     return steps
