@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 import dstrellis
-from dstrellis.core.distance.kernels.sets import FOUND, Stack, find_set
-from dstrellis.core.distance.model import Model
+from dstrellis.core.distance.kernels.sets import FOUND, SearchStack, find_set
+from dstrellis.core.distance.model import FaultModel
 
 
 def flips(rows):
@@ -23,9 +23,9 @@ def flips(rows):
 def ring_distance(ring, frame):
     if (plain := ring.distance()).exact:
         return plain.value
-    model = Model(flips(ring.generators), flips(ring.logicals), np.arange(3 * ring.n))
+    model = FaultModel(flips(ring.generators), flips(ring.logicals), np.arange(3 * ring.n))
     for size in range(3, ring.n):
-        stack = Stack._make([*np.zeros((3, size + 1), np.int64), np.zeros(len(ring.generators), np.int64)])
+        stack = SearchStack._make([*np.zeros((3, size + 1), np.int64), np.zeros(len(ring.generators), np.int64)])
         for start in range(3 * frame):
             if find_set(model.faults, stack, start, size, int(model.sizes.max()), 1 << 60)[0] == FOUND:
                 return size

@@ -1,5 +1,7 @@
 """Bounds on a circuit's distance."""
 
+import itertools
+
 import numpy as np
 import pytest
 import stim
@@ -33,6 +35,30 @@ def test_against_enumeration(seed, gauges):
 def test_a_large_surface_code_is_exact():
     bounds = distance_bounds(surface_circuit(9, 1e-3, rounds=4))
     assert bounds.lower == bounds.upper == len(bounds.faults) == 9
+    assert_logical(bounds.faults)
+
+
+def chain(length, first=0, observable=0):
+    """The error model of a repetition code, whose only logical set is all of its faults."""
+    ends = [f"L{observable}", *(f"D{first + index}" for index in range(length - 1)), ""]
+    return "".join(f"error(0.01) {a} {b}\n" for a, b in itertools.pairwise(ends))
+
+
+@pytest.mark.parametrize(
+    ("text", "distance"),
+    [
+        (chain(64), 64),
+        (chain(101), 101),
+        (chain(1001), 1001),
+        (chain(101) + chain(70, first=200, observable=1), 70),
+        (chain(70) + chain(101, first=200, observable=1), 70),
+        ("error(0.01) D500 L1\n" + chain(101), 101),  # One sector has no logical set.
+    ],
+    ids=range(6),
+)
+def test_the_distance_of_a_graph_is_exact_at_any_size(text, distance):
+    bounds = distance_bounds(stim.DetectorErrorModel(text))
+    assert bounds.lower == bounds.upper == len(bounds.faults) == distance
     assert_logical(bounds.faults)
 
 

@@ -10,7 +10,7 @@ import scipy.sparse.csgraph
 
 from dstrellis.analysis.rare.faults import Faults, Judge, odd, sets_of
 from dstrellis.core.distance.bounds import bounds
-from dstrellis.core.distance.model import Model
+from dstrellis.core.distance.model import FaultModel
 from dstrellis.core.distance.upper import decoded_sets
 from dstrellis.core.problem import Problem
 from dstrellis.decoding.trellis.long.sliding import columns_of
@@ -48,7 +48,7 @@ def _cycles(graph: Graph, problem: Problem, random: np.random.Generator) -> Iter
 
 def _decoded(problem: Problem, random: np.random.Generator, steps: float) -> Iterator[list[int] | None]:
     seen = np.flatnonzero(np.diff(problem.checks.indptr))
-    model = Model.of(problem.checks[:, seen], problem.observables[:, seen], seen)
+    model = FaultModel.of(problem.checks[:, seen], problem.observables[:, seen], seen)
     sectors = model.sectors() if model.starts else []
     searches = [decoded_sets(each, np.inf, problem.priors[each.names], random, steps) for each in sectors]
     for sector, search in itertools.cycle(zip(sectors, searches, strict=True)):

@@ -1,4 +1,9 @@
-"""Exhaustive searches over faults, which are known by their detectors and by hashes of their effects."""
+"""The exhaustive search behind the lower bound on the distance.
+
+It grows a set of faults depth first. While the set fires a detector, some further fault must touch that detector, so
+only the faults there, its *options*, are tried. The last fault must clear all that is left, so it is looked up in a
+hash table.
+"""
 
 from typing import NamedTuple
 
@@ -7,58 +12,64 @@ import numpy as np
 from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
 
+# The outcomes of `find_set`.
 FOUND = 0
 NOTHING = 1
 UNFINISHED = 2
 
+_STEPS_PER_DESCENT = 4  # Adding a fault to the set costs more than looking at one.
 
-class Faults(NamedTuple):
-    begins: np.ndarray  # by fault: where its detectors are
+
+class FaultTables(NamedTuple):
+    begins: np.ndarray  # By fault: where its detectors begin in the next array.
     detectors: np.ndarray
-    option_begins: np.ndarray  # by detector: where its faults are, in order
+    option_begins: np.ndarray  # By detector: where its faults begin in the next array.
     options: np.ndarray
-    keys: np.ndarray  # int64 by fault: a linear hash of its detectors,
-    logicals: np.ndarray  # and of its observables
-    slots: np.ndarray  # a hash table of the faults by key, from 1
+    keys: np.ndarray  # int64 by fault: a linear hash of its detectors.
+    logicals: np.ndarray  # int64 by fault: a linear hash of its observables.
+    slots: np.ndarray  # A hash table by key, with linear probing. It holds a fault's index plus 1, and 0 if empty.
 
 
-class Stack(NamedTuple):
-    chosen: np.ndarray  # by depth: the fault,
-    places: np.ndarray  # the next option to try,
-    ends: np.ndarray  # and the end of the options
-    fired: np.ndarray  # by detector
+class SearchStack(NamedTuple):
+    chosen: np.ndarray  # By depth: the fault in the set.
+    places: np.ndarray  # By depth: the next option to try.
+    ends: np.ndarray  # By depth: the end of the options.
+    fired: np.ndarray  # By detector: 1 if the set fires it.
 
 
 @kernel
-def fill_slots(arrays: Faults) -> None:
+def fill_slots(arrays: FaultTables) -> None:
+    """Enters every fault in the hash table."""
     faults = unchecked(arrays)
+    mask = len(faults.slots) - 1
     for fault in range(len(faults.keys)):
-        slot = faults.keys[fault] & len(faults.slots) - 1
+        slot = faults.keys[fault] & mask
         while faults.slots[slot]:
-            slot = slot + 1 & len(faults.slots) - 1
+            slot = (slot + 1) & mask
         faults.slots[slot] = fault + 1
 
 
 @inlined
-def _size(faults: Faults, fault: int) -> int:
+def _size(faults: FaultTables, fault: int) -> int:
     return faults.begins[fault + 1] - faults.begins[fault]
 
 
 @inlined
-def _with_key(faults: Faults, key: int, unlike: int) -> int:
-    """A fault with these detectors, and other observables than `unlike`, or -1."""
-    slot = key & len(faults.slots) - 1
+def _with_key(faults: FaultTables, key: int, unlike: int) -> int:
+    """Finds a fault with these detectors, and with other observables than `unlike`. Returns -1 if there is none."""
+    mask = len(faults.slots) - 1
+    slot = key & mask
     while faults.slots[slot]:
         fault = faults.slots[slot] - 1
-        slot = slot + 1 & len(faults.slots) - 1
+        slot = (slot + 1) & mask
         if faults.keys[fault] == key and faults.logicals[fault] != unlike:
             return fault
     return -1
 
 
 @kernel
-def mark_unions(arrays: Faults, is_union: np.ndarray) -> None:
-    """Of the faults whose detectors are those of two others, side by side."""
+def mark_unions(arrays: FaultTables, is_union: np.ndarray) -> None:
+    """Marks the faults whose detectors are those of two other faults, side by side."""
     faults = unchecked(arrays)
     for fault in range(len(is_union)):
         if _size(faults, fault) > 1:
@@ -71,8 +82,8 @@ def mark_unions(arrays: Faults, is_union: np.ndarray) -> None:
 
 
 @inlined
-def _toggle(faults: Faults, stack: Stack, fault: int) -> int:
-    """Returns the change in the number of fired detectors."""
+def _toggle(faults: FaultTables, stack: SearchStack, fault: int) -> int:
+    """Adds a fault to the set, or takes it out. Returns the change in the number of fired detectors."""
     change = 0
     for entry in range(faults.begins[fault], faults.begins[fault + 1]):
         stack.fired[faults.detectors[entry]] ^= 1
@@ -81,8 +92,8 @@ def _toggle(faults: Faults, stack: Stack, fault: int) -> int:
 
 
 @inlined
-def _open(faults: Faults, stack: Stack, depth: int) -> None:
-    """Some further fault must touch each fired detector, so only the one with the fewest options is tried."""
+def _choose_options(faults: FaultTables, stack: SearchStack, depth: int) -> None:
+    """Sets the options to try at this depth to those of the fired detector that has the fewest."""
     stack.places[depth] = 0
     stack.ends[depth] = 0
     fewest = 1 << 40
@@ -99,11 +110,12 @@ def _open(faults: Faults, stack: Stack, depth: int) -> None:
 
 @kernel
 def find_set(
-    fault_arrays: Faults, stack_arrays: Stack, start: int, size: int, widest: int, steps: int
+    fault_arrays: FaultTables, stack_arrays: SearchStack, start: int, size: int, widest: int, steps: int
 ) -> tuple[int, int]:
-    """Looks for a logical set of `size` faults, 3 or more, whose first is `start`. Also returns the steps left.
+    """Looks for a logical set of `size` faults, 3 or more, whose first is `start`.
 
-    The caller has ruled out smaller sets. If one is FOUND, it is in `chosen`. Otherwise `fired` may be dirty.
+    The caller has ruled out smaller sets. `widest` is the most detectors that any fault has. Returns the outcome and
+    the steps left. If a set is FOUND, it is in `chosen`. The stack can be used again only if the outcome is NOTHING.
     """
     faults = unchecked(fault_arrays)
     stack = unchecked(stack_arrays)
@@ -112,9 +124,10 @@ def find_set(
     key = faults.keys[start]
     logical = faults.logicals[start]
     fired = _toggle(faults, stack, start)
-    _open(faults, stack, depth)
+    _choose_options(faults, stack, depth)
     while depth and steps > 0:
         if stack.places[depth] == stack.ends[depth]:
+            # All the options were tried, so take back the last fault.
             depth -= 1
             fault = stack.chosen[depth]
             key = key ^ faults.keys[fault]
@@ -124,7 +137,7 @@ def find_set(
         fault = faults.options[stack.places[depth]]
         steps = steps - 1
         stack.places[depth] += 1
-        if fault <= start:
+        if fault <= start:  # Sets with an earlier fault were tried from that fault.
             continue
         stack.chosen[depth] = fault
         if depth == size - 2:
@@ -136,8 +149,10 @@ def find_set(
         logical = logical ^ faults.logicals[fault]
         fired = fired + _toggle(faults, stack, fault)
         depth = depth + 1
-        steps = steps - 4
-        stack.places[depth] = stack.ends[depth] = 0
-        if fired <= (size - depth) * widest:
-            _open(faults, stack, depth)
-    return UNFINISHED if depth else NOTHING, steps
+        steps = steps - _STEPS_PER_DESCENT
+        stack.places[depth] = 0
+        stack.ends[depth] = 0
+        if fired <= (size - depth) * widest:  # Otherwise the remaining faults cannot clear the detectors.
+            _choose_options(faults, stack, depth)
+    outcome = UNFINISHED if depth else NOTHING
+    return outcome, steps
