@@ -24,6 +24,24 @@ hypothesis.settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
+def _no_hidden_absolute_tolerance():
+    """Makes a comparison relative unless the test itself asks for an absolute tolerance.
+
+    By default `pytest.approx` also accepts anything within 1e-12, so a failure rate of 3e-14 would equal zero.
+    """
+    usual_approx = pytest.approx
+
+    def approx(expected, rel=None, abs=None, nan_ok=False):
+        if abs is None:
+            return usual_approx(expected, rel=1e-6 if rel is None else rel, abs=0, nan_ok=nan_ok)
+        return usual_approx(expected, rel=rel, abs=abs, nan_ok=nan_ok)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pytest, "approx", approx)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def _own_schedule_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))

@@ -135,7 +135,7 @@ def test_other_code_on_a_worker_and_a_full_disk_are_named(cluster, cli, tmp_path
 def test_an_estimate_and_a_search_run_on_a_cluster(cluster, cli, tmp_path):
     (tmp_path / "m.dem").write_text("error(1e-7) D0 L0\nerror(1e-7) D0 D1\nerror(1e-7) D1")
     output = cli(f"estimate m.dem --max-seconds 8 --out e --scheduler {cluster[0]}")
-    assert float(output.splitlines()[1].split()[0]) == pytest.approx(3e-14, rel=0.3)
+    assert float(output.splitlines()[1].split()[0]) == pytest.approx(3e-14, rel=0.3, abs=0)
     search = "search-codes --rate 1/3 --family linear --max-memory 2"
     cli(f"{search} --out far --scheduler {cluster[0]}")
     cli(f"{search} --out near --processes 1")

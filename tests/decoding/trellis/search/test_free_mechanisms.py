@@ -29,7 +29,7 @@ def test_free_mechanisms_are_summed_out(model, by_shot):
     for shot, prediction, gap in zip(truth.possible, predictions, gaps, strict=True):
         classes = truth.by_class(shot)
         assert classes[tuple(prediction)] > 0.3 * max(classes.values())
-        if sum(np.isclose(list(classes.values()), max(classes.values()))) > 1:
+        if sum(np.isclose(list(classes.values()), max(classes.values()), atol=0)) > 1:
             assert gap < 1
 
 
