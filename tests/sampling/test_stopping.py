@@ -15,7 +15,7 @@ from dstrellis.core.progress import Progress
 from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.dispatching import Dispatcher
 from dstrellis.sampling.ledger import Ledger
-from dstrellis.sampling.pieces import Pieces
+from dstrellis.sampling.pieces import PieceSampler
 from dstrellis.sampling.work import Workers
 
 RATE = 1e-3
@@ -62,7 +62,7 @@ class Known(sinter.Sampler, sinter.CompiledSampler):
 
 
 def test_a_piece_does_not_end_on_its_errors():
-    assert Pieces(tasks(max_errors=1)[0], {"known": Known()}).take(50, seconds=60).shots == 50
+    assert PieceSampler(tasks(max_errors=1)[0], {"known": Known()}).take(50, seconds=60).shots == 50
 
 
 def test_a_decoder_that_works_through_files_runs_in_pieces():
@@ -70,8 +70,50 @@ def test_a_decoder_that_works_through_files_runs_in_pieces():
 
     circuit = stim.Circuit("X_ERROR(0.2) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
     (task,) = make_tasks(circuit, ["lsd"], None, max_shots=100, max_errors=None)
-    result = Pieces(task, {"lsd": SinterLsdDecoder(max_iter=5)}).take(100, seconds=60)
+    result = PieceSampler(task, {"lsd": SinterLsdDecoder(max_iter=5)}).take(100, seconds=60)
     assert (result.shots, result.errors) == (100, 0)
+
+
+class Scripted(sinter.Decoder, sinter.CompiledDecoder):
+    """Gives the same bytes for every shot."""
+
+    def __init__(self, prediction):
+        self.prediction = np.array(prediction, np.uint8)
+
+    def compile_decoder_for_dem(self, *, dem):
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        return np.tile(self.prediction, (len(bit_packed_detection_event_data), 1))
+
+
+def scripted_counts(prediction, **masks):
+    """Over 40 shots, in each of which the detector fires and the observable flips."""
+    circuit = stim.Circuit("X_ERROR(1) 0\nM 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    task = sinter.Task(circuit=circuit, decoder="own", detector_error_model=circuit.detector_error_model(), **masks)
+    result = PieceSampler(task, {"own": Scripted(prediction)}).take(40, seconds=60)
+    return result.shots, result.errors, result.discards
+
+
+def test_errors_and_discards_mean_what_they_do_in_sinter():
+    first_bit = np.ones(1, np.uint8)
+    assert scripted_counts([1]) == scripted_counts([1, 0]) == (40, 0, 0)
+    assert scripted_counts([0]) == scripted_counts([0, 0]) == (40, 40, 0)
+    assert scripted_counts([0, 1]) == (40, 0, 40)
+    assert scripted_counts([0], postselection_mask=first_bit) == (40, 0, 40)
+    assert scripted_counts([0], postselected_observables_mask=first_bit) == (40, 0, 40)
+    assert scripted_counts([1], postselected_observables_mask=first_bit) == (40, 0, 0)
+
+
+def test_a_wrong_decoder_is_named():
+    with pytest.raises(ValueError, match=r"own gave uint8 predictions of shape \(1, 3\)"):
+        scripted_counts([0, 0, 0])
+    with pytest.raises(ValueError, match="Unknown decoder 'known'"):
+        PieceSampler(tasks()[0], {})
+
+
+def test_no_private_module_of_sinter_is_used(root):
+    assert not [path.name for path in (root / "src").rglob("*.py") if "sinter._" in path.read_text("utf-8")]
 
 
 @contextlib.contextmanager

@@ -1,8 +1,7 @@
-"""Collecting statistics into a resumable sinter CSV, on local processes or on a cluster."""
+"""Collects statistics into a resumable sinter CSV. This is the way in to the package."""
 
 import pathlib
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sinter
 import stim
@@ -12,13 +11,16 @@ from dstrellis.core.progress import Progress
 from dstrellis.decoding.plugin.registry import sinter_decoders
 from dstrellis.sampling.dispatching import take_shots
 from dstrellis.sampling.ledger import Ledger
+from dstrellis.sampling.pieces import Decoders
 from dstrellis.sampling.work import Workers
 
 
 def make_tasks(
-    circuit: stim.Circuit, decoders: Sequence[str], metadata: Any, *, max_shots: int, max_errors: int | None
+    circuit: stim.Circuit, decoders: Sequence[str], metadata: object, *, max_shots: int, max_errors: int | None
 ) -> list[sinter.Task]:
-    circuit = stim.Circuit(str(circuit))  # as a file, or a worker, would have it
+    """Makes a task for each decoder, with the identity that `sinter collect` would give it."""
+    # Text rounds the probabilities, and a file or a worker would have the rounded ones.
+    circuit = stim.Circuit(str(circuit))
     dem = sinter_error_model(circuit)
     options = sinter.CollectionOptions(max_shots=max_shots, max_errors=max_errors)
     return [
@@ -34,9 +36,18 @@ def make_tasks(
 
 
 def collect(
-    files: Mapping[pathlib.Path, Sequence[sinter.Task]], workers: Workers, *, decoders: Mapping[str, Any] | None = None
+    files: Mapping[pathlib.Path, Sequence[sinter.Task]], workers: Workers, *, decoders: Decoders | None = None
 ) -> list[sinter.TaskStats]:
-    """Tops up each CSV until its tasks meet their limits. Returns all the tasks' totals, in order."""
+    """Tops up each CSV until its tasks meet their limits.
+
+    Args:
+        files: The tasks that belong in each CSV.
+        workers: Where the shots are taken. No worker is started if nothing is left to do.
+        decoders: The decoders that the tasks may name, beside sinter's own. By default, they are this package's.
+
+    Returns:
+        The totals of all the tasks, in the order given, with the shots of earlier runs.
+    """
     decoders = sinter_decoders() if decoders is None else decoders
     with Progress("Sampling") as progress:
         ledger = Ledger(files, progress)

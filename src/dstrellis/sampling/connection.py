@@ -1,4 +1,7 @@
-"""Reaching a Dask cluster, and saying plainly what went wrong there."""
+"""Reaches a Dask cluster for `work.py`, and says plainly what went wrong there.
+
+Dask is optional, so it is imported only when a scheduler is named.
+"""
 
 import concurrent.futures
 import contextlib
@@ -10,10 +13,13 @@ from typing import Any
 
 from dstrellis.core.storage import source_key
 
-CONNECT_SECONDS = 4
+CONNECT_SECONDS = 4  # A scheduler that is running answers at once, so a mistyped address is not waited for.
+
+Client = Any  # distributed.Client
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> Client:
+    """Connects to a scheduler, or raises ValueError with what to do about it."""
     try:
         import distributed
     except ImportError:
@@ -29,11 +35,20 @@ def connect(address: str) -> Any:
         ) from None
 
 
+def count_threads(client: Client) -> int:
+    """Counts the workers' threads. Raises ConnectionError if the scheduler is gone."""
+    if client.status != "running":
+        raise ConnectionError
+    return sum(client.nthreads().values())
+
+
 def _release() -> str:
+    """Names the code that this process runs. Two clones can differ under one version number."""
     return f"{importlib.metadata.version('dstrellis')} (source {source_key()[:8]})"
 
 
 def _run_checked(release: str, function: Callable[..., Any], *args: Any) -> Any:
+    """Makes a call on a worker, if that worker runs the same code as the client."""
     if release != _release():
         raise ValueError(
             f"A worker has dstrellis {_release()}, but the client has {release}. Install the same on both."
@@ -41,14 +56,14 @@ def _run_checked(release: str, function: Callable[..., Any], *args: Any) -> Any:
     return function(*args)
 
 
-def checked_submit(client: Any) -> Callable[..., Any]:
-    """The only way that work reaches a cluster. A worker with other code refuses it."""
+def checked_submit(client: Client) -> Callable[..., Any]:
+    """Returns the function by which all work reaches a cluster. A worker with other code refuses that work."""
     return functools.partial(client.get_executor(pure=False).submit, _run_checked, _release())
 
 
 @contextlib.contextmanager
-def session(address: str) -> Iterator[Any]:
-    """A client, with the cluster's failures turned into messages."""
+def session(address: str) -> Iterator[Client]:
+    """Holds a client open, and turns the cluster's failures into messages for the user."""
     with connect(address) as client, client.as_current():
         import distributed
 

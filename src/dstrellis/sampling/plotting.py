@@ -16,21 +16,25 @@ MARKERS = "os^vDPX*"
 def new_figure(
     columns: int = 1, rows: int = 1, *, size: tuple[float, float] = (4.6, 3.9), **options: Any
 ) -> tuple[Figure, list[Any]]:
+    """Makes a grid of panels, each of `size` inches, and returns the figure and its axes row by row."""
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
 def literal(text: str) -> str:
-    """A user's text, kept from being read as mathematics, or, with a leading underscore, as no label."""
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+    """Escapes a user's text. matplotlib reads `$` as mathematics, and hides a label that starts with `_`."""
+    escaped = text.replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + escaped if text.startswith("_") else escaped
 
 
 def style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[(index + index // len(COLOURS)) % len(MARKERS)]}
+    """Gives a curve its colour and marker. When a colour comes round again, it has another marker."""
+    lap, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "marker": MARKERS[(index + lap) % len(MARKERS)]}
 
 
 def draw_curve(axes: Any, curve: Curve, label: str | None, **options: Any) -> None:
-    """With 95% intervals. A point with no failures has no place on a log axis, and is left out."""
+    """Draws rates with their 95% intervals. A point with no failures has no place on a log axis, and is left out."""
     points = [(x, rate) for x, rate in curve if rate.best]
     errors = [
         [max(rate.best - rate.low, 0) for _, rate in points],
@@ -43,6 +47,7 @@ def draw_curve(axes: Any, curve: Curve, label: str | None, **options: Any) -> No
 def finish_axes(
     axes: Any, title: str, x_label: str, y_label: str, *, x_scale: str = "log", legend: bool = True
 ) -> None:
+    """Adds the scales, labels, grid and legend, once the curves are drawn."""
     axes.set(xscale=x_scale, yscale="log", xlabel=x_label, ylabel=y_label)
     if x_scale == "log" and axes.get_xlim()[1] < 100 * axes.get_xlim()[0]:
         # Over about a decade matplotlib labels so many minor ticks that they run together.
@@ -56,5 +61,6 @@ def finish_axes(
 
 
 def save(figure: Figure, path: pathlib.Path) -> None:
+    """Writes a figure whole or not at all, in the format of the path's suffix."""
     with replacing(path) as draft:
         figure.savefig(draft, dpi=150, format=path.suffix[1:].lower() or "png")

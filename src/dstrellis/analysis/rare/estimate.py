@@ -19,7 +19,7 @@ from dstrellis.circuits.files import sinter_error_model
 from dstrellis.core.progress import Progress
 from dstrellis.core.storage import key_of
 from dstrellis.decoding.plugin.registry import any_decoder_named
-from dstrellis.sampling.work import Job, Pool
+from dstrellis.sampling.work import Pool, WorkItem
 
 DEFAULT_SECONDS = 60
 _SHARES = {
@@ -137,7 +137,7 @@ class Estimator:
         start, earlier = time.monotonic(), sum(record["seconds"] / record["threads"] for record in self._records)
         entropy, case = np.random.SeedSequence(seed).entropy, pool.shareable(self._case)
 
-        def next_job(_: int) -> Job | None:
+        def next_job(_: int) -> WorkItem | None:
             threads = max(pool.threads(), 1)
             waiting = sum(seconds for _, seconds in self._out.values()) / threads
             left = max_seconds - earlier - (time.monotonic() - start) - waiting * (len(self._out) >= threads) * 0.75
@@ -157,7 +157,7 @@ class Estimator:
                 self._save(key_of(self._key, number), result)
                 del self._out[number]
 
-            return Job(worker.run, (case, getattr(jobs, name), [entropy, number], seconds, *more), record)
+            return WorkItem(worker.run, (case, getattr(jobs, name), [entropy, number], seconds, *more), record)
 
         def show(remark: str) -> None:
             evidence = Evidence(self._records)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dstrellis.core.progress import Progress
 from dstrellis.core.storage import Results, key_of
-from dstrellis.sampling.work import Job, Workers
+from dstrellis.sampling.work import Workers, WorkItem
 from dstrellis.studies.code_search.front import Found, Limits, best_of
 from dstrellis.studies.code_search.jobs import MAX_FRAME, Plan, jobs_of, run_job
 
@@ -42,7 +42,9 @@ def search_codes(plan: Plan, out: pathlib.Path, workers: Workers) -> Result:
     out.mkdir(parents=True, exist_ok=True)
     saved = Results(out / "search.jsonl")
     waiting = (
-        Job(run_job, (job, limits), functools.partial(saved.save, key)) for key, job in jobs.items() if key not in saved
+        WorkItem(run_job, (job, limits), functools.partial(saved.save, key))
+        for key, job in jobs.items()
+        if key not in saved
     )
 
     def show(remark: str) -> None:

@@ -14,7 +14,7 @@ from dstrellis.core.progress import Progress
 from dstrellis.core.storage import Results, key_of
 from dstrellis.decoding.plugin.registry import decoder_named
 from dstrellis.experiment.experiment import Experiment
-from dstrellis.sampling.work import Job, Pool
+from dstrellis.sampling.work import Pool, WorkItem
 from dstrellis.studies.design.candidates import Cost
 
 DECODER = "trellis"
@@ -57,7 +57,7 @@ class Screener:
         """Those that meet the limits and were done in time. Time never runs out before one is found."""
         keys = {self._key(experiment, sets): experiment for experiment in experiments}
         waiting = (
-            Job(
+            WorkItem(
                 _screen, (dataclasses.replace(experiment), self._limits, sets), functools.partial(self._saved.save, key)
             )
             for key, experiment in keys.items()
