@@ -75,10 +75,10 @@ def measure(case, seconds, shots, seed, peers=PEERS):
         "shots": common,
         "ours": best.against(ours)[1],
         "theirs": ours.against(best)[1],
-        "time": ours.against(best)[0],
-        "excess": max(ours.against(run)[2] for run in others),
+        "time": ours.against(best).time_ratio,
+        "excess": max(ours.against(run).excess for run in others),
         "rival": rival and rival.decoder,
-        "rival time": rival and ours.against(rival)[0],
+        "rival time": rival and ours.against(rival).time_ratio,
     }
 
 

@@ -102,7 +102,7 @@ def sampling():
     decoders = dstrellis.sinter_decoders()
     for name in ("trellis", "ds-viterbi"):
         run, sampler = compare(Experiment(p=1e-3).circuit(), [name], decoders, shots=102_400, seconds=60, seed=1)
-        print(f"At p = q = 0.001, {name} takes {run.against(sampler)[0]:.2f} of the time of stim's sampling")
+        print(f"At p = q = 0.001, {name} takes {run.against(sampler).time_ratio:.2f} of the time of stim's sampling")
 
 
 def worst():
@@ -116,7 +116,7 @@ def worst():
             seconds = [
                 quickest(lambda d=decoder, s=s: d.decode_batch(pack(s[None]), bit_packed_shots=True), 1) for s in shots
             ]
-            stages = decoder._courses.own.stand_in.search.sliding.stages
+            stages = decoder._folded.whole.short_model.search.sliding.stages
             print(
                 f"{strategy}, {rounds} cycles, priors of p={p}: {seconds[0]:.3f} s with every detector fired, "
                 f"{max(seconds[1:]):.3f} s at p=0.1, "

@@ -27,5 +27,5 @@ for run in runs:
     total = " + ".join(str(t.num_states) for t in trellises)
     print(
         f"| {run.decoder} | {run.failures} | {widest} | {total} | "
-        f"{run.microseconds:.2f} | {run.against(runs[0])[0]:.1f} |"
+        f"{run.microseconds:.2f} | {run.against(runs[0]).time_ratio:.1f} |"
     )

@@ -1,1 +1,8 @@
-"""Placeholder."""
+"""What can be learned about one circuit or error model, beyond counting its failures in sampled shots.
+
+- `inspection/` reports a model's size and distance, and how the decoder will treat it. Start with this one.
+- `rare/` finds failure rates that are too small to sample.
+- `calibration/` fits a model's probabilities to the detection events of a real device.
+
+The three are independent of each other. Each has its own account in its `__init__.py`.
+"""

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
         for name, circuit in circuits.items():
             results[name] = runs.compare(circuit, names, decoders, **limits, seed=args.seed, title=name)
             if any(run.decoder == "trellis" and not run.note for run in results[name]):
-                checks += f"- {name}: {runs.check_search(circuit, args.effort, **limits, seed=args.seed + 2)}\n"
+                checks += f"- {name}: {runs.search_quality(circuit, args.effort, **limits, seed=args.seed + 2)}\n"
     finally:  # Ctrl-C keeps the circuits that are done.
         report = "\n".join(filter(None, [reports.table(results), reports.summary(results), checks]))
         if results:

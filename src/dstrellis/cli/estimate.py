@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> None:
     with options.workers_from(args).pool() as pool:
         for (name, p, model), (case, estimator) in zip(sources, estimators, strict=True):
             rows.append(
-                report.Row(name, args.decoder, p, estimate := estimator.run(pool, args.max_seconds, seed, name))
+                report.EstimateRow(name, args.decoder, p, estimate := estimator.run(pool, args.max_seconds, seed, name))
             )
             blame = explained(case.dem, model if isinstance(model, stim.Circuit) else None, estimate.lightest_failure)
             words.append(f"{name}, under {args.decoder}:\n{estimate}\n{blame}\n")

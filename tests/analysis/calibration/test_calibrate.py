@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dstrellis
-from dstrellis.analysis.calibration.fitting import CalibrationWarning
+from dstrellis.analysis.calibration.calibrator import CalibrationWarning
 from dstrellis.analysis.calibration.likelihood import log_likelihood
 from dstrellis.analysis.calibration.regions import Regions
-from dstrellis.analysis.calibration.settings import Settings
+from dstrellis.analysis.calibration.settings import CalibrationSettings
 from dstrellis.analysis.calibration.symptoms import strengths_of
 from dstrellis.decoding.plugin.shot_files import FORMATS
 
@@ -59,7 +59,7 @@ def test_the_likelihood_and_its_slopes_agree_with_enumeration(count, seed):
         return np.log(fits @ np.where(faults, p, 1 - p).prod(axis=1)).sum()
 
     strengths, matrix = strengths_of(chances), scipy.sparse.csc_array(checks)
-    regions = Regions(matrix, strengths, np.ones(count, bool), Settings())
+    regions = Regions(matrix, strengths, np.ones(count, bool), CalibrationSettings())
     patterns = (np.pad(shots, ((0, 0), (0, 1)))[:, regions.members] << np.arange(regions.bits)).sum(axis=2)
     counts = np.array([np.bincount(column, minlength=1 << regions.bits) for column in patterns.T], float)
     value, slopes = log_likelihood(regions.projection(matrix), counts, strengths)

@@ -14,7 +14,7 @@ def test_inspect_a_code_a_circuit_and_a_model(cli, tmp_path):
     assert code["generators"] == "4 of weight 3, 14 of weight 6" and code["depth"].startswith("9 two-qubit")
     assert code["DS trellis width"].startswith("4 bits") and "not exact" in code["trellis"]
     assert "of 10,000 shots lost" in code["lost shots"] and "No need to raise --effort" in code["advice"]
-    assert re.match(r"BP-OSD finds one on \d+ of [\d,]+ shots", code["lighter answers"].split("; ")[-1])
+    assert re.match(r"BP-OSD finds a likelier error on \d+ of [\d,]+ shots", code["lighter answers"].split("; ")[-1])
     cli("circuit --p 0.003 --out 'a $b_$.stim'")
     circuit = facts("'a $b_$.stim' --plot")
     assert (circuit["trellis"], circuit["mechanisms"], circuit["d_DS"]) == ("viterbi, which is exact", "128", "3")

@@ -19,7 +19,7 @@ from dstrellis import TrellisDecoder, estimate_failure_rate, trellis_decoder
 from dstrellis.analysis.rare import estimate, faults, jobs, light_sets, splitting
 from dstrellis.analysis.rare.blame import explained
 from dstrellis.analysis.rare.estimate import Estimator, case_of
-from dstrellis.analysis.rare.faults import Faults, Judge, odd
+from dstrellis.analysis.rare.faults import FailureOracle, PoissonFaults, odd
 from dstrellis.analysis.rare.planting import Planter
 from dstrellis.analysis.rare.splitting import Population
 from dstrellis.analysis.rare.unseen import unseen_sums
@@ -41,7 +41,9 @@ def clock(monkeypatch):
 
     for module in (estimate, faults, jobs, light_sets, splitting):
         monkeypatch.setattr(module, "time", types.SimpleNamespace(monotonic=charged(lambda: now[0], lambda: 3e-4)))
-    monkeypatch.setattr(Judge, "outcomes", charged(Judge.outcomes, lambda _, sets: 1e-5 * sets.shape[0]))
+    monkeypatch.setattr(
+        FailureOracle, "outcomes", charged(FailureOracle.outcomes, lambda _, sets: 1e-5 * sets.shape[0])
+    )
     monkeypatch.setattr(jobs, "unseen_sums", charged(unseen_sums, lambda _, width, *__: 1e-5 * width))
 
 
@@ -69,7 +71,7 @@ def small_models(draw, chances):
 @settings(max_examples=10)
 @given(small_models(st.floats(0.01, 0.2)))
 def test_moves_keep_each_mechanism_at_its_chance(dem):
-    model, random = Faults(dem), np.random.default_rng(1)
+    model, random = PoissonFaults(dem), np.random.default_rng(1)
     sets = model.rescaled(model.rescaled(model.fresh(20_000, 3, random), 3, 0.5, random), 0.5, 1, random)
     for _ in range(4):
         sets = model.shaken(sets, 1, 0.7, random)
@@ -83,11 +85,13 @@ def test_unseen_sets_add_up_to_the_postselected_rate(dem):
     chances, events, flips = all_errors(dem)
     kept = ~events.any(axis=1)
     expected = chances[kept & flips.any(axis=1)].sum() / chances[kept].sum()
-    assert sum(unseen_sums(Faults(dem), 1000, 1, np.random.default_rng(1))[0]) == pytest.approx(expected, rel=0.01)
+    assert sum(unseen_sums(PoissonFaults(dem), 1000, 1, np.random.default_rng(1))[0]) == pytest.approx(
+        expected, rel=0.01
+    )
 
 
 def test_a_thinned_beam_keeps_the_mean():
-    model = Faults(families.model("surface:circuit:3:0.001"))
+    model = PoissonFaults(families.model("surface:circuit:3:0.001"))
     wide = sum(unseen_sums(model, 100_000, 1, np.random.default_rng(0))[0])
     narrow = [sum(unseen_sums(model, 30, 1, np.random.default_rng(seed))[0]) for seed in range(200)]
     assert np.std(narrow) > 0.05 * wide and abs(np.mean(narrow) - wide) < 4 * scipy.stats.sem(narrow)
@@ -105,7 +109,7 @@ class OddOneOut(sinter.Decoder, sinter.CompiledDecoder):
 
 def test_steps_and_planting_are_exact_for_a_decoder_that_more_faults_can_mend():
     dem = stim.DetectorErrorModel("".join(f"error(0.02) D{index}\n" for index in range(30)) + "logical_observable L0")
-    judge, random = Judge(case_of(dem, OddOneOut(), None)), np.random.default_rng(1)
+    judge, random = FailureOracle(case_of(dem, OddOneOut(), None)), np.random.default_rng(1)
 
     def exact(scale):
         return scipy.stats.binom.pmf(3, 30, judge.faults.chances(scale)[0])

@@ -10,7 +10,7 @@ from oracles import failures, is_png, sample, surface_circuit
 
 from dstrellis import sinter_decoders, trellis_decoder
 from dstrellis.studies.benchmark.report import summary
-from dstrellis.studies.benchmark.runs import Run, compare
+from dstrellis.studies.benchmark.runs import DecoderRun, compare
 
 
 def test_the_benchmark_pairs_decoders_on_the_same_shots(cli, tmp_path):
@@ -50,7 +50,7 @@ def test_any_decoder_gets_sinters_model_and_interface():
 
 def test_the_headline_is_the_quickest_peer_that_is_as_accurate():
     def run(name, seconds, failed):
-        return Run(name, seconds=[seconds], failed=[np.arange(1000) < failed])
+        return DecoderRun(name, seconds=[seconds], failed=[np.arange(1000) < failed])
 
     runs = [run("trellis", 1, 10), run("tesseract", 3, 30), run("tesseract-beam20", 5, 11)]
     runs += [run("tesseract-long-beam", 90, 9), run("pymatching", 0.5, 40), run("(sampling)", 1, 0)]
@@ -69,4 +69,4 @@ def test_a_peer_decodes_or_says_why_not(name):
     elif name == "chromobius":
         assert "needs a colour" in peer.note
     else:
-        assert ours.failures > 10 and abs(peer.against(ours)[2]) < 3
+        assert ours.failures > 10 and abs(peer.against(ours).excess) < 3

@@ -1,4 +1,4 @@
-"""One set of mechanisms: choose how far to trust the start, fit on all shots, and shake the result."""
+"""Fits the strengths of one set of symptoms, and lets the held-out shots say how far to trust the first guess."""
 
 import functools
 from typing import NamedTuple
@@ -6,38 +6,48 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from dstrellis.analysis.calibration.events import Events
+from dstrellis.analysis.calibration.events import FITTED, HELD_OUT, EventStore
 from dstrellis.analysis.calibration.likelihood import log_likelihood
-from dstrellis.analysis.calibration.prior import Prior, Spreads
+from dstrellis.analysis.calibration.prior import PriorSpreads, StrengthPrior
 from dstrellis.analysis.calibration.regions import Regions
-from dstrellis.analysis.calibration.settings import Settings
-from dstrellis.analysis.calibration.symptoms import Places
+from dstrellis.analysis.calibration.settings import CalibrationSettings
+from dstrellis.analysis.calibration.symptoms import DetectorSites
 from dstrellis.core.progress import Progress
 
-_RIGID = 0.01
+_RIGID = 0.01  # A spread so small that the first guess keeps its proportions.
 
 
-class Start(NamedTuple):
+class FirstGuess(NamedTuple):
+    """The symptoms to fit, as columns."""
+
     checks: scipy.sparse.csc_array
     strengths: np.ndarray
-    is_free: np.ndarray
+    is_free: np.ndarray  # Those that stay as they are.
 
 
-class Fit:
+class StrengthFit:
+    """A fit in progress. Call `choose_spreads` or `use_spreads`, and then `finish`."""
+
     def __init__(
-        self, start: Start, places: Places, is_used: np.ndarray, events: Events, settings: Settings, progress: Progress
+        self,
+        guess: FirstGuess,
+        sites: DetectorSites,
+        is_used: np.ndarray,
+        events: EventStore,
+        settings: CalibrationSettings,
+        progress: Progress,
     ) -> None:
         self._settings = settings
         self._progress = progress
-        self._sizes = events.sizes
+        self._shots = events.sizes
         self._passes = 0
         progress.show("counting patterns")
-        self._regions = regions = Regions(start.checks, start.strengths, is_used, settings)
-        self._projection = regions.projection(start.checks)
-        self._counts = regions.counts(events)
-        self._prior = Prior(*start, places.families(start.checks))
+        self._regions = Regions(guess.checks, guess.strengths, is_used, settings)
+        self._projection = self._regions.projection(guess.checks)
+        self._counts = self._regions.counts(events)
+        self._prior = StrengthPrior(guess.checks, guess.strengths, guess.is_free, sites.families(guess.checks))
         self._terms = self._prior.unmoved
-        self.spreads = Spreads(_RIGID, _RIGID)
+        self.spreads = PriorSpreads(_RIGID, _RIGID)
 
     @property
     def strengths(self) -> np.ndarray:
@@ -49,47 +59,58 @@ class Fit:
         return log_likelihood(self._projection, counts, strengths)
 
     def held_out(self, strengths: np.ndarray) -> float:
-        """The log-likelihood of a shot that the fit has not seen."""
-        return self._likelihood(self._counts[1], strengths)[0] / self._sizes[1]
+        """The mean log-likelihood of a shot that the fit has not seen."""
+        total, _ = self._likelihood(self._counts[HELD_OUT], strengths)
+        return total / self._shots[HELD_OUT]
 
-    def _trial(self, spreads: Spreads) -> tuple[float, np.ndarray]:
-        likelihood = functools.partial(self._likelihood, self._counts[0])
-        terms = self._prior.fitted(likelihood, self._sizes[0], spreads, self._terms, self._settings.iterations)
+    def _try(self, spreads: PriorSpreads) -> tuple[float, np.ndarray]:
+        """Fits under these spreads without the held-out shots. Returns the score on those, and the prior's terms."""
+        likelihood = functools.partial(self._likelihood, self._counts[FITTED])
+        terms = self._prior.fitted(likelihood, self._shots[FITTED], spreads, self._terms, self._settings.iterations)
         return self.held_out(self._prior.strengths(terms)), terms
 
     def choose_spreads(self) -> None:
-        best, self._terms = self._trial(self.spreads)
+        """Loosens the prior step by step, first for families and then for single symptoms, while that helps."""
+        best_score, self._terms = self._try(self.spreads)
         for name, values in (("family", self._settings.family_spreads), ("own", self._settings.own_spreads)):
             for value in values:
-                score, terms = self._trial(spreads := self.spreads._replace(**{name: value}))
-                if score <= best:
+                spreads = self.spreads._replace(**{name: value})
+                score, terms = self._try(spreads)
+                if score <= best_score:
                     break
-                best = score
+                best_score = score
                 self._terms = terms
                 self.spreads = spreads
 
-    def use_spreads(self, spreads: Spreads) -> None:
-        self.spreads, self._terms = spreads, self._trial(spreads)[1]
+    def use_spreads(self, spreads: PriorSpreads) -> None:
+        """Fits under spreads that another fit has chosen."""
+        _, self._terms = self._try(spreads)
+        self.spreads = spreads
 
     def finish(self) -> None:
+        """Fits on all the shots, with the held-out ones."""
         likelihood = functools.partial(self._likelihood, self._counts.sum(axis=0))
         self._terms = self._prior.fitted(
-            likelihood, self._sizes.sum(), self.spreads, self._terms, self._settings.last_iterations
+            likelihood, self._shots.sum(), self.spreads, self._terms, self._settings.last_iterations
         )
 
-    def resampled(self, events: Events, random: np.random.Generator) -> np.ndarray:
-        """A draw from about the posterior: a refit under a shaken prior, with the noise of simulated shots added."""
+    def resampled(self, simulated: EventStore, random: np.random.Generator) -> np.ndarray:
+        """Draws strengths from about their posterior, by refitting with both sources of doubt shaken.
+
+        The prior gets a random centre. The likelihood gets a random tilt, which is its gradient on shots that were
+        simulated from the fit: zero on average, and as large as chance makes it.
+        """
         best = self.strengths
         counts = self._counts.sum(axis=0)
-        shots = self._sizes.sum()
-        noise = (
-            self._likelihood(self._regions.counts(events).sum(axis=0), best)[1] * best * (shots / events.shots) ** 0.5
-        )
+        shots = self._shots.sum()
+        _, chance_slopes = self._likelihood(self._regions.counts(simulated).sum(axis=0), best)
+        tilt = chance_slopes * best * (shots / simulated.shots) ** 0.5  # By the logs of the strengths.
 
-        def shaken(strengths: np.ndarray) -> tuple[float, np.ndarray]:
+        def tilted_likelihood(strengths: np.ndarray) -> tuple[float, np.ndarray]:
             value, slopes = self._likelihood(counts, strengths)
-            return value + noise @ np.log(strengths), slopes + noise / strengths
+            return value + tilt @ np.log(strengths), slopes + tilt / strengths
 
         centre = random.normal(0, self._prior.deviations(self.spreads))
-        terms = self._prior.fitted(shaken, shots, self.spreads, self._terms, self._settings.iterations, centre)
+        iterations = self._settings.iterations
+        terms = self._prior.fitted(tilted_likelihood, shots, self.spreads, self._terms, iterations, centre)
         return self._prior.strengths(terms)

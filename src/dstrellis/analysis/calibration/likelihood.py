@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-_FLOOR = 1e-11  # on a pattern's chance. It is above the rounding error, and bounds the pull of an impossible one.
-_CELLS_AT_ONCE = 1 << 15  # which stay in the CPU's cache
+_FLOOR = 1e-11  # On a pattern's chance. It is above the rounding error, and bounds the pull of an impossible one.
+_CELLS_AT_ONCE = 1 << 15  # So many stay in the CPU's cache
 
 
 @functools.cache
@@ -20,7 +20,7 @@ def _hadamard(bits: int) -> np.ndarray:
 
 
 def _transform(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, four bits at a time."""
+    """The Walsh-Hadamard transform of each row. It takes four bits at a time, as products with small matrices."""
     shape = values.shape
     bits = values.shape[1].bit_length() - 1
     values = values.reshape(-1, 1 << min(bits, 4)) @ _hadamard(min(bits, 4))
@@ -33,20 +33,24 @@ def _transform(values: np.ndarray) -> np.ndarray:
 def log_likelihood(
     projection: scipy.sparse.csr_array, counts: np.ndarray, strengths: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """`counts` has shape (regions, patterns). The gradient is by the strengths."""
+    """Returns the log-likelihood of counts of shape (regions, patterns), and its gradient by the strengths."""
     size = counts.shape[1]
     total = 0.0
+    # Each cell starts as the strength that flips just its pattern, and is then overwritten by the slope for that.
     cells = (projection @ strengths).reshape(counts.shape)
     step = max(_CELLS_AT_ONCE // size, 1)
     for first in range(0, len(counts), step):
-        sums = _transform(cells[first : first + step])
-        means = np.exp(sums - sums[:, :1])
+        block = slice(first, first + step)
+        signed_sums = _transform(cells[block])
+        parity_means = np.exp(signed_sums - signed_sums[:, :1])
         # The top bit is the region's own detector, and the others are given.
-        chances = (_transform(means) / size + _FLOOR).reshape(-1, 2, size // 2)
-        seen = counts[first : first + step].reshape(chances.shape)
-        given = chances.sum(axis=1, keepdims=True)
-        total += np.vdot(seen, np.log(chances / given))
-        pulls = seen / chances - seen.sum(axis=1, keepdims=True) / given
-        slopes = _transform(_transform(pulls.reshape(-1, size)) * means)
-        cells[first : first + step] = (slopes - slopes[:, :1]) / size
+        chances = (_transform(parity_means) / size + _FLOOR).reshape(-1, 2, size // 2)
+        seen = counts[block].reshape(chances.shape)
+        of_given = chances.sum(axis=1, keepdims=True)
+        total += np.vdot(seen, np.log(chances / of_given))
+
+        # The chain rule, back through the same steps. The transform is its own transpose.
+        by_chances = seen / chances - seen.sum(axis=1, keepdims=True) / of_given
+        slopes = _transform(_transform(by_chances.reshape(-1, size)) * parity_means)
+        cells[block] = (slopes - slopes[:, :1]) / size
     return float(total), projection.T @ cells.ravel()

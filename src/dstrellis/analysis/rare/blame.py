@@ -1,4 +1,4 @@
-"""A failure in the circuit's terms, and whose fault it is."""
+"""Explains a failure in the circuit's terms, and says whether a better decoder could have avoided it."""
 
 from collections.abc import Sequence
 
@@ -9,37 +9,55 @@ from dstrellis.circuits.distance import describe_fault
 from dstrellis.core.problem import problem_from_dem
 from dstrellis.decoding.trellis.decoder import TrellisDecoder
 
-_SUMS = 2.5  # in the log of the odds, by which a class's other errors can outweigh its lightest
+# Two errors are about as likely if their weights differ by less. A class's other errors can make up for so much.
+_CLOSE_WEIGHTS = 2.5
+_EFFORT = 4  # It decodes only one shot, so it can afford a wide search.
 
 
-def _whose(dem: stim.DetectorErrorModel, chosen: list[int]) -> str:
+def _faults_in_words(count: int) -> str:
+    return "1 fault" if count == 1 else f"{count} faults"
+
+
+def _whose_fault(dem: stim.DetectorErrorModel, failure: list[int]) -> str:
+    """Blames the code if another class explains the same detection events about as well, and else the decoder."""
     problem = problem_from_dem(dem)
-    error = (problem.priors > 0.5) ^ np.isin(np.arange(problem.num_mechanisms), chosen)
-    events = problem.checks @ error.view(np.uint8) & 1
+    likely = problem.priors > 0.5
+    error = likely ^ np.isin(np.arange(problem.num_mechanisms), failure)
+    events = (problem.checks @ error.view(np.uint8)) & 1
     if not events.any():
         return "It is the code's fault: no detector sees it."
-    decoder = TrellisDecoder.from_detector_error_model(dem, effort=4)
-    rival = decoder.decode_to_errors(events).view(np.bool_)
+
+    decoder = TrellisDecoder.from_detector_error_model(dem, effort=_EFFORT)
+    best = decoder.decode_to_errors(events).view(np.bool_)
     priors = np.clip(problem.priors, 1e-300, 1 - 1e-16)
-    excess = float((np.log1p(-priors) - np.log(priors)) @ (1.0 * rival - error))
-    is_other_class = (problem.observables @ (rival ^ error).view(np.uint8) & 1).any()
-    if is_other_class and excess < _SUMS:
-        count = (rival ^ (problem.priors > 0.5)).sum()
-        return f"It is the code's fault: a rival set of {count}, about as likely or more, gives the same events."
-    if not is_other_class and decoder.settled(events[None])[0] and decoder.complementary_gaps(events[None])[0] < _SUMS:
-        return "It is the code's fault: a rival that is about as likely gives the same events."
-    return "It is the decoder's fault: a wide search finds no rival to it that is about as likely."
+    extra_weight = float((np.log1p(-priors) - np.log(priors)) @ (1.0 * best - error))
+    is_other_class = ((problem.observables @ (best ^ error).view(np.uint8)) & 1).any()
+    if is_other_class:
+        if extra_weight < _CLOSE_WEIGHTS:
+            return (
+                f"It is the code's fault: another error, of {_faults_in_words((best ^ likely).sum())}, fires the same "
+                "detectors but flips other observables, and is about as likely or more so."
+            )
+    elif decoder.settled(events[None])[0] and decoder.complementary_gaps(events[None])[0] < _CLOSE_WEIGHTS:
+        return (
+            "It is the code's fault: another error fires the same detectors but flips other observables, "
+            "and is about as likely."
+        )
+    return "It is the decoder's fault: a wider search finds no other outcome that explains these detectors as well."
 
 
 def explained(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None, failure: Sequence[int]) -> str:
+    """Lists a failure's faults, given as indices of mechanisms, and says whose fault it is."""
     if not failure:
         return "The decoder fails with no fault at all."
-    errors, chosen = [item for item in dem.flattened() if item.type == "error"], stim.DetectorErrorModel()
+    errors = [item for item in dem.flattened() if item.type == "error"]
+    chosen = stim.DetectorErrorModel()
     for index in failure:
         chosen.append(errors[index])
-    lines = list(map(str, chosen))
-    if circuit is not None:
+    if circuit is None:
+        lines = list(map(str, chosen))
+    else:
         found = circuit.explain_detector_error_model_errors(dem_filter=chosen, reduce_to_one_representative_error=True)
         lines = list(map(describe_fault, found))
-    heading = f"The lightest failure that was found has {len(failure)} fault{'s' * (len(failure) > 1)}:"
-    return "\n  ".join([heading, *lines]) + f"\n{_whose(dem, list(failure))}"
+    heading = f"The lightest failure that was found has {_faults_in_words(len(failure))}:"
+    return "\n  ".join([heading, *lines]) + "\n" + _whose_fault(dem, list(failure))

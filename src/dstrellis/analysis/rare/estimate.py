@@ -5,14 +5,15 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sinter
 import stim
+from numpy.typing import ArrayLike
 
 from dstrellis.analysis.rare import jobs, worker
-from dstrellis.analysis.rare.faults import Case, Faults
+from dstrellis.analysis.rare.faults import Case, PoissonFaults
 from dstrellis.analysis.rare.result import Estimate
 from dstrellis.analysis.rare.ways import PLAIN_FAILURES, Evidence
 from dstrellis.circuits.files import sinter_error_model
@@ -68,7 +69,13 @@ class Estimator:
     def __init__(
         self, case: Case, key: str, saved: dict[str, Any], save: Callable[[str, Any], None], *, plainly: bool = True
     ) -> None:
-        self._case, self._faults, self._key, self._save, self._plainly = case, Faults(case.dem), key, save, plainly
+        self._case, self._faults, self._key, self._save, self._plainly = (
+            case,
+            PoissonFaults(case.dem),
+            key,
+            save,
+            plainly,
+        )
         faults = self._faults
         if not (len(faults) and faults.problem.observables.nnz + faults.free.observables.nnz):
             raise NoFailure("No fault of the model flips an observable, so no shot can fail. A circuit needs noise.")
@@ -188,25 +195,34 @@ def estimate_failure_rate(
     circuit_or_dem: stim.Circuit | stim.DetectorErrorModel,
     *,
     decoder: str | sinter.Decoder = "trellis",
-    postselect: Any = None,
+    postselect: Literal["all"] | ArrayLike | None = None,
     max_seconds: float = DEFAULT_SECONDS,
     seed: int | None = None,
 ) -> Estimate:
-    """A decoder's failure rate, however small, from raised noise and from the lightest failures.
+    """Estimates a decoder's failure rate, even where it is far too small to sample.
 
-    `decoder` is a name of ours or of sinter's, or a `sinter.Decoder`. `postselect` is "all", or a mask of the
-    detectors. A seed fixes each piece's random numbers, but the clock decides how many it uses.
+    It comes at the rate in two ways, from raised noise and from the lightest failures, and checks that they agree.
 
-    The result has `rate`, in failures a kept shot, with a 95% interval from `low` to `high`; `converged`, which is
-    False if its own checks disagree; `kept_fraction`; `decodes`; and `lightest_failure`, the fewest mechanisms that
-    it saw fail, where i is the i-th `error` of `dem.flattened()`. `at(scale)` is the rate with all noise scaled,
-    under the same decoder. Printing it gives a summary.
+    Args:
+        circuit_or_dem: A noisy circuit, or its error model.
+        decoder: The name of one of this package's decoders or of sinter's, or a `sinter.Decoder`.
+        postselect: Discards the shots in which certain detectors fire. It is "all", or a 0 or 1 for each detector.
+        max_seconds: About how long to work for. It stops sooner once the interval is narrow.
+        seed: Fixes the random numbers. The clock decides how many are used, so results still vary a little.
 
-    >>> import dstrellis, stim
-    >>> dem = stim.DetectorErrorModel("error(1e-7) D0 L0 \\n error(1e-7) D0 D1 \\n error(1e-7) D1")
-    >>> result = dstrellis.estimate_failure_rate(dem, max_seconds=1, seed=1)
-    >>> result.rate / 3e-14 > 0.8, len(result.lightest_failure)
-    (True, 2)
+    Returns:
+        A result whose `rate` is the failures for each kept shot, with a 95% interval from `low` to `high`.
+        `converged` is False if its own checks disagree. `kept_fraction` is the share of shots that pass
+        postselection, and `decodes` counts the decoder's runs. `lightest_failure` has the fewest mechanisms that it
+        saw fail, where i is the i-th `error` of `dem.flattened()`. `at(scale)` is the rate with all noise scaled,
+        under the same decoder. Printing the result gives a summary.
+
+    Examples:
+        >>> import dstrellis, stim
+        >>> dem = stim.DetectorErrorModel("error(1e-7) D0 L0 \\n error(1e-7) D0 D1 \\n error(1e-7) D1")
+        >>> result = dstrellis.estimate_failure_rate(dem, max_seconds=1, seed=1)
+        >>> result.rate / 3e-14 > 0.8, len(result.lightest_failure)
+        (True, 2)
     """
     estimator = Estimator(case_of(circuit_or_dem, decoder, postselect), "", {}, lambda *_: None)
     try:

@@ -25,7 +25,9 @@ _CHUNK_BYTES = 1 << 21
 
 
 @dataclasses.dataclass(frozen=True)
-class Term:
+class ExpansionTerm:
+    """The total odds of the failing sets of one size."""
+
     value: float
     deviation: float  # zero where every set was tried
     sets: int  # tried
@@ -78,7 +80,7 @@ class FaultCounter:
             later = np.searchsorted(before, index, side="right") - 1
             yield np.stack([index - before[later], later], axis=1) if size == 2 else index[:, None][:, :size]
 
-    def enumerated(self, size: int) -> Term:
+    def enumerated(self, size: int) -> ExpansionTerm:
         """For sizes up to 2."""
         value, tried, failures = 0.0, 0, 0
         with Progress(f"Trying every set of {size}") as progress:
@@ -90,7 +92,7 @@ class FaultCounter:
                     failures + len(failed),
                 )
                 progress.show(f"{tried:,} of {math.comb(len(self.odds), size):,}")
-        return Term(float(value), 0, tried, failures)
+        return ExpansionTerm(float(value), 0, tried, failures)
 
     def _random_sets(self, size: int, count: int) -> np.ndarray:
         """Each set with probability in proportion to its odds: the last member first, then the rest before it."""
@@ -103,22 +105,22 @@ class FaultCounter:
             )
         return sets
 
-    def sampled(self, size: int, count: int) -> Term:
+    def sampled(self, size: int, count: int) -> ExpansionTerm:
         if not (total := self.total_odds(size)):
-            return Term(0, 0, 0, 0)
+            return ExpansionTerm(0, 0, 0, 0)
         failures = 0
         with Progress(f"Trying random sets of {size}") as progress:
             for first in range(0, count, self._chunk):
                 failures += int(self._fails(self._random_sets(size, min(self._chunk, count - first))).sum())
                 progress.show(f"{first:,} of {count:,}")
-        return Term(
+        return ExpansionTerm(
             total * failures / count,
             total * math.sqrt(max(failures * (1 - failures / count), 1)) / count,
             count,
             failures,
         )
 
-    def term(self, size: int, most_sets: int) -> Term:
+    def term(self, size: int, most_sets: int) -> ExpansionTerm:
         if size <= 2 and math.comb(len(self.odds), size) <= most_sets:
             return self.enumerated(size)
         return self.sampled(size, most_sets)
@@ -157,10 +159,10 @@ class Expansion:
     holds_up_to: float  # the s at which the neglected orders may reach a tenth of the first two
     rate: float  # from one and two faults, at s = 1
     upper_bound: float  # if every set of three or more failed
-    terms: tuple[Term, Term, Term]
+    terms: tuple[ExpansionTerm, ExpansionTerm, ExpansionTerm]
 
     def at(self, scale: float) -> float:
-        """The first two orders."""
+        """The failure rate from the first two orders, with the odds of every fault multiplied by `scale`."""
         return self.coefficients[0] * scale + self.coefficients[1] * scale**2
 
 
@@ -172,17 +174,28 @@ def expand_failure_rate(
     triples: int = 200_000,
     seed: int = 0,
 ) -> Expansion:
-    """Runs every single fault and every pair through the decoder. Past `max_pairs`, pairs are sampled.
+    """Finds the first terms of the failure rate as a series in the noise, by decoding every single fault and pair.
 
-    The result's `coefficients` are c1, c2 and c3 of the rate c1 s + c2 s^2 + c3 s^3, where s scales the odds of
-    every fault. It also has their `deviations`, the s that the first two orders hold up to (`holds_up_to`), their
-    value `at(s)`, and a `rate` and an `upper_bound` for the circuit as given.
+    The series is c1 s + c2 s^2 + c3 s^3, where s scales the odds of every fault, and is 1 for the circuit as given.
 
-    >>> import dstrellis
-    >>> circuit = dstrellis.Experiment(code="five-qubit", p=1e-4).circuit()
-    >>> result = dstrellis.expand_failure_rate(circuit, triples=100)
-    >>> result.coefficients[0], result.rate < 1e-6
-    (0.0, True)
+    Args:
+        circuit: A noisy circuit.
+        decoder: The name of one of this package's decoders, or a `sinter.Decoder`.
+        max_pairs: If there are more pairs of faults than this, then so many are sampled.
+        triples: How many sets of three faults are sampled, for c3.
+        seed: Seeds that sampling.
+
+    Returns:
+        A result whose `coefficients` are c1, c2 and c3, with their standard `deviations`. `at(s)` is the value of the
+        first two terms, and `holds_up_to` is the s up to which they are enough. For the circuit as given, `rate` is
+        the failure rate from one and two faults, and `upper_bound` is what it would be if every larger set failed.
+
+    Examples:
+        >>> import dstrellis
+        >>> circuit = dstrellis.Experiment(code="five-qubit", p=1e-4).circuit()
+        >>> result = dstrellis.expand_failure_rate(circuit, triples=100)
+        >>> result.coefficients[0], result.rate < 1e-6
+        (0.0, True)
     """
     if min(max_pairs, triples) < 1:
         raise ValueError("The numbers of pairs and of triples must be 1 or more.")

@@ -42,7 +42,7 @@ def flipped(sets: Sets, matrix: scipy.sparse.csc_array) -> np.ndarray:
     return out
 
 
-class Faults:
+class PoissonFaults:
     """Equal mechanisms are one. A fault of a likely one is its absence."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
@@ -115,9 +115,9 @@ class Case(NamedTuple):
     postselected: np.ndarray  # a bool for each detector
 
 
-class Judge:
+class FailureOracle:
     def __init__(self, case: Case) -> None:
-        self.case, self.faults, self._mask = case, Faults(case.dem), pack(case.postselected)
+        self.case, self.faults, self._mask = case, PoissonFaults(case.dem), pack(case.postselected)
         self._decoder = None if case.postselected.all() else compile_decoder(case.decoder, case.dem)
         if isinstance(self._decoder, CompiledTrellis):  # Its stages would otherwise be built in the time of some piece.
             self._decoder.decoder._warm_up()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from dstrellis.analysis.rare.faults import Judge, Sets
+from dstrellis.analysis.rare.faults import FailureOracle, Sets
 from dstrellis.analysis.rare.light_sets import logical_sets, small_failures
 from dstrellis.analysis.rare.planting import Planter, coverage
 from dstrellis.analysis.rare.splitting import MOVES, Population, resampled, worth
@@ -25,12 +25,17 @@ _SEEDING, _LEAST_SEEDS = 0.4, 3  # of a run from raised noise, and the failures 
 _TRUSTED_FALL = 20  # of the rate from the top, within which runs from above are sound. Those from below end there.
 
 
-def _most_sets(judge: Judge, scale: float) -> int:
+def _most_sets(judge: FailureOracle, scale: float) -> int:
     return int(np.clip(_MOST_FAULTS / (1 + scale * judge.faults.mean), 16, _MOST_SETS))
 
 
 def _sample(
-    judge: Judge, draw: Callable[[int], Sets], scale: float, seconds: float, enough: float = math.inf, least: int = 1
+    judge: FailureOracle,
+    draw: Callable[[int], Sets],
+    scale: float,
+    seconds: float,
+    enough: float = math.inf,
+    least: int = 1,
 ) -> tuple[Record, Sets]:
     """The counts, and the first failures."""
     counts = {"scale": scale, "shots": 0, "kept": 0, "failures": 0}
@@ -49,16 +54,21 @@ def _sample(
 
 
 def _plain(
-    judge: Judge, random: np.random.Generator, scale: float, seconds: float, enough: float = math.inf, least: int = 1
+    judge: FailureOracle,
+    random: np.random.Generator,
+    scale: float,
+    seconds: float,
+    enough: float = math.inf,
+    least: int = 1,
 ) -> tuple[Record, Sets]:
     return _sample(judge, lambda count: judge.faults.fresh(count, scale, random), scale, seconds, enough, least)
 
 
-def plain(judge: Judge, random: np.random.Generator, seconds: float, scale: float) -> Record:
+def plain(judge: FailureOracle, random: np.random.Generator, seconds: float, scale: float) -> Record:
     return {"samples": [_plain(judge, random, scale, seconds)[0]]}
 
 
-def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float) -> Record:
+def scan(judge: FailureOracle, random: np.random.Generator, seconds: float, least: float) -> Record:
     """Finds `top`, the least scale at which one trial gives enough failures, and what they cost to decode."""
     faults, trial, samples, found = judge.faults, seconds / 5, list[Record](), dict[float, Sets]()
 
@@ -87,7 +97,7 @@ def scan(judge: Judge, random: np.random.Generator, seconds: float, least: float
     return {"samples": samples, "top": scale, "slope": slope, "cost": cost, "meeting": meeting}
 
 
-def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
+def survey(judge: FailureOracle, random: np.random.Generator, seconds: float) -> Record:
     """Light sets, and at each stop the most log-weight that planting them covers."""
     library = [logical_sets(judge.faults, 0.5 * seconds, random), small_failures(judge, 0.2 * seconds, random)]
     limits = []
@@ -98,7 +108,7 @@ def survey(judge: Judge, random: np.random.Generator, seconds: float) -> Record:
     return {"library": library, "limits": limits}
 
 
-def planted(judge: Judge, random: np.random.Generator, seconds: float, light: Record) -> Record:
+def planted(judge: FailureOracle, random: np.random.Generator, seconds: float, light: Record) -> Record:
     """At each stop: the shots, and the sums of the covered failures' weights and of their squares, over the limit's."""
     sums = []
     for scale, limit, share in zip(STOPS, light["limits"], (0.6, 0.2, 0.2), strict=True):
@@ -121,7 +131,7 @@ def planted(judge: Judge, random: np.random.Generator, seconds: float, light: Re
 
 
 def _population(
-    judge: Judge,
+    judge: FailureOracle,
     failures: Sets,
     weights: np.ndarray,
     scale: float,
@@ -134,7 +144,7 @@ def _population(
     return Population(judge, resampled(failures, weights, size, random), scale, found["slope"], random)
 
 
-def _covered(judge: Judge, population: Population, light: Record) -> dict[str, float]:
+def _covered(judge: FailureOracle, population: Population, light: Record) -> dict[str, float]:
     if (scale := population.scale) not in STOPS or not light["limits"]:
         return {}
     weights = Planter(judge, light["library"], scale).log_weights(population.sets)
@@ -146,7 +156,7 @@ def _shots_a_failure(found: Record) -> int:
     return sum(counts["shots"] for counts in trials) // max(sum(counts["failures"] for counts in trials), 1)
 
 
-def downward(judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record) -> Record:
+def downward(judge: FailureOracle, random: np.random.Generator, seconds: float, found: Record, light: Record) -> Record:
     """The log of the rate at each level, and at each stop the share of the failures that planting covers."""
     end, top = time.monotonic() + seconds, found["top"]
     counts, failures = _plain(judge, random, top, _SEEDING * seconds, least=_LEAST_SEEDS * _shots_a_failure(found))
@@ -164,7 +174,7 @@ def downward(judge: Judge, random: np.random.Generator, seconds: float, found: R
 
 
 def upward(
-    judge: Judge, random: np.random.Generator, seconds: float, found: Record, light: Record, from_all: bool
+    judge: FailureOracle, random: np.random.Generator, seconds: float, found: Record, light: Record, from_all: bool
 ) -> Record:
     """Likewise, but each rate is over that at the meeting.
 
@@ -190,7 +200,7 @@ def upward(
     return {"levels": [[at, value - levels[-1][1]] for at, value in levels if is_whole], "covered": covered}
 
 
-def unseen(judge: Judge, random: np.random.Generator, seconds: float, raised: float) -> Record:
+def unseen(judge: FailureOracle, random: np.random.Generator, seconds: float, raised: float) -> Record:
     """The mean sums by size, over beams that widen while there is time, each counted by its width."""
     end, width, totals, widths = time.monotonic() + seconds, 1000, np.zeros(MOST_FAULTS + 1), 0
     found = sorted(logical_sets(judge.faults, seconds / 10, random), key=len)

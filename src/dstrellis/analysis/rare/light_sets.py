@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.csgraph
 
-from dstrellis.analysis.rare.faults import Faults, Judge, odd, sets_of
+from dstrellis.analysis.rare.faults import FailureOracle, PoissonFaults, odd, sets_of
 from dstrellis.core.distance.bounds import bounds
 from dstrellis.core.distance.model import FaultModel
 from dstrellis.core.distance.upper import decoded_sets
 from dstrellis.core.problem import Problem
 from dstrellis.decoding.trellis.long.sliding import columns_of
-from dstrellis.decoding.trellis.proposers.graph import Graph
+from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 
 MOST_SETS = 1000
 _MOST_FOR_BOUNDS = 100_000  # mechanisms
@@ -23,7 +23,7 @@ _MOST_NEIGHBOURS = 5
 _SURELY_TRIED = 2000  # single faults, however short the time
 
 
-def _cycles(graph: Graph, problem: Problem, random: np.random.Generator) -> Iterator[list[int] | None]:
+def _cycles(graph: MatchingGraph, problem: Problem, random: np.random.Generator) -> Iterator[list[int] | None]:
     """Shortest paths from a node to its twin, in two copies of the graph between which an observable's edges cross."""
     (low, high), size, names = graph.edges.ends.T, graph.count + 1, graph.edges.mechanisms
     edge_of = scipy.sparse.csr_array((np.arange(len(low)), (low, high)), shape=(size, size))
@@ -55,13 +55,13 @@ def _decoded(problem: Problem, random: np.random.Generator, steps: float) -> Ite
         yield sector.names[found].tolist() if (found := next(search)) else None
 
 
-def logical_sets(faults: Faults, seconds: float, random: np.random.Generator) -> list[list[int]]:
+def logical_sets(faults: PoissonFaults, seconds: float, random: np.random.Generator) -> list[list[int]]:
     end, problem = time.monotonic() + seconds, faults.problem
     problem = Problem(problem.checks, problem.observables, faults.chances(1))
     sizes, found, idle = np.diff(problem.checks.indptr), set[tuple[int, ...]](), 0
     found |= {(int(column),) for column in np.flatnonzero(sizes == 0)[:MOST_SETS]}
     seen = np.flatnonzero(sizes)
-    graph = Graph.find(columns_of(problem.select(seen)), problem.num_detectors) if len(seen) else None
+    graph = MatchingGraph.find(columns_of(problem.select(seen)), problem.num_detectors) if len(seen) else None
     searches = [_decoded(problem, random, 1e8 * seconds)] if not (graph and graph.is_whole) else []
     if searches and len(faults) <= _MOST_FOR_BOUNDS:
         found.add(tuple(sorted(bounds(problem, None, _BOUNDS_EFFORT * seconds)[1])))
@@ -76,7 +76,7 @@ def logical_sets(faults: Faults, seconds: float, random: np.random.Generator) ->
     return [list(each) for each in sorted(found) if each]
 
 
-def small_failures(judge: Judge, seconds: float, random: np.random.Generator) -> list[list[int]]:
+def small_failures(judge: FailureOracle, seconds: float, random: np.random.Generator) -> list[list[int]]:
     """Every single fault, and then random clusters. A decoder's floor need not be half of a logical set."""
     faults, end, found, count, done = judge.faults, time.monotonic() + seconds, set[tuple[int, ...]](), 16, 0
     order = np.argsort(-faults.strengths, kind="stable")

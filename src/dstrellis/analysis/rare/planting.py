@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from dstrellis.analysis.rare.faults import Judge, Sets, odd, sets_of
+from dstrellis.analysis.rare.faults import FailureOracle, Sets, odd, sets_of
 from dstrellis.analysis.rare.light_sets import MOST_SETS
 from dstrellis.core.problem import column_of_entries
 
@@ -18,7 +18,7 @@ _EVEN_SHARE = 0.2  # of the shots go to all sets alike, and the others by each s
 
 
 class Planter:
-    def __init__(self, judge: Judge, library: list[list[list[int]]], scale: float) -> None:
+    def __init__(self, judge: FailureOracle, library: list[list[list[int]]], scale: float) -> None:
         """Half of a logical set is planted, and nearly all of a failure, or of what must cancel to be kept."""
         logicals, failures = library
         self._faults, self._scale, entries = judge.faults, scale, [*logicals, *failures]

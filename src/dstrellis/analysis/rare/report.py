@@ -18,7 +18,7 @@ from dstrellis.sampling.rates import Curve, Rate
 _COLUMNS = "circuit decoder scale p rate low high converged method from_raised_noise from_light_failures kept_fraction"
 
 
-class Row(NamedTuple):
+class EstimateRow(NamedTuple):
     name: str
     decoder: str
     p: float | None  # where the circuit's flags or its file's name say
@@ -30,7 +30,7 @@ def _as_text(cell: str) -> str:
     return "./" * cell.startswith(("=", "+", "-", "@")) + cell
 
 
-def write_table(rows: Sequence[Row], path: pathlib.Path) -> None:
+def write_table(rows: Sequence[EstimateRow], path: pathlib.Path) -> None:
     writer = csv.writer(table := io.StringIO(), lineterminator="\n")
     writer.writerow(_COLUMNS.split())
     for name, decoder, p, estimate in rows:
@@ -59,7 +59,7 @@ def sampled_curves(stats: Sequence[sinter.TaskStats]) -> dict[str, Curve]:
     return curves
 
 
-def draw(rows: Sequence[Row], sampled: dict[str, Curve], path: pathlib.Path) -> None:
+def draw(rows: Sequence[EstimateRow], sampled: dict[str, Curve], path: pathlib.Path) -> None:
     figure, (axes,) = new_figure(size=(7, 5.2))
     has_p = all(row.p for row in rows)
     for index, (name, decoder, p, estimate) in enumerate(rows):

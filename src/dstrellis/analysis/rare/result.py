@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.interpolate
 
-from dstrellis.analysis.rare.ways import Evidence, Point
+from dstrellis.analysis.rare.ways import Evidence, RateAtScale
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
+    """What `estimate_failure_rate` returns, which describes its fields. Printing it gives a summary."""
+
     rate: float
     low: float
     high: float
@@ -19,11 +21,11 @@ class Estimate:
     decodes: int
     lightest_failure: tuple[int, ...]
     kept_fraction: float
-    _curve: tuple[Point, ...] = dataclasses.field(repr=False)
+    _curve: tuple[RateAtScale, ...] = dataclasses.field(repr=False)
 
     @classmethod
     def of(cls, evidence: Evidence, kept: float, decodes: int, lightest: tuple[int, ...]) -> "Estimate":
-        curve: list[Point] = []
+        curve: list[RateAtScale] = []
         for scale in evidence.scales():
             counts = evidence.samples.get(scale, {"kept": 0})
             share = (
@@ -41,6 +43,7 @@ class Estimate:
         return cls(own.rate, own.low, own.high, not own.doubt, decodes, lightest, kept, tuple(curve))
 
     def at(self, scale: float) -> float:
+        """The failure rate with all noise multiplied by `scale`, while the decoder keeps its priors."""
         points = [point for point in self._curve if point.rate]
         if len(points) < 2 or not 0 <= scale <= points[-1].scale:
             known = f"from 0 to {points[-1].scale:.3g}" if len(points) > 1 else "at no scale but 1"
@@ -62,7 +65,7 @@ class Estimate:
         return "\n".join([*lines, f"Not converged: {own.doubt}" if own.doubt else "Converged."])
 
 
-def _with_weak_spot(point: Point, lower: list[Point]) -> Point:
+def _with_weak_spot(point: RateAtScale, lower: list[RateAtScale]) -> RateAtScale:
     """Planting ends at the given noise. A weak spot that it found goes on above that, as a power."""
     if point.scale <= 1 or point.is_sampled:
         return point

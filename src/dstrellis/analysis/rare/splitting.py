@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from dstrellis.analysis.rare.faults import Judge, Sets
+from dstrellis.analysis.rare.faults import FailureOracle, Sets
 
 _FALL = 0.9  # of the log of the rate, in one step down. A step up is less, as its ways back are long.
 _RISE = 0.6
@@ -38,7 +38,9 @@ def worth(low: float, high: float) -> float:
 
 
 class Population:
-    def __init__(self, judge: Judge, sets: Sets, scale: float, slope: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, judge: FailureOracle, sets: Sets, scale: float, slope: float, random: np.random.Generator
+    ) -> None:
         """`slope` is a guess at that of the log of the rate against the log of the scale."""
         self.sets, self.scale, self.log_ratio = sets, scale, 0.0
         self.variance = 0.0  # of that log, from counting the survivors alone

@@ -9,39 +9,39 @@ import math
 import numpy as np
 import scipy.sparse
 
-from dstrellis.analysis.rare.faults import Faults
-from dstrellis.analysis.rare.kernels.growing import Beam, Tables, grow
+from dstrellis.analysis.rare.faults import PoissonFaults
+from dstrellis.analysis.rare.kernels.growing import GrowingSets, GrowingTables, grow
 from dstrellis.core.problem import as_int64, class_labels, random_keys, xor_by_column
 
 MOST_FAULTS = 64
 _NEGLIGIBLE = 0.002  # of the sum, for each of the last two sizes
 
 
-def _tables(faults: Faults, random: np.random.Generator) -> Tables:
+def _tables(faults: PoissonFaults, random: np.random.Generator) -> GrowingTables:
     checks, odds = faults.problem.checks, np.tanh(faults.strengths)
     keys, options = xor_by_column(checks, random_keys(checks.shape[0], 4)), as_int64(scipy.sparse.csc_array(checks.T))
     last_odds, last_keys = np.zeros(size := 8 << len(faults).bit_length()), np.zeros(size, np.int64)
     order = np.argsort(odds)
     last_odds[keys[order] & size - 1], last_keys[keys[order] & size - 1] = odds[order], keys[order]
     ranks = np.diff(options[0]) * np.exp(random.normal(0, 0.2, checks.shape[0]))
-    return Tables(
+    return GrowingTables(
         *as_int64(checks), *options, keys, class_labels(faults.problem.observables), odds, last_odds, last_keys, ranks
     )
 
 
-def _empty(count: int, size: int) -> Beam:
-    return Beam(np.empty((count, size), np.int32), np.empty((count, size), np.int32), np.empty(count))
+def _empty(count: int, size: int) -> GrowingSets:
+    return GrowingSets(np.empty((count, size), np.int32), np.empty((count, size), np.int32), np.empty(count))
 
 
 def unseen_sums(
-    faults: Faults, width: int, raised: float, random: np.random.Generator
+    faults: PoissonFaults, width: int, raised: float, random: np.random.Generator
 ) -> tuple[list[float], list[int]]:
     """By the number of faults, and one of the smallest sets. The beam is guided as if the noise were so much higher."""
     tables, sizes = _tables(faults, random), np.diff(faults.problem.checks.indptr)
     starts = np.flatnonzero(tables.labels)
     lone, starts = starts[sizes[starts] == 0], starts[sizes[starts] > 0]
     sums, lightest = [0, float(tables.odds[lone].sum())], lone[:1].tolist()
-    beam = Beam(starts[:, None].astype(np.int32), np.full((len(starts), 1), -1, np.int32), tables.odds[starts])
+    beam = GrowingSets(starts[:, None].astype(np.int32), np.full((len(starts), 1), -1, np.int32), tables.odds[starts])
     # It takes two more faults at least, and one for each so many events.
     chance, size = (np.average(values, weights=tables.odds) for values in (tables.odds, np.maximum(sizes, 2)))
     hopes = chance**2 * min(raised * chance**0.5, 0.7) ** (np.arange(MOST_FAULTS) / size) / chance**0.5
@@ -51,5 +51,5 @@ def unseen_sums(
         closed, _, kept, parent, last = grow(tables, beam, hopes, max(total / width, 1e-300), random.random(), out)
         lightest = lightest or [*beam.members[parent].tolist(), last] * (last >= 0)
         sums.append(closed)
-        beam = Beam(*(part[:kept] for part in out))
+        beam = GrowingSets(*(part[:kept] for part in out))
     return sums, lightest

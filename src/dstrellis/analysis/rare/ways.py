@@ -16,7 +16,7 @@ _WIDEST = 3  # factor from the rate to an end of its interval, for it to have co
 _LONGER = "Allow more time, or more processes."
 
 
-class Way(NamedTuple):
+class RunMean(NamedTuple):
     """A mean over independent runs."""
 
     value: float
@@ -24,7 +24,7 @@ class Way(NamedTuple):
     reach: float  # the factor to the ends of its 95% interval
 
     @classmethod
-    def of(cls, values: list[float], weights: list[float], variance: float = 0) -> "Way":
+    def of(cls, values: list[float], weights: list[float], variance: float = 0) -> "RunMean":
         """`variance` is the least that a run's log has. A few runs can agree more closely than that, by luck."""
         if not (mean := float(np.average(values, weights=weights)) if values else 0):
             return cls(0, math.inf, math.inf)
@@ -36,14 +36,14 @@ class Way(NamedTuple):
         reach = max(scipy.stats.t.ppf(0.975, len(values) - 1) * spread, 2 * least)
         return cls(mean, spread, math.exp(min(reach, 4)))
 
-    def agrees_with(self, other: "Way") -> bool:
+    def agrees_with(self, other: "RunMean") -> bool:
         if not (self.value and other.value):
             return False
         chance = math.exp(min(2.5 * math.hypot(self.spread, other.spread), 9))
         return abs(math.log(self.value / other.value)) <= math.log(min(max(_CLOSE, chance), _FAR))
 
 
-class Point(NamedTuple):
+class RateAtScale(NamedTuple):
     scale: float
     rate: float
     low: float
@@ -54,7 +54,7 @@ class Point(NamedTuple):
     is_sampled: bool = False
 
 
-def _compared(scale: float, raised: Way, light: Way) -> Point:
+def _compared(scale: float, raised: RunMean, light: RunMean) -> RateAtScale:
     """The first way tends to be low and the second high, so the middle is best, unless the second is stuck."""
     ways = raised.value or math.nan, light.value or math.nan
     if not (raised.value and light.value):
@@ -64,7 +64,7 @@ def _compared(scale: float, raised: Way, light: Way) -> Point:
             if raised.value
             else "no run came down from raised noise"
         )
-        return Point(scale, value, value / 100, min(value * 100 or 1, 1), *ways, f"{missing}. {_LONGER}")
+        return RateAtScale(scale, value, value / 100, min(value * 100 or 1, 1), *ways, f"{missing}. {_LONGER}")
     rate = raised.value * (math.sqrt(min(light.value / raised.value, 25)) if _FAR * light.value > raised.value else 1)
     both = math.exp(math.hypot(math.log(raised.reach), math.log(min(light.reach, raised.reach))) / 2)
     low, high = (
@@ -75,7 +75,7 @@ def _compared(scale: float, raised: Way, light: Way) -> Point:
     if not raised.agrees_with(light):
         doubt = f"the two ways disagree. {_LONGER} A higher noise, or fewer rounds, converges sooner."
         high = max(high, light.value * min(light.reach, _WIDEST))
-    return Point(scale, rate, low, high, *ways, doubt)
+    return RateAtScale(scale, rate, low, high, *ways, doubt)
 
 
 def _level(run: Record, scale: float) -> float:
@@ -98,23 +98,23 @@ class Evidence:
                 self.samples[counts["scale"]].update(counts)
         self.top: float = self.runs["scan"][0]["top"] or 0 if self.runs["scan"] else 0
 
-    def sampled(self, scale: float) -> Point:
+    def sampled(self, scale: float) -> RateAtScale:
         counts = self.samples[scale]
         rate = Rate.of_counts(counts["failures"], max(counts["shots"], 1))
-        return Point(scale, rate.best, rate.low, rate.high, is_sampled=True)
+        return RateAtScale(scale, rate.best, rate.low, rate.high, is_sampled=True)
 
-    def _mean(self, piece: str, scale: float, sign: int = 1, *, uncovered: bool = False) -> Way:
+    def _mean(self, piece: str, scale: float, sign: int = 1, *, uncovered: bool = False) -> RunMean:
         runs = [run for run in self.runs[piece] if not math.isnan(_level(run, scale))]
         values = [math.exp(sign * _level(run, scale)) for run in runs]
         if uncovered:
             values = [value * (1 - run["covered"].get(str(scale), 0)) for value, run in zip(values, runs, strict=True)]
         variance = np.mean([run.get("variance", 0) for run in runs]) if runs and scale <= 1 else 0
-        return Way.of(values, [run["seconds"] for run in runs], float(variance))
+        return RunMean.of(values, [run["seconds"] for run in runs], float(variance))
 
-    def raised(self, scale: float) -> Way:
+    def raised(self, scale: float) -> RunMean:
         return self._mean("downward", scale)
 
-    def _upward(self, scale: float) -> Way:
+    def _upward(self, scale: float) -> RunMean:
         if not (rise := self._mean("upward", scale, -1)).value:
             return rise
         return rise._replace(value=self.raised(self.runs["scan"][0]["meeting"]).value / rise.value)
@@ -123,15 +123,15 @@ class Evidence:
     def is_planting_weighty(self) -> bool:
         return 0 < self.raised(1.0).value < 20 * self._planted(1.0).value
 
-    def _planted(self, scale: float) -> Way:
+    def _planted(self, scale: float) -> RunMean:
         if scale not in STOPS or not self.runs["planted"]:
-            return Way.of([], [])
+            return RunMean.of([], [])
         shots, total, squares = np.sum([run["sums"][STOPS.index(scale)] for run in self.runs["planted"]], axis=0)
         spread = math.sqrt(max(squares / total**2 - 1 / shots, 0)) if total else math.inf
         limit = self.runs["survey"][0]["limits"][STOPS.index(scale)]
-        return Way(total / shots * math.exp(limit), spread, math.exp(min(2.2 * spread, 9)))
+        return RunMean(total / shots * math.exp(limit), spread, math.exp(min(2.2 * spread, 9)))
 
-    def _mostly_planted(self, scale: float, planted: Way, raised: Way, rest: Way) -> Point:
+    def _mostly_planted(self, scale: float, planted: RunMean, raised: RunMean, rest: RunMean) -> RateAtScale:
         """A few known sets cause most failures. Those that a chain from them reaches are added to the rest."""
         shares = [run["covered"][str(scale)] for run in self.runs["upward"] if str(scale) in run["covered"]]
         around = planted.value / max(float(np.mean(shares)), 0.02) if shares else 0
@@ -148,9 +148,9 @@ class Evidence:
                 )
         if raised.reach > _FAR:  # Runs that far apart say nothing of what planting misses, whatever their mean.
             high, doubt = max(high, self._upward(scale).value), doubt or f"independent runs disagree. {_LONGER}"
-        return Point(scale, light.value, low, high, raised.value, light.value, doubt)
+        return RateAtScale(scale, light.value, low, high, raised.value, light.value, doubt)
 
-    def _by_chains(self, scale: float) -> Point:
+    def _by_chains(self, scale: float) -> RateAtScale:
         raised, planted, rest = self.raised(scale), self._planted(scale), self._mean("downward", scale, uncovered=True)
         if planted.value > rest.value:
             return self._mostly_planted(scale, planted, raised, rest)
@@ -161,12 +161,12 @@ class Evidence:
         point = point._replace(light=math.nan) if is_trusted else point
         return point._replace(low=max(point.low, planted.value / planted.reach))
 
-    def _by_growth(self, scale: float, kept: float) -> Point:
+    def _by_growth(self, scale: float, kept: float) -> RateAtScale:
         def total(run: Record) -> float:
             return kept * float(np.polynomial.polynomial.polyval(scale, run["sums"]))
 
         runs = [[run for run in self.runs["unseen"] if (run["raised"] > 1) == is_raised] for is_raised in (True, False)]
-        point = _compared(scale, *(Way.of(list(map(total, own)), [run["seconds"] for run in own]) for own in runs))
+        point = _compared(scale, *(RunMean.of(list(map(total, own)), [run["seconds"] for run in own]) for own in runs))
         known = kept * max(
             (np.polynomial.polynomial.polyval(scale, run["known"]) for run in self.runs["unseen"]), default=0
         )
@@ -177,7 +177,7 @@ class Evidence:
             return point._replace(low=0, high=1, doubt="unseen sets are too common to add up. Lower the noise.")
         return point._replace(low=point.low / 1.05, high=point.high * 1.05)  # for the overlaps that it leaves out
 
-    def point(self, scale: float, kept: float) -> Point:
+    def point(self, scale: float, kept: float) -> RateAtScale:
         counts = self.samples.get(scale, collections.Counter())
         if counts["failures"] >= PLAIN_FAILURES or (self.top and scale > self.top and not self.runs["unseen"]):
             return self.sampled(scale)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dstrellis.analysis.rare.faults import Case, Judge
+from dstrellis.analysis.rare.faults import Case, FailureOracle
 from dstrellis.analysis.rare.jobs import Record
 
 _worker_state = threading.local()
@@ -19,7 +19,7 @@ def run(case: bytes | Case, piece: Callable[..., Record], seed: list[int], secon
         getattr(_worker_state, "case", None) is case
         or (isinstance(case, bytes) and vars(_worker_state).get("case") == case)
     ):
-        _worker_state.judge = Judge(pickle.loads(case) if isinstance(case, bytes) else case)
+        _worker_state.judge = FailureOracle(pickle.loads(case) if isinstance(case, bytes) else case)
         _worker_state.judge.fails(_worker_state.judge.faults.fresh(4, 1, np.random.default_rng(0)))  # to load its code
         _worker_state.case = case
     judge = _worker_state.judge

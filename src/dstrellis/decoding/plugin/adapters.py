@@ -1,6 +1,6 @@
 """sinter's Decoder and Sampler interfaces, over this package's decoders.
 
-Imports of the decoders wait until one is compiled: sinter's parent process never needs them.
+The decoders are imported only when one is compiled, because they load numba, which sinter's parent process never needs.
 """
 
 import dataclasses
@@ -13,9 +13,13 @@ import numpy as np
 import sinter
 import stim
 
+_FILE_BATCH = 1024  # Shots at a time, so that a file of any size takes little memory.
+
 
 @dataclasses.dataclass(frozen=True)
-class Compiled(sinter.CompiledDecoder):
+class FunctionDecoder(sinter.CompiledDecoder):
+    """A function from packed shots to packed predictions, as a compiled decoder."""
+
     decode: Callable[[np.ndarray], np.ndarray]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
@@ -23,11 +27,11 @@ class Compiled(sinter.CompiledDecoder):
 
 
 def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-    """Like sinter, falls back on files for a decoder that has no other interface."""
+    """Compiles any sinter decoder. Like sinter, it falls back on files for one that has no other interface."""
     try:
         return decoder.compile_decoder_for_dem(dem=dem)
     except NotImplementedError:
-        return Compiled(
+        return FunctionDecoder(
             lambda shots: sinter.predict_observables(
                 dem=dem, dets=shots, decoder="given", custom_decoders={"given": decoder}, bit_pack_result=True
             )
@@ -35,7 +39,10 @@ def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> si
 
 
 class InMemoryDecoder(sinter.Decoder):
-    """Adds sinter's file interface, which `sinter.predict_observables` uses. It has no way to discard a shot."""
+    """The base of this package's decoders. It adds sinter's file interface, which `sinter.predict_observables` uses.
+
+    That interface has no way to discard a shot, so any extra byte of a prediction is dropped.
+    """
 
     def decode_via_files(
         self,
@@ -51,8 +58,8 @@ class InMemoryDecoder(sinter.Decoder):
         compiled = self.compile_decoder_for_dem(dem=stim.DetectorErrorModel.from_file(dem_path))
         width = (num_dets + 7) // 8
         with open(dets_b8_in_path, "rb") as source, open(obs_predictions_b8_out_path, "wb") as sink:
-            for first in range(0, num_shots, 1024):
-                count = min(1024, num_shots - first)
+            for first in range(0, num_shots, _FILE_BATCH):
+                count = min(_FILE_BATCH, num_shots - first)
                 shots = np.frombuffer(source.read(count * width), np.uint8).reshape(count, width)
                 predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
                 sink.write(predictions[:, : (num_obs + 7) // 8].tobytes())
@@ -60,6 +67,8 @@ class InMemoryDecoder(sinter.Decoder):
 
 @dataclasses.dataclass(frozen=True)
 class TrellisSinterDecoder(InMemoryDecoder):
+    """What `trellis_decoder` returns."""
+
     method: str
     effort: float = 1
     min_gap: float | None = None
@@ -68,25 +77,26 @@ class TrellisSinterDecoder(InMemoryDecoder):
         from dstrellis.decoding.plugin.compiled import CompiledTrellis
         from dstrellis.decoding.trellis.decoder import TrellisDecoder
 
-        return CompiledTrellis(
-            TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort), self.min_gap
-        )
+        decoder = TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort)
+        return CompiledTrellis(decoder, self.min_gap)
 
 
 @dataclasses.dataclass(frozen=True)
 class DsSinterDecoder(InMemoryDecoder):
-    options: dict[str, Any]
+    """What `ds_decoder` returns."""
+
+    options: dict[str, Any]  # The fields of a `CycleOptions`.
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         from dstrellis.decoding.protocols.cycle_decoders import CycleOptions
         from dstrellis.decoding.protocols.sequential import SequentialDecoder
 
-        return Compiled(SequentialDecoder(dem, CycleOptions(**self.options)).decode_packed)
+        return FunctionDecoder(SequentialDecoder(dem, CycleOptions(**self.options)).decode_packed)
 
 
 @dataclasses.dataclass(frozen=True)
 class _CompiledLifetime(sinter.CompiledSampler):
-    run: Callable[[int], int]
+    run: Callable[[int], int]  # From a number of cycles to the failures in them.
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
         cycles = max(1, suggested_shots)
@@ -97,7 +107,9 @@ class _CompiledLifetime(sinter.CompiledSampler):
 
 @dataclasses.dataclass(frozen=True)
 class LifetimeSampler(sinter.Sampler):
-    options: dict[str, Any]
+    """What `lifetime_sampler` returns."""
+
+    options: dict[str, Any]  # The fields of a `CycleOptions`.
     seed: int | None = None
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
@@ -108,4 +120,5 @@ class LifetimeSampler(sinter.Sampler):
         if any(mask is not None and mask.any() for mask in masks):
             raise ValueError("The lifetime experiment cannot postselect: a life has no shots to discard.")
         circuit = stim.Circuit.from_file(task.circuit_path) if task.circuit is None else task.circuit
-        return _CompiledLifetime(Lifetime(circuit, CycleOptions(**self.options), seed=self.seed).run)
+        lifetime = Lifetime(circuit, CycleOptions(**self.options), seed=self.seed)
+        return _CompiledLifetime(lifetime.run)

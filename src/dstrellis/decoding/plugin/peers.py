@@ -1,4 +1,7 @@
-"""Other projects' decoders, at the settings that `benchmark` tries. None is imported until it is compiled."""
+"""Other projects' decoders, the *peers*, at the settings that `benchmark` tries.
+
+None is imported until it is compiled. One that does not suit a model raises ValueError, and `benchmark` shows why.
+"""
 
 import dataclasses
 from typing import Any
@@ -9,7 +12,7 @@ import sinter
 import stim
 
 from dstrellis.core.problem import problem_from_dem
-from dstrellis.decoding.plugin.adapters import Compiled
+from dstrellis.decoding.plugin.adapters import FunctionDecoder
 from dstrellis.decoding.plugin.baselines import LdpcSinterDecoder
 from dstrellis.decoding.trellis.bits import pack, unpack
 from dstrellis.decoding.trellis.merging import Merging
@@ -17,7 +20,7 @@ from dstrellis.decoding.trellis.merging import Merging
 
 @dataclasses.dataclass(frozen=True)
 class _Tesseract(sinter.Decoder):
-    preset: str = ""  # one of Tesseract's own
+    preset: str = ""  # One of Tesseract's own. It takes the place of `beam`.
     beam: int = 5
     base_degree: int = 0  # Heavier mechanisms are left out until a shot calls for them.
 
@@ -46,7 +49,7 @@ class _Chromobius(sinter.Decoder):
 
 @dataclasses.dataclass(frozen=True)
 class _Relay(sinter.Decoder):
-    """The numbers of relay-bp's sinter decoder, which itself would drop a decomposed model's correlations."""
+    """Relay-BP with the settings of its own sinter decoder, which would drop a decomposed model's correlations."""
 
     solutions: int = 5
     legs: int = 60
@@ -55,7 +58,8 @@ class _Relay(sinter.Decoder):
         import relay_bp
 
         problem = Merging(problem_from_dem(dem)).problem
-        problem = problem.select(np.flatnonzero((problem.priors > 0) & (np.diff(problem.checks.indptr) > 0)))
+        can_be_seen = (problem.priors > 0) & (np.diff(problem.checks.indptr) > 0)
+        problem = problem.select(np.flatnonzero(can_be_seen))
         if not problem.num_mechanisms or problem.priors.max() == 1:
             raise ValueError("it needs mechanisms, each with a probability under 1")
         decoder = relay_bp.RelayDecoderF32(
@@ -73,20 +77,20 @@ class _Relay(sinter.Decoder):
             errors = decoder.decode_batch(unpack(shots, problem.num_detectors).view(np.uint8))
             return pack((errors @ problem.observables.T) & 1)
 
-        return Compiled(decode)
+        return FunctionDecoder(decode)
 
 
+# Slower than `ldpc-bposd`, and more accurate.
 BEST_OSD = LdpcSinterDecoder("osd", schedule="serial", scaling=0.8, iterations=200, order=10)
 PEERS: dict[str, sinter.Decoder] = {
     "tesseract-long-beam": _Tesseract("tesseract-long-beam"),
     "tesseract-short-beam-sparse3": _Tesseract("tesseract-short-beam", base_degree=3),
     "tesseract": _Tesseract(),
     "tesseract-beam20": _Tesseract(beam=20),
-    **{
-        f"tesseract-beam{beam}-sparse{degree}": _Tesseract(beam=beam, base_degree=degree)
-        for beam in (5, 20)
-        for degree in (2, 3)
-    },
+    "tesseract-beam5-sparse2": _Tesseract(beam=5, base_degree=2),
+    "tesseract-beam5-sparse3": _Tesseract(beam=5, base_degree=3),
+    "tesseract-beam20-sparse2": _Tesseract(beam=20, base_degree=2),
+    "tesseract-beam20-sparse3": _Tesseract(beam=20, base_degree=3),
     "relay-bp": _Relay(),
     "relay-bp-first": _Relay(solutions=1),
     "relay-bp-long": _Relay(legs=300),

@@ -1,4 +1,8 @@
-"""The paper's ways to decode one cycle. Each maps packed detectors to the packed residual."""
+"""The paper's ways to decode one cycle. Each maps a cycle's packed detectors to the packed residual of a correction.
+
+`JointDecoder` finds the data errors and the wrong measurements together. The others take two steps, each with a
+narrower trellis: they first clean the syndrome by its redundant checks, and then decode the cleaned syndrome.
+"""
 
 import abc
 import dataclasses
@@ -14,24 +18,29 @@ from dstrellis.decoding.trellis.decoder import TrellisDecoder
 
 VARIANTS = ("viterbi", "two-step", "two-step-list", "two-step-bcjr")
 MAX_LIST_SIZE = 4096
+# These bound the memory of the unpacked arrays between the two steps.
+_MOST_SHOTS_AT_ONCE = 1 << 12
+_MOST_CANDIDATES_AT_ONCE = 1 << 14
+_MOST_BITS_AT_ONCE = 1 << 22
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CycleOptions:
+    """The arguments of `ds_decoder`. A prior that is None is taken from the circuit's tags."""
+
     variant: str = "viterbi"
     list_size: int = 8
-    # None takes a prior from the circuit's tags.
-    p: float | None = None
-    q: float | None = None
-    second_q: float | None = None  # that a bit of the tentative syndrome is wrong
+    p: float | None = None  # That a qubit has an error.
+    q: float | None = None  # That a measurement is wrong.
+    second_q: float | None = None  # That a bit of the cleaned syndrome is wrong.
 
     def __post_init__(self) -> None:
         if self.variant not in VARIANTS:
             raise ValueError(f"Unknown variant {self.variant!r}. The variants are {', '.join(VARIANTS)}.")
         if not isinstance(self.list_size, numbers.Integral) or not 1 <= self.list_size <= MAX_LIST_SIZE:
             raise ValueError(f"The list size must be a whole number from 1 to {MAX_LIST_SIZE}, not {self.list_size!r}.")
-        for name, limit in (("p", 0.75), ("q", 1), ("second_q", 1)):
-            if (value := getattr(self, name)) is not None:
+        for name, value, limit in (("p", self.p, 0.75), ("q", self.q, 1), ("second_q", self.second_q, 1)):
+            if value is not None:
                 require_between(f"The prior {name}", value, 0, limit)
 
 
@@ -40,15 +49,15 @@ def decode_packed(decoder: TrellisDecoder, events: np.ndarray) -> np.ndarray:
 
 
 class CycleDecoder(abc.ABC):
-    """`stages` are the trellis decoders that it runs."""
-
-    stages: list[TrellisDecoder]
+    stages: list[TrellisDecoder]  # The trellis decoders that it runs, in order.
 
     @abc.abstractmethod
     def __call__(self, detectors: np.ndarray) -> np.ndarray: ...
 
 
-class Joint(CycleDecoder):
+class JointDecoder(CycleDecoder):
+    """Viterbi on the trellis of the whole data-syndrome code."""
+
     def __init__(self, model: CycleModel) -> None:
         self.stages = [model.joint_decoder()]
 
@@ -56,12 +65,12 @@ class Joint(CycleDecoder):
         return decode_packed(self.stages[0], detectors)
 
 
-class _Staged(CycleDecoder):
-    """First cleans the syndrome, then decodes it. The cache is around both steps."""
+class _CleaningDecoder(CycleDecoder):
+    """First cleans the syndrome, and then decodes it. One cache is around both steps."""
 
-    def __init__(self, model: CycleModel, shots_at_once: int = 1 << 12) -> None:
+    def __init__(self, model: CycleModel, shots_at_once: int = _MOST_SHOTS_AT_ONCE) -> None:
         self.model = model
-        self._step = max(1, min(shots_at_once, (1 << 22) // model.num_checks))
+        self._step = max(1, min(shots_at_once, _MOST_BITS_AT_ONCE // model.num_checks))
         self._cache = SyndromeCache(self._decode_words, model.num_checks, (model.residuals.shape[0] + 7) // 8)
 
     def __call__(self, detectors: np.ndarray) -> np.ndarray:
@@ -69,28 +78,36 @@ class _Staged(CycleDecoder):
 
     def _decode_words(self, words: np.ndarray) -> np.ndarray:
         bits = unpack(words.view(np.uint8), self.model.num_checks)
-        r = self.model.num_generators
-        parts = (bits[first : first + self._step] for first in range(0, max(len(bits), 1), self._step))
-        return np.concatenate([self.decode(part[:, :r], part[:, r:]) for part in parts])
+        residuals = []
+        for first in range(0, max(len(bits), 1), self._step):
+            syndrome, disagreements = np.hsplit(bits[first : first + self._step], [self.model.num_generators])
+            residuals.append(self.decode(syndrome, disagreements))
+        return np.concatenate(residuals)
 
     @abc.abstractmethod
-    def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
-        """From the generators' results, and each redundant check's disagreement with them."""
+    def decode(self, syndrome: np.ndarray, disagreements: np.ndarray) -> np.ndarray:
+        """Takes the generators' results, and each redundant check's disagreement with them."""
 
 
-class Vote(_Staged):
+class VotingDecoder(_CleaningDecoder):
+    """Cleans repeated measurements by a majority vote. With `trust`, the vote's result is then taken as true."""
+
     def __init__(self, model: CycleModel, *, trust: bool) -> None:
         super().__init__(model)
         self.stages = [model.perfect_decoder() if trust else model.single_decoder(model.voted_priors())]
 
-    def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
-        outvoted = 2 * (parities.astype(np.int16) @ self.model.a) > 1 + np.diff(self.model.a.indptr)
-        return decode_packed(self.stages[0], pack(syndrome ^ outvoted))
+    def decode(self, syndrome: np.ndarray, disagreements: np.ndarray) -> np.ndarray:
+        votes_against = disagreements.astype(np.int16) @ self.model.a
+        votes = 1 + np.diff(self.model.a.indptr)
+        is_outvoted = 2 * votes_against > votes
+        return decode_packed(self.stages[0], pack(syndrome ^ is_outvoted))
 
 
-class TwoStep(_Staged):
+class TwoStepDecoder(_CleaningDecoder):
+    """Cleans the syndrome with the most likely set of wrong measurements."""
+
     def __init__(self, model: CycleModel, options: CycleOptions, *, candidates: int = 0) -> None:
-        super().__init__(model, max(1, (1 << 14) // max(candidates, 4)))
+        super().__init__(model, min(_MOST_SHOTS_AT_ONCE, _MOST_CANDIDATES_AT_ONCE // max(candidates, 1)))
         self.candidates = candidates
         second_q = model.voted_priors() if options.second_q is None else np.full(model.num_generators, options.second_q)
         self.first = TrellisDecoder.from_check_matrix(
@@ -99,39 +116,50 @@ class TwoStep(_Staged):
         self.second = model.single_decoder(second_q, errors=candidates > 0)
         self.stages = [self.first, self.second]
 
-    def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
-        flips = self.first.decode_batch(parities)[:, : self.model.num_generators]
-        return decode_packed(self.second, pack(syndrome ^ flips))
+    def decode(self, syndrome: np.ndarray, disagreements: np.ndarray) -> np.ndarray:
+        wrong_results = self.first.decode_batch(disagreements)[:, : self.model.num_generators]
+        return decode_packed(self.second, pack(syndrome ^ wrong_results))
 
 
-class TwoStepList(TwoStep):
-    def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
+class TwoStepListDecoder(TwoStepDecoder):
+    """Decodes each of the likeliest cleaned syndromes, and keeps the candidate that is likeliest as a whole."""
+
+    def decode(self, syndrome: np.ndarray, disagreements: np.ndarray) -> np.ndarray:
         model = self.model
-        r = self.model.num_generators
         count = self.candidates
-        flips, _ = self.first.best_errors(parities, count)
-        tentative = (syndrome[:, None] ^ flips[:, :, :r]).reshape(-1, r)
-        errors = self.second.decode_batch(pack(tentative), bit_packed_shots=True)[:, : len(model.data_priors)]
-        residuals = (errors @ model.residuals.T) & 1
-        # A candidate's total is that of its data error and of all the measurement errors that it implies.
-        wrong = residuals[:, model.num_logicals :] ^ np.repeat(syndrome, count, axis=0)
-        wrong = np.hstack([errors, wrong, (wrong @ model.a.T) & 1 ^ np.repeat(parities, count, axis=0)])
+        wrong_results, _ = self.first.best_errors(disagreements, count)
+        # From here on there is a row for each candidate of each shot.
+        cleaned = (syndrome[:, None] ^ wrong_results[:, :, : model.num_generators]).reshape(-1, model.num_generators)
+        data_errors = self.second.decode_batch(pack(cleaned), bit_packed_shots=True)[:, : len(model.data_priors)]
+        residuals = (data_errors @ model.residuals.T) & 1
+
+        # A data error fixes what every measurement should have been, and so which of them were wrong.
+        wrong_generators = residuals[:, model.num_logicals :] ^ np.repeat(syndrome, count, axis=0)
+        wrong_redundant = ((wrong_generators @ model.a.T) & 1) ^ np.repeat(disagreements, count, axis=0)
+        whole_errors = np.hstack([data_errors, wrong_generators, wrong_redundant])
         priors = np.concatenate([model.data_priors, model.check_priors])
-        totals = np.einsum("ij,j->i", wrong, np.log1p(-priors) - np.log(priors)).reshape(-1, count)
-        return pack(residuals[count * np.arange(len(totals)) + totals.round(6).argmin(axis=1)])
+        weights = np.einsum("ij,j->i", whole_errors, np.log1p(-priors) - np.log(priors)).reshape(-1, count)
+        best = weights.round(6).argmin(axis=1)  # Rounding gives a tie to the earlier candidate on every machine.
+        return pack(residuals[count * np.arange(len(weights)) + best])
 
 
-class TwoStepBcjr(TwoStep):
-    def decode(self, syndrome: np.ndarray, parities: np.ndarray) -> np.ndarray:
-        flipped = clipped(self.first.mechanism_posteriors(parities)[:, : self.model.num_generators])
-        priors = np.hstack([np.tile(self.model.data_priors, (len(syndrome), 1)), flipped])
+class TwoStepBcjrDecoder(TwoStepDecoder):
+    """Leaves the syndrome as it is, and tells the second step how likely each of its bits is to be wrong."""
+
+    def decode(self, syndrome: np.ndarray, disagreements: np.ndarray) -> np.ndarray:
+        posteriors = self.first.mechanism_posteriors(disagreements)[:, : self.model.num_generators]
+        priors = np.hstack([np.tile(self.model.data_priors, (len(syndrome), 1)), clipped(posteriors)])
         return self.second.decode_batch(syndrome, priors=priors, bit_packed_predictions=True)
 
 
 def cycle_decoder(model: CycleModel, options: CycleOptions) -> CycleDecoder:
-    if options.variant == "viterbi":
-        decoding = model.description.decoding
-        return Joint(model) if decoding == "joint" else Vote(model, trust=decoding == "vote-perfect")
+    """Builds a variant. Under "viterbi", the circuit's strategy says whether its repeated measurements are voted on."""
+    if options.variant == "two-step":
+        return TwoStepDecoder(model, options)
     if options.variant == "two-step-list":
-        return TwoStepList(model, options, candidates=options.list_size)
-    return (TwoStepBcjr if options.variant == "two-step-bcjr" else TwoStep)(model, options)
+        return TwoStepListDecoder(model, options, candidates=options.list_size)
+    if options.variant == "two-step-bcjr":
+        return TwoStepBcjrDecoder(model, options)
+    if model.description.decoding == "joint":
+        return JointDecoder(model)
+    return VotingDecoder(model, trust=model.description.decoding == "vote-perfect")

@@ -13,6 +13,13 @@ from dstrellis.decoding.trellis.exact.dense import TooWide
 
 
 class SequentialDecoder:
+    """Decodes whole shots of one of this package's circuits.
+
+    Attributes:
+        noisy: The decoder for each noisy cycle.
+        perfect: The decoder for the perfect round at the end. It is None under model A, which has no such round.
+    """
+
     def __init__(self, dem: stim.DetectorErrorModel, options: CycleOptions) -> None:
         description = read_description(dem)
         if description.flags:
@@ -31,26 +38,31 @@ class SequentialDecoder:
             raise TooWide(f"One cycle is too wide for the ds-* decoders. {error}") from None
 
     def correct(self, detectors: np.ndarray) -> np.ndarray:
-        """From one noisy cycle's detectors to the residual of its correction, as rows of bits."""
+        """Decodes one noisy cycle's detectors, and returns the residual of its correction. Both are rows of bits."""
         return unpack(self.noisy(pack(detectors)), self.model.num_logicals + self.model.num_generators)
 
     def perfect_logicals(self, syndrome: np.ndarray) -> np.ndarray:
+        """Decodes a syndrome that is known to be true, and returns the logical operators that its correction flips."""
         assert self.perfect is not None
         return unpack(decode_packed(self.perfect, pack(syndrome)), self.model.num_logicals)
 
     def decode_packed(self, shots: np.ndarray) -> np.ndarray:
+        """Predicts the packed observables of packed shots."""
         shots = checked_packed(shots, self.num_detectors, bit_packed=True)
         if self.perfect is None:
             return self.noisy(shots)
-        logicals = self.model.num_logicals
-        r = self.model.num_generators
-        checks = self.model.num_checks
+        num_logicals = self.model.num_logicals
+        num_generators = self.model.num_generators
+        num_checks = self.model.num_checks
         events = self.model.description.as_in_the_paper(unpack(shots, self.num_detectors))
-        # The corrections' logical flips, then the last measured syndrome less the corrections' own.
-        state = np.zeros((len(shots), logicals + r), np.bool_)
+        flips = np.zeros((len(shots), num_logicals), np.bool_)  # Of all the corrections so far.
+        uncorrected = np.zeros((len(shots), num_generators), np.bool_)  # The last measured syndrome, less theirs.
         for cycle in range(self.cycles):
-            detectors = events[:, cycle * checks : (cycle + 1) * checks]
-            detectors[:, :r] ^= state[:, logicals:]
-            state[:, logicals:] = detectors[:, :r]
-            state ^= self.correct(detectors)
-        return pack(state[:, :logicals] ^ self.perfect_logicals(state[:, logicals:] ^ events[:, -r:]))
+            detectors = events[:, cycle * num_checks : (cycle + 1) * num_checks]
+            # A generator's detector is a change since the last cycle, and the decoder wants the syndrome itself.
+            detectors[:, :num_generators] ^= uncorrected
+            correction = self.correct(detectors)
+            flips ^= correction[:, :num_logicals]
+            uncorrected = detectors[:, :num_generators] ^ correction[:, num_logicals:]
+        final_syndrome = uncorrected ^ events[:, -num_generators:]
+        return pack(flips ^ self.perfect_logicals(final_syndrome))

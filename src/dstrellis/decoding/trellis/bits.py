@@ -1,8 +1,12 @@
-"""Conversions between rows of bits, stim's packed bytes, and the kernels' 64-bit words."""
+"""The three forms that a batch of shots takes. Each has a row for each shot.
 
-from typing import Any
+- *Bits* are one bool or 0 or 1 for each detector.
+- *Packed* is stim's form: eight detectors to a uint8, with the first in the lowest bit.
+- *Words* are the kernels' form: the same bytes, padded with zeros to whole uint64s.
+"""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def pack(bits: np.ndarray) -> np.ndarray:
@@ -13,7 +17,7 @@ def unpack(packed: np.ndarray, count: int) -> np.ndarray:
     return np.unpackbits(packed, axis=-1, count=count, bitorder="little").view(np.bool_)
 
 
-def checked_packed(shots: Any, num_bits: int, *, bit_packed: bool) -> np.ndarray:
+def checked_packed(shots: ArrayLike, num_bits: int, *, bit_packed: bool) -> np.ndarray:
     """Validates a user's batch of detection events, and returns it packed."""
     shots = np.asarray(shots)
     width = (num_bits + 7) // 8 if bit_packed else num_bits
@@ -26,17 +30,19 @@ def checked_packed(shots: Any, num_bits: int, *, bit_packed: bool) -> np.ndarray
         if shots.dtype != np.uint8:
             raise ValueError(f"Bit-packed detection events must have dtype uint8, not {shots.dtype}.")
         return shots
-    if shots.dtype != np.bool_ and (shots.dtype.kind not in "iuf" or ((shots != 0) & (shots != 1)).any()):
-        raise ValueError("Detection events must be 0 or 1.")
+    if shots.dtype != np.bool_:
+        is_numeric = shots.dtype.kind in "iuf"
+        if not is_numeric or ((shots != 0) & (shots != 1)).any():
+            raise ValueError("Detection events must be 0 or 1.")
     return pack(shots.astype(np.bool_, copy=False))
 
 
 def to_words(packed: np.ndarray, num_bits: int) -> np.ndarray:
-    """A fresh uint64 array with a row a shot, and with the padding bits cleared."""
+    """Copies packed shots into words. Any stray bits past the last detector are cleared."""
     padded = np.zeros((len(packed), 8 * ((num_bits + 63) // 64)), np.uint8)
     padded[:, : packed.shape[1]] = packed
     if num_bits % 8:
-        padded[:, num_bits // 8] &= (1 << num_bits % 8) - 1
+        padded[:, num_bits // 8] &= (1 << (num_bits % 8)) - 1
     return padded.view(np.uint64)
 
 

@@ -10,40 +10,52 @@ import numpy as np
 from dstrellis.decoding.trellis.bits import ImpossibleShot
 
 MAX_THREADS = 1024
-_PARTS_A_THREAD, _FULL_LANES = 4, 512  # More parts even out the work, but each ends with its SIMD lanes half empty.
-_own = threading.local()
+# More parts even out the work. But each ends with its SIMD lanes half empty, so none should be small.
+_MOST_PARTS_PER_THREAD = 4
+_SHOTS_PER_PART = 512
+_this_thread = threading.local()
 
 
-def require_threads(threads: Any) -> None:
+def require_threads(threads: object) -> None:
     if not isinstance(threads, int | np.integer) or not 1 <= int(threads) <= MAX_THREADS:
         raise ValueError(f"The number of threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}.")
 
 
 def stop_if_asked() -> None:
-    """Only the main thread gets Ctrl-C, so long work in the others calls this."""
-    if (stopping := getattr(_own, "stopping", None)) and stopping.is_set():
+    """Ends this thread's work if its batch was abandoned. Only the main thread gets Ctrl-C, so long work calls this."""
+    stopping = getattr(_this_thread, "stopping", None)
+    if stopping is not None and stopping.is_set():
         raise concurrent.futures.CancelledError
 
 
+def _part_bounds(shots: int, threads: int) -> np.ndarray:
+    parts_per_thread = int(np.clip(shots // (threads * _SHOTS_PER_PART), 1, _MOST_PARTS_PER_THREAD))
+    parts = min(shots, threads * parts_per_thread)
+    return np.arange(parts + 1) * shots // parts
+
+
 def in_threads(threads: int, function: Callable[..., Any], events: np.ndarray, *others: np.ndarray | None) -> Any:
-    """`function(events, *others)`, whose arguments and results all have a row for each shot."""
+    """Computes `function(events, *others)` in parts, and joins the results.
+
+    Each argument has a row for each shot, or is None. The result is such an array too, or a tuple of them.
+    """
     require_threads(threads)
     if threads == 1 or len(events) < 2:
         return function(events, *others)
-    parts = min(len(events), threads * int(np.clip(len(events) // (threads * _FULL_LANES), 1, _PARTS_A_THREAD)))
-    edges = np.arange(parts + 1) * len(events) // parts
+    bounds = _part_bounds(len(events), threads)
     stopping = threading.Event()
 
     def run(begin: int, end: int) -> Any:
-        _own.stopping = stopping
+        _this_thread.stopping = stopping
+        arguments = [None if rows is None else rows[begin:end] for rows in (events, *others)]
         try:
-            return function(*(None if rows is None else rows[begin:end] for rows in (events, *others)))
+            return function(*arguments)
         except ImpossibleShot as error:
             raise ImpossibleShot(int(begin) + error.shot) from None
 
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         try:
-            results = list(pool.map(run, edges[:-1], edges[1:]))
+            results = list(pool.map(run, bounds[:-1], bounds[1:]))
         finally:
             stopping.set()
     if isinstance(results[0], tuple):

@@ -12,7 +12,7 @@ from dstrellis.circuits.noise import Noise
 from dstrellis.core.problem import problem_from_dem
 from dstrellis.core.progress import Progress
 from dstrellis.decoding.trellis.bits import to_words
-from dstrellis.decoding.trellis.long.engine import Search
+from dstrellis.decoding.trellis.long.engine import PrunedSearch
 from dstrellis.decoding.trellis.merging import Merging
 from dstrellis.scheduling.optimized.framing import framed_schedule
 from dstrellis.scheduling.optimized.gates import Gates
@@ -28,7 +28,7 @@ _PILOT_SHARE = 0.05
 
 def _sample(circuit: stim.Circuit, steps: float, failures: int, seed: int, progress: Progress) -> tuple[int, int]:
     """Failures and shots, until either the steps or the failures are reached."""
-    search = Search(Merging(problem_from_dem(error_model(circuit))).problem, 1)
+    search = PrunedSearch(Merging(problem_from_dem(error_model(circuit))).problem, 1)
     sampler = circuit.compile_detector_sampler(seed=seed)
     failed = 0
     shots = 0
@@ -38,9 +38,7 @@ def _sample(circuit: stim.Circuit, steps: float, failures: int, seed: int, progr
         events, flips = sampler.sample(size, separate_observables=True, bit_packed=True)
         failed += int((search.predict(to_words(events, circuit.num_detectors)) != flips).any(axis=1).sum())
         shots += size
-        spent = (
-            _STEPS_A_BRANCHING * search.sliding.bench.branchings + shots * circuit.num_detectors // _DETECTORS_A_STEP
-        )
+        spent = _STEPS_A_BRANCHING * search.branchings + shots * circuit.num_detectors // _DETECTORS_A_STEP
         size = int(np.clip(shots * (steps - spent) / max(spent, 1), 16, min(shots, 8192)))
         progress.show(f"sampling the finalists, {failed} failures in {shots:,} shots")
     return failed, shots

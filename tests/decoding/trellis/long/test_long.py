@@ -43,7 +43,7 @@ def test_folded_and_streamed_against_the_exact_trellis(dem, piece):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(decoder_module, "_MOST_UNROLLED", 0)
         folded = TrellisDecoder.from_detector_error_model(dem, method="search")
-    assert folded._search.own.stand_in.problem.num_mechanisms < dem.num_errors == folded.num_mechanisms
+    assert folded._search.whole.short_model.problem.num_mechanisms < dem.num_errors == folded.num_mechanisms
     predicted, errors = folded.decode_batch(events), folded.decode_batch_to_errors(events)
     checks, observables, _ = matrices_of(dem)
     assert (errors.astype(np.float32) @ checks.T % 2 == events).all()
@@ -61,7 +61,7 @@ def test_folded_and_streamed_against_the_exact_trellis(dem, piece):
 
 def test_the_tables_do_not_grow_and_a_long_shot_is_right():
     short, long = surface_circuit(3, 2e-4, rounds=3_000), surface_circuit(3, 2e-4, rounds=3_000 + 840 * 10**5)
-    searches = [decoder_for(circuit)._search.own.stand_in.search for circuit in (short, long)]
+    searches = [decoder_for(circuit)._search.whole.short_model.search for circuit in (short, long)]
     sizes = [sum(each.table_bytes for each in search.sliding.stages) for search in searches]
     assert sizes[1] < 1.5 * sizes[0] < 5e6
     decoder, (events, flips) = decoder_for(short), sample(short, 300)

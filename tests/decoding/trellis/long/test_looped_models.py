@@ -115,11 +115,11 @@ def test_nested_loops_stay_folded():
         seam = "error(0.1) D0 L1\nerror(0.001) D1 L2\nerror(0.03) D2\nshift_detectors 3\n"
         return stim.DetectorErrorModel(f"repeat {outer} {{\nrepeat {inner} {{\n{cycle}}}\n{seam}}}")
 
-    assert folded(model(10**5, 10**5))._courses.own.stand_in.problem.num_mechanisms < 500_000
+    assert folded(model(10**5, 10**5))._folded.whole.short_model.problem.num_mechanisms < 500_000
     dem = model(300, 400)
     decoder, events = folded(dem), dem.compile_sampler(seed=1).sample(8)[0]
-    assert len(decoder._courses.own.repeats) > 100 and decoder._courses.own.repeats[0].windows > 1
-    unrolled = decoder._courses._unrolled.predict(decoder._inputs(events, False, None)[0])
+    assert len(decoder._folded.whole.repeats) > 100 and decoder._folded.whole.repeats[0].windows > 1
+    unrolled = decoder._folded._unrolled.predict(decoder._inputs(events, False, None)[0])
     assert (decoder.decode_batch(events, bit_packed_predictions=True) == unrolled).all()
 
 

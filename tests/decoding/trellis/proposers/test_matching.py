@@ -11,14 +11,14 @@ from dstrellis import Experiment
 from dstrellis.core.jit.hashing import CLASS_BITS
 from dstrellis.core.problem import Columns, as_int64, class_labels, problem_from_matrices
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
-from dstrellis.decoding.trellis.proposers.graph import Graph
+from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 from dstrellis.decoding.trellis.proposers.matching import Matcher
 
 
 def graph_of(checks, observables, priors):
     problem = problem_from_matrices(checks, priors, observables)
     labels, costs = class_labels(problem.observables) & CLASS_BITS, np.log(1 / problem.priors - 1)
-    return Graph.find(Columns(*as_int64(problem.checks), labels, costs), len(checks))
+    return MatchingGraph.find(Columns(*as_int64(problem.checks), labels, costs), len(checks))
 
 
 def proposals(graph, shots, up_to):
@@ -46,7 +46,7 @@ def test_on_a_graph_the_error_is_the_lightest_and_no_gap_is_under_the_true_one(e
         best, *others = sorted(truth.by_class(shot, np.maximum).values(), reverse=True)
         options, chances, _ = truth.given(shot)
         assert chances[(options == error).all(axis=1)] == pytest.approx([best], rel=1e-4)
-        if not graph.crossing.on_ring.any():  # A path from the boundary to a ring and back counts its edges twice.
+        if not graph.cycle_graph.on_ring.any():  # A path from the boundary to a ring and back counts its edges twice.
             assert gap >= (np.log(best / others[0]) if others else np.inf) - 1e-3
 
 
@@ -60,7 +60,7 @@ def test_joint_mechanisms_fit_the_shot_and_the_distance_is_stims(case):
     assert (errors @ checks.T & 1 == shots).all() and errors[:, checks.sum(axis=0) > 2].any()
     uniform = graph.edges._replace(costs=np.ones(len(graph.edges.costs)))
     shortest = families.model(case).shortest_graphlike_error(ignore_ungraphlike_errors=False)
-    assert Graph(graph.columns, graph.count, uniform, True).distance == len(shortest)
+    assert MatchingGraph(graph.columns, graph.count, uniform, True).distance == len(shortest)
 
 
 def test_a_shot_that_the_edges_cannot_explain_gets_no_matching():

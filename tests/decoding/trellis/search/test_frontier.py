@@ -10,8 +10,8 @@ from oracles import Enumeration, gap_of, matrices_of, small_models
 from dstrellis import Experiment, TrellisDecoder
 from dstrellis.core.problem import problem_from_matrices
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
-from dstrellis.decoding.trellis.long.engine import Search
-from dstrellis.decoding.trellis.search.settings import BACKWARD, FORWARD, GROWING, Rung, Settings
+from dstrellis.decoding.trellis.long.engine import PrunedSearch
+from dstrellis.decoding.trellis.search.settings import BACKWARD, FORWARD, GROWING, Rung, SearchSettings
 
 
 @given(small_models(priors=st.floats(0.02, 0.3)), st.sampled_from([FORWARD, BACKWARD, GROWING]))
@@ -20,8 +20,8 @@ def test_a_sweep_that_drops_nothing_sums_two_classes_exactly(model, order):
     seen = checks.any(axis=0)  # An unseen mechanism only bounds the gap.
     checks, observables, priors = checks[:, seen], observables[:1, seen], priors[seen]
     truth, wide = Enumeration(checks, observables, priors), (Rung(1024, 45, order, 1, 0.5),)
-    settings = Settings(ladder=wide, matched_ladder=wide, matched_gap=100, quick_events=-1)
-    search = Search(problem_from_matrices(checks, priors, observables), 1, settings)
+    settings = SearchSettings(ladder=wide, matched_ladder=wide, matched_gap=100, quick_events=-1)
+    search = PrunedSearch(problem_from_matrices(checks, priors, observables), 1, settings)
     found = search.answers(to_words(pack(truth.possible), len(checks)), None)
     for shot, prediction, gap in zip(truth.possible, unpack(found.effects, len(observables)), found.gaps, strict=True):
         classes = truth.by_class(shot)
@@ -35,7 +35,7 @@ def test_a_shot_that_overflows_leaves_no_trace_on_the_next():
     usual, hopeless = ((random.random((20, 200)) < p).astype(np.uint8) @ checks.T & 1 for p in (0.008, 0.5))
     problem = problem_from_matrices(checks, 1e-9, checks[:1] ^ 1)
     alone, after = (
-        Search(problem, 0.25, Settings(quick_events=-1)).best_errors(to_words(pack(shots), 60), None)[-20:]
+        PrunedSearch(problem, 0.25, SearchSettings(quick_events=-1)).best_errors(to_words(pack(shots), 60), None)[-20:]
         for shots in (usual, np.vstack([hopeless, usual]))
     )
     np.testing.assert_array_equal(alone, after)

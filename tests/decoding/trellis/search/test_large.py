@@ -10,20 +10,22 @@ import stim
 from oracles import matrices_of, surface_circuit
 
 from dstrellis import TrellisDecoder
-from dstrellis.analysis.inspection.lost_shots import Audit, audit
+from dstrellis.analysis.inspection.search_checks import LostShots, count_lost_shots
 from dstrellis.core.problem import problem_from_dem
-from dstrellis.decoding.trellis.long.engine import Search
+from dstrellis.decoding.trellis.long.engine import PrunedSearch
 from dstrellis.decoding.trellis.merging import Merging
-from dstrellis.decoding.trellis.search.settings import Settings
+from dstrellis.decoding.trellis.search.settings import SearchSettings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
-ONE_SWEEP = Settings(ladder=(Settings().ladder[0]._replace(states=6),), quick_events=0, wide_spreads=())
+ONE_SWEEP = SearchSettings(ladder=(SearchSettings().ladder[0]._replace(states=6),), quick_events=0, wide_spreads=())
 
 
 def counted(dem, settings, shots):
     merging = Merging(problem_from_dem(dem))
-    return audit(dem, merging, Search(merging.problem, 1, settings), shots=shots, seconds=np.inf, seed=1)
+    return count_lost_shots(
+        dem, merging, PrunedSearch(merging.problem, 1, settings), shots=shots, seconds=np.inf, seed=1
+    )
 
 
 def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering():
@@ -33,7 +35,7 @@ def test_the_ladder_finds_the_shots_that_one_sweep_loses_whatever_the_numbering(
     weak = counted(dem, ONE_SWEEP, 2000)
     assert weak.lost > 25 and "Raise --effort, to 4" in weak.advice(1)
     for model in (dem, shuffled):
-        full = counted(model, Settings(), 2000)
+        full = counted(model, SearchSettings(), 2000)
         assert full.lost <= 2 and full.failures < 0.75 * weak.failures  # About 46 and 92, so three deviations.
 
 
@@ -41,21 +43,21 @@ def test_lost_shots_are_counted_as_by_hand():
     dem = COLOUR.detector_error_model()
     (_, observables, priors), merging = matrices_of(dem), Merging(problem_from_dem(dem))
     decoder = TrellisDecoder.from_detector_error_model(dem)
-    decoder._search = Search(
+    decoder._search = PrunedSearch(
         merging.problem, 1, dataclasses.replace(ONE_SWEEP, ladder=(ONE_SWEEP.ladder[0]._replace(states=2),))
     )
     events, flips, occurred = dem.compile_sampler(seed=1).sample(16, return_errors=True)
     errors = decoder.decode_batch_to_errors(events)
     lost = (errors - occurred.astype(int)) @ np.log((1 - priors) / priors) > 10
-    found = audit(dem, merging, decoder._search, shots=16, seconds=np.inf, seed=1)
+    found = count_lost_shots(dem, merging, decoder._search, shots=16, seconds=np.inf, seed=1)
     assert (found.lost, found.failures) == (lost.sum(), (errors @ observables.T & 1 != flips).sum()) and found.lost
 
 
 def test_the_advice_needs_enough_shots():
-    assert "No need" in Audit(shots=10_000, lost=2, failures=50).advice(1)
-    assert "Too few shots" in Audit(shots=500).advice(1)
-    assert "Raise --effort, to 16" in Audit(shots=10**6, lost=30, failures=40, lost_failures=9).advice(8)
-    assert "even at the greatest" in Audit(shots=1000, lost=30).advice(16)
+    assert "No need" in LostShots(shots=10_000, lost=2, failures=50).advice(1)
+    assert "Too few shots" in LostShots(shots=500).advice(1)
+    assert "Raise --effort, to 16" in LostShots(shots=10**6, lost=30, failures=40, lost_failures=9).advice(8)
+    assert "even at the greatest" in LostShots(shots=1000, lost=30).advice(16)
 
 
 def test_gaps_predict_the_failures_and_are_small_on_them():
@@ -83,7 +85,7 @@ def test_a_long_experiments_gap_does_not_shrink_at_the_ends_of_windows():
     decoder = TrellisDecoder.from_detector_error_model(circuit.detector_error_model(), method="search")
     shots, windows = circuit.compile_detector_sampler(seed=1).sample(60), len(decoder._search.sliding.windows)
     ours = decoder.complementary_gaps(shots, up_to=8)
-    decoder._search = Search(decoder._search.problem, 1, Settings(stride=10**6))
+    decoder._search = PrunedSearch(decoder._search.problem, 1, SearchSettings(stride=10**6))
     assert windows > 3 and np.median(np.abs(ours - decoder.complementary_gaps(shots, up_to=8))) < 0.3
 
 

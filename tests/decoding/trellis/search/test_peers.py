@@ -12,13 +12,13 @@ import stim
 from oracles import excess, matrices_of
 
 from dstrellis import TrellisDecoder
-from dstrellis.analysis.inspection.lighter_answers import tallies
+from dstrellis.analysis.inspection.search_checks import count_lighter_answers
 from dstrellis.core.problem import problem_from_dem
 from dstrellis.decoding.plugin.peers import PEERS
 from dstrellis.decoding.trellis import decoder as decoder_module
 from dstrellis.decoding.trellis.bits import pack, to_words
-from dstrellis.decoding.trellis.long.engine import Search
-from dstrellis.decoding.trellis.search.settings import Settings
+from dstrellis.decoding.trellis.long.engine import PrunedSearch
+from dstrellis.decoding.trellis.search.settings import SearchSettings
 
 
 def shots_of(dem, count):
@@ -66,8 +66,8 @@ def test_shots_too_crowded_for_the_quick_sweep_lose_nothing_to_overconfident_bel
     dem = families.model("color:phenomenological:5:0.01")
     (events, flips), problem = shots_of(dem, 40_000), problem_from_dem(dem)
     usual, crowded = (
-        Search(problem, 1, settings).predict(to_words(pack(events), dem.num_detectors))[:, 0] != flips[:, 0]
-        for settings in (Settings(), Settings(quick_events=0, quick_events_of_clear_graph=-1))
+        PrunedSearch(problem, 1, settings).predict(to_words(pack(events), dem.num_detectors))[:, 0] != flips[:, 0]
+        for settings in (SearchSettings(), SearchSettings(quick_events=0, quick_events_of_clear_graph=-1))
     )
     assert usual.sum() > 20 and excess(crowded, usual) < 2
 
@@ -117,7 +117,7 @@ def test_folded_models_and_streams_look_far_enough_ahead(dem, monkeypatch):
     theirs, stream = peer_failures("pymatching", dem, events, flips), decoder.stream(shots=600)
     for first in range(0, dem.num_detectors, 100):
         stream.push(events[:, first : first + 100])
-    assert decoder._courses.is_open_ended and theirs.sum() >= 5
+    assert decoder._folded.is_open_ended and theirs.sum() >= 5
     assert excess((stream.finish() != flips).any(axis=1), theirs) < 2
 
 
@@ -141,7 +141,7 @@ def test_gaps_predict_the_failures(case):
 
 def test_a_shot_with_a_lighter_matching_is_not_settled():
     decoder = TrellisDecoder.from_detector_error_model(families.model("surface:flips:19:0.1"), method="search")
-    found = tallies(decoder._search.problem, decoder._search, shots=300, seconds=np.inf)["PyMatching"]
+    found = count_lighter_answers(decoder._search.problem, decoder._search, shots=300, seconds=np.inf)["PyMatching"]
     # Sums over classes overrule the lightest error on some shots.
     assert found.shots == 300 and found.other_class >= 3 and found.settled < found.lighter / 4
 

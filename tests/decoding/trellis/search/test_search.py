@@ -12,8 +12,8 @@ from oracles import Enumeration, excess, failures, gap_of, matrices_of, sample, 
 
 from dstrellis import Experiment, TrellisDecoder, sinter_decoders, trellis_decoder
 from dstrellis.decoding.trellis.bits import pack, to_words
-from dstrellis.decoding.trellis.long.engine import Search
-from dstrellis.decoding.trellis.search.settings import Settings
+from dstrellis.decoding.trellis.long.engine import PrunedSearch
+from dstrellis.decoding.trellis.search.settings import SearchSettings
 
 
 def decoder_for(circuit, **options):
@@ -118,7 +118,7 @@ def test_windows_lose_under_two_percent_against_one_sweep():
     shots, flips = sample(circuit, 10_000)
     windowed = decoder_for(circuit)
     whole = decoder_for(circuit)
-    whole._search = Search(whole._search.problem, 1, Settings(stride=10**6))
+    whole._search = PrunedSearch(whole._search.problem, 1, SearchSettings(stride=10**6))
     whole._cache = lambda events, threads: whole._search.predict(events)
     assert windowed._search.sliding.shape.length < circuit.num_detectors / 3 < whole._search.sliding.shape.length
     ours, theirs = ((decoder.decode_batch(shots) != flips).any(axis=1) for decoder in (windowed, whole))

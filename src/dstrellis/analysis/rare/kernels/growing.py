@@ -7,7 +7,7 @@ import numpy as np
 from dstrellis.core.jit.compiling import helper, kernel
 
 
-class Tables(NamedTuple):
+class GrowingTables(NamedTuple):
     starts: np.ndarray  # int64, with `rows` a CSC matrix
     rows: np.ndarray
     option_starts: np.ndarray  # likewise, of its transpose
@@ -20,14 +20,14 @@ class Tables(NamedTuple):
     ranks: np.ndarray  # by detector. A set branches at its event of least rank.
 
 
-class Beam(NamedTuple):
+class GrowingSets(NamedTuple):
     members: np.ndarray  # int32 (sets, size)
     pivots: np.ndarray  # likewise: the detector at which each was taken, or -1 for the first
     weights: np.ndarray
 
 
 @helper
-def _is_barred(tables: Tables, beam: Beam, index: int, option: int) -> bool:
+def _is_barred(tables: GrowingTables, beam: GrowingSets, index: int, option: int) -> bool:
     """Each set is grown in one way: from its first fault that flips an observable, and by its first at each pivot."""
     if tables.labels[option] and option <= beam.members[index, 0]:
         return True
@@ -40,7 +40,7 @@ def _is_barred(tables: Tables, beam: Beam, index: int, option: int) -> bool:
 
 
 @helper
-def _toggle(tables: Tables, members: np.ndarray, fired: np.ndarray) -> tuple[int, int, int]:
+def _toggle(tables: GrowingTables, members: np.ndarray, fired: np.ndarray) -> tuple[int, int, int]:
     key = label = count = 0
     for member in members:
         key, label = key ^ tables.keys[member], label ^ tables.labels[member]
@@ -52,7 +52,7 @@ def _toggle(tables: Tables, members: np.ndarray, fired: np.ndarray) -> tuple[int
 
 @kernel
 def grow(
-    tables: Tables, beam: Beam, hopes: np.ndarray, least: float, luck: float, out: Beam
+    tables: GrowingTables, beam: GrowingSets, hopes: np.ndarray, least: float, luck: float, out: GrowingSets
 ) -> tuple[float, float, int, int, int]:
     """A child is kept by chance if its weight times its hope is under `least`. `hopes` is by its number of events.
 

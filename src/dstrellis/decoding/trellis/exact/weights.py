@@ -1,24 +1,32 @@
-"""From priors to the edge weights of each semiring.
+"""Turns priors into the edge weights of each semiring.
 
-`costs` is float64 of shape (columns, 2, 1), or (columns, 2, shots) for priors by shot: the cost of
-a column being absent, then present.
+`costs` is float64 of shape (columns, 2, 1), or (columns, 2, shots) if each shot has its own priors. The middle axis has
+the cost of a column being absent, and then of its being present.
 """
 
 import numpy as np
 
 from dstrellis.core.jit.lanes import LANES
-from dstrellis.decoding.trellis.exact.kernels.semirings import LABEL_MASK, NEVER, ClassSum, MinSum, Semiring, SumProduct
+from dstrellis.decoding.trellis.exact.kernels.semirings import (
+    LABEL_MASK,
+    NEARLY_ZERO,
+    NEVER,
+    ClassSum,
+    MinSum,
+    Semiring,
+    SumProduct,
+)
 
-# Viterbi in saturating 16-bit integers, which is twice as quick, and never rescales.
+# *Coarse* weights are costs rounded to saturating 16-bit integers, with which Viterbi is twice as quick.
 _COARSE_MOST = 65535
-_COARSE_UNITS = 1024
-COARSE = MinSum(zero=float(_COARSE_MOST), rescale_mask=(1 << 40) - 1)
-# Rounding may move a path's cost by this much, so the path that wins is within 1% of the likeliest.
-_COARSE_ERROR = 0.004
+_COARSE_UNITS = 1024  # In a cost of one.
+COARSE = MinSum(zero=float(_COARSE_MOST), rescale_mask=(1 << 40) - 1)  # It never rescales.
+_COARSE_ERROR = 0.004  # Rounding may move a path's cost by this much, so the winner is within 1% of the likeliest.
+_COARSE_HEADROOM = 3  # Over the mean cost of a shot, so that few shots are too heavy and must be done again.
 
 
 def costs_from_priors(priors: np.ndarray) -> np.ndarray:
-    """From shape (columns,) or (shots, columns). The likelier value of a column costs nothing."""
+    """Takes priors of shape (columns,) or (shots, columns). The likelier value of a column costs nothing."""
     priors = np.atleast_2d(priors).T
     with np.errstate(divide="ignore"):
         log_odds = np.clip(np.log1p(-priors) - np.log(priors), -NEVER, NEVER)
@@ -26,17 +34,21 @@ def costs_from_priors(priors: np.ndarray) -> np.ndarray:
 
 
 def padded(shots: int) -> int:
-    return -(-shots // LANES) * LANES
+    """Rounds a number of shots up to whole vectors."""
+    return shots + -shots % LANES
 
 
 def lane_weights(ring: Semiring, dtype: type, costs: np.ndarray, shots: slice | np.ndarray) -> np.ndarray:
+    """Converts costs to a semiring's weights. If they differ by shot, it keeps those of `shots`, padded to vectors."""
     if costs.shape[2] != 1:
         costs = costs[:, :, shots]
         costs = np.pad(costs, ((0, 0), (0, 0), (0, -costs.shape[2] % LANES)))
-    return np.ascontiguousarray(np.exp(-costs) if isinstance(ring, SumProduct) else costs, dtype)
+    weights = np.exp(-costs) if isinstance(ring, SumProduct) else costs
+    return np.ascontiguousarray(weights, dtype)
 
 
 def as_costs(ring: Semiring, values: np.ndarray) -> np.ndarray:
+    """Converts a semiring's values back to costs."""
     if not isinstance(ring, SumProduct):
         return values
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -44,39 +56,46 @@ def as_costs(ring: Semiring, values: np.ndarray) -> np.ndarray:
 
 
 class PathWeights:
-    """The weights for finding a best path.
+    """The weights for finding a best path. With `labels`, a linear hash of each column's class, paths of one class add.
 
-    With `labels`, a linear hash of each column's class, paths of the same class add. `coarse` is
-    None, or 16-bit weights whose answer stands if its cost is at most `coarse_limit`.
+    Attributes:
+        ring: The semiring that the weights are for.
+        coarse: 16-bit weights to try first, or None if they would not serve.
+        coarse_limit: An answer from those stands if its cost, in their units, is at most this.
     """
 
     def __init__(self, costs: np.ndarray, labels: np.ndarray | None = None, *, try_coarse: bool = False) -> None:
         self._costs = costs
         self._labels = labels
         self.ring: Semiring = MinSum() if labels is None else ClassSum()
-        self._shared = self._convert(slice(None)) if costs.shape[2] == 1 else None
+        self._for_all_shots = self._convert(slice(None)) if costs.shape[2] == 1 else None
         self.coarse: np.ndarray | None = None
         self.coarse_limit = 0.0
-        if try_coarse and labels is None and self._shared is not None:
-            self._round(np.minimum(costs * _COARSE_UNITS, _COARSE_MOST))
+        if try_coarse and labels is None and self._for_all_shots is not None:
+            self._try_rounding()
 
-    def _round(self, units: np.ndarray) -> None:
+    def of(self, shots: slice) -> np.ndarray:
+        """The weights of these shots, at full precision."""
+        return self._convert(shots) if self._for_all_shots is None else self._for_all_shots
+
+    def _try_rounding(self) -> None:
+        units = np.minimum(self._costs * _COARSE_UNITS, _COARSE_MOST)
         rounded = np.round(units)
-        error = (np.abs(rounded - units) / np.maximum(units, 1e-300)).max(initial=1e-12)
-        limit = min(_COARSE_ERROR * _COARSE_UNITS / error, _COARSE_MOST - 1)
-        usual = (units / (1 + np.exp(units / _COARSE_UNITS))).sum()
-        # Most shots must stay under the limit, and costs that were set apart to break ties must stay apart.
-        if usual < limit / 3 and len(np.unique(rounded)) == len(np.unique(units.round(2))):
+        relative_error = (np.abs(rounded - units) / np.maximum(units, 1e-300)).max(initial=1e-12)
+        limit = min(_COARSE_ERROR * _COARSE_UNITS / relative_error, _COARSE_MOST - 1)
+        mean_shot = (units / (1 + np.exp(units / _COARSE_UNITS))).sum()
+        # Costs that were set slightly apart, to break ties, must stay apart.
+        keeps_differences = len(np.unique(rounded)) == len(np.unique(units.round(2)))
+        if mean_shot < limit / _COARSE_HEADROOM and keeps_differences:
             self.coarse = np.ascontiguousarray(rounded, np.uint16)
             self.coarse_limit = limit
 
     def _convert(self, shots: slice) -> np.ndarray:
         if self._labels is None:
             return lane_weights(self.ring, np.float32, self._costs, shots)
-        weights = lane_weights(self.ring, np.float64, self._costs, shots) + 1e-200
-        weights.view(np.int64)[:] &= ~LABEL_MASK
-        weights.view(np.int64)[:, 1] |= self._labels[:, None] & LABEL_MASK
+        # The label takes the place of a cost's lowest bits. An absent column has the label zero.
+        weights = lane_weights(self.ring, np.float64, self._costs, shots) + NEARLY_ZERO
+        bits = weights.view(np.int64)
+        bits &= ~LABEL_MASK
+        bits[:, 1] |= self._labels[:, None] & LABEL_MASK
         return weights
-
-    def of(self, shots: slice) -> np.ndarray:
-        return self._convert(shots) if self._shared is None else self._shared

@@ -1,1 +1,1 @@
-"""Kernels that both engines share."""
+"""The numba kernel of the syndrome cache, which both engines share."""

@@ -1,9 +1,11 @@
-"""The loops of an error model, and short models that have the same windows."""
+"""Reads the loops of an error model, and makes a short model that has the same windows.
+
+A *turn* is one run of a loop's body. It *shifts* the numbers of the detectors by a fixed amount, and its *extent* is
+how many detectors it reaches from its start, which is more than the shift because it overlaps the next turn.
+"""
 
 import collections
-import functools
 import math
-import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,145 +16,201 @@ from dstrellis.core.nesting import refuse_nested_past_limit
 from dstrellis.core.problem import MAX_DETECTORS, MAX_MECHANISMS, refuse_past, unrolled_size
 
 _MANY_TURNS = 32  # A loop with fewer is not worth a longer stride.
-_LONGEST_PERIOD = 8  # times the main loop's own
+_LONGEST_PERIOD = 8  # In shifts of the main loop. A longer period would make the windows too long.
 
 
-class Part(NamedTuple):
-    """A loop, or the instructions between two."""
+class ModelPart(NamedTuple):
+    """A loop, or the instructions between two loops."""
 
-    body: "stim.DetectorErrorModel | tuple[Part, ...]"  # with no loop in it, or else in parts
+    body: "stim.DetectorErrorModel | tuple[ModelPart, ...]"  # In parts if it has loops of its own.
     turns: int
-    shift: int  # of the detectors, in each turn
-    extent: int  # how many detectors one turn reaches, from its start
+    shift: int  # Of one turn.
+    extent: int  # Of one turn.
     is_loop: bool
 
     @property
-    def inner(self) -> "tuple[Part, ...]":
+    def inner(self) -> "tuple[ModelPart, ...]":
         return self.body if isinstance(self.body, tuple) else ()
 
 
-Parts = tuple[Part, ...]
+Parts = tuple[ModelPart, ...]
 
 
-class Repeat(NamedTuple):
-    first: int  # window, counted as if the earlier repeats were left out
+class DetectorSpan(NamedTuple):
+    shift: int
+    extent: int
+
+
+class WindowRepeat(NamedTuple):
+    """A run of a short model's windows that comes several times in the long experiment."""
+
+    first: int  # The index of its first window in the short model.
     windows: int
-    times: int  # beyond the first
+    times: int  # Beyond the first.
+
+    @property
+    def added_windows(self) -> int:
+        return self.windows * self.times
 
 
 def has_loop(model: object) -> bool:
     return isinstance(model, stim.DetectorErrorModel) and any(isinstance(item, stim.DemRepeatBlock) for item in model)
 
 
-def span(parts: Parts) -> tuple[int, int]:
-    """The shift and the extent of them all."""
-    shift = extent = 0
+def span(parts: Parts) -> DetectorSpan:
+    """Measures a run of parts, with all their turns."""
+    shift = 0
+    extent = 0
     for part in parts:
         if part.extent and part.turns:
             extent = max(extent, shift + (part.turns - 1) * part.shift + part.extent)
         shift += part.turns * part.shift
-    return shift, extent
+    return DetectorSpan(shift, extent)
+
+
+def _plain_parts(instructions: stim.DetectorErrorModel) -> list[ModelPart]:
+    """Makes one part of some instructions that have no loop, or none if they do nothing."""
+    mechanisms, shift = unrolled_size(instructions)
+    if mechanisms or shift or instructions.num_detectors:
+        return [ModelPart(instructions, 1, shift, instructions.num_detectors, is_loop=False)]
+    return []
 
 
 def parts_of(block: stim.DetectorErrorModel, depth: int = 0) -> Parts:
+    """Splits a model at its loops."""
     refuse_nested_past_limit(depth, "The error model")
-    parts = list[Part]()
+    parts: list[ModelPart] = []
     done = 0
-    for place, item in [*enumerate(block), (len(block), None)]:
+    for place, item in enumerate(block):
         if isinstance(item, stim.DemInstruction):
             continue
-        size, shift = unrolled_size(flat := block[done:place])
-        parts += [Part(flat, 1, shift, flat.num_detectors, False)] * bool(size or shift or flat.num_detectors)
+        parts += _plain_parts(block[done:place])
         done = place + 1
-        if item is not None and item.repeat_count and (inner := parts_of(item.body_copy(), depth + 1)):
-            one = inner[0] if len(inner) == 1 else Part(inner, 1, *span(inner), True)
-            earlier = parts.pop().turns if parts and parts[-1].body == one.body else 0  # as stim ends a nested loop
-            parts.append(
-                one._replace(turns=earlier + one.turns * item.repeat_count, is_loop=bool(one.shift and one.extent))
-            )
-    return tuple(parts)
+        inner = parts_of(item.body_copy(), depth + 1) if item.repeat_count else ()
+        if not inner:
+            continue
+        loop = inner[0] if len(inner) == 1 else ModelPart(inner, 1, *span(inner), is_loop=True)
+        turns = loop.turns * item.repeat_count
+        if parts and parts[-1].body == loop.body:  # stim ends a nested loop in this way.
+            turns += parts.pop().turns
+        parts.append(loop._replace(turns=turns, is_loop=bool(loop.shift and loop.extent)))
+    return (*parts, *_plain_parts(block[done:]))
 
 
-def _walk(parts: Parts, runs: int = 1) -> Iterator[tuple[Part, int]]:
-    """Every part at any depth, and how often its body runs in all."""
+def _walk(parts: Parts, runs: int = 1) -> Iterator[tuple[ModelPart, int]]:
+    """Yields every part at any depth, and how often its body runs in all."""
     for part in parts:
         yield part, runs * part.turns
         yield from _walk(part.inner, runs * part.turns)
 
 
+def _is_innermost_long_loop(part: ModelPart) -> bool:
+    is_long = part.is_loop and part.turns >= _MANY_TURNS
+    return is_long and not any(_is_innermost_long_loop(inner) for inner, _ in _walk(part.inner))
+
+
 def period(parts: Parts) -> int:
-    """Windows that lie a multiple of this apart are equal, within a long loop."""
-
-    def is_long(part: Part) -> bool:
-        return part.is_loop and part.turns >= _MANY_TURNS and not any(is_long(each) for each, _ in _walk(part.inner))
-
-    loops = [(part, runs) for part, runs in _walk(parts) if is_long(part)]
-    loops = loops or [(part, runs) for part, runs in _walk(parts) if part.is_loop and not part.inner]
-    shifts = [part.shift for part, runs in sorted(loops, key=lambda loop: -loop[1] * loop[0].shift)] or [1]
-    return common if (common := math.lcm(*shifts)) <= _LONGEST_PERIOD * shifts[0] else shifts[0]
+    """Finds a number of detectors such that, within a long loop, windows a multiple of it apart are equal."""
+    loops = [(part, runs) for part, runs in _walk(parts) if _is_innermost_long_loop(part)]
+    if not loops:
+        loops = [(part, runs) for part, runs in _walk(parts) if part.is_loop and not part.inner]
+    if not loops:
+        return 1
+    main_loop, _ = max(loops, key=lambda loop: loop[0].shift * loop[1])  # The one with the most detectors.
+    common = math.lcm(*(part.shift for part, _ in loops))
+    return common if common <= _LONGEST_PERIOD * main_loop.shift else main_loop.shift
 
 
 def with_few_turns(parts: Parts, most: int) -> stim.DetectorErrorModel:
+    """Rebuilds the model with about `most` turns of each loop at most. Nested loops share that number."""
     dem = stim.DetectorErrorModel()
     for part in parts:
         body = with_few_turns(part.body, most) if isinstance(part.body, tuple) else part.body
-        share = max((min(each.turns, most) for each, _ in _walk(part.inner)), default=1)
-        dem += body * min(part.turns, max(most // share, 2))
+        inner_turns = max((min(inner.turns, most) for inner, _ in _walk(part.inner)), default=1)
+        dem += body * min(part.turns, max(most // inner_turns, 2))
     return dem
 
 
+def _unseen_mechanisms(instructions: stim.DetectorErrorModel) -> Iterator[tuple[int, float]]:
+    """Yields the observables, as bits, and the probability of each mechanism that flips no detector."""
+    for item in instructions:
+        if isinstance(item, stim.DemInstruction) and item.type == "error":
+            counts = collections.Counter(map(str, item.targets_copy()))
+            flipped = [target for target, count in counts.items() if count % 2 and target != "^"]
+            if not any(target.startswith("D") for target in flipped):
+                yield sum(1 << int(target[1:]) for target in flipped), item.args_copy()[0]
+
+
 def unseen_effects(parts: Parts) -> tuple[int, float]:
-    """Of the mechanisms that no detector sees: the observables that they likely flip, as bits, and the least gap."""
+    """Adds up the mechanisms that no detector sees, over all turns.
+
+    Returns:
+        The observables that they most likely flip, as bits, and the gap to the next likeliest outcome.
+    """
     flips = 0
-    weights = collections.defaultdict[int, float](float)
+    strengths = collections.defaultdict[int, float](float)  # By observables. Equal mechanisms add in -ln(1 - 2p).
     for part, runs in _walk(parts):
-        for item in () if isinstance(part.body, tuple) or not runs else part.body:
-            if not isinstance(item, stim.DemInstruction) or item.type != "error":
-                continue
-            words = [word for word, count in collections.Counter(map(str, item.targets_copy())).items() if count % 2]
-            if not any(word[0] == "D" for word in words):
-                bits = functools.reduce(operator.xor, (1 << int(word[1:]) for word in words if word != "^"), 0)
-                rare = min(chance := item.args_copy()[0], 1 - chance)
-                flips ^= bits * (chance > 0.5) * (runs % 2)
-                weights[bits] -= runs * math.log1p(-2 * rare) if rare < 0.5 else -math.inf
-    weights.pop(0, None)
+        if isinstance(part.body, tuple) or not runs:
+            continue
+        for observables, chance in _unseen_mechanisms(part.body):
+            if chance > 0.5 and runs % 2:
+                flips ^= observables
+            rare = min(chance, 1 - chance)
+            strengths[observables] += -runs * math.log1p(-2 * rare) if rare < 0.5 else math.inf
+    strengths.pop(0, None)
     with np.errstate(divide="ignore"):
-        return flips, float(-np.log(np.tanh(max(weights.values(), default=0) / 2)))
+        gap = -np.log(np.tanh(max(strengths.values(), default=0) / 2))  # This is ln((1 - p) / p).
+    return flips, float(gap)
 
 
-class Shortened:
-    """`dem` has fewer turns, and `repeats` says which of its windows, repeated, give those of the long model."""
+class ShortenedLoops:
+    """A model with as many turns taken out of its loops as can be, while it keeps every different window.
+
+    Attributes:
+        dem: The short model.
+        repeats: Which of its windows, repeated, give those of the long model.
+        turns: The turns that each part kept, in the order in which they run.
+        shift: The short model's shift of the detectors.
+    """
 
     def __init__(self, parts: Parts, stride: int, length: int) -> None:
         self.dem = stim.DetectorErrorModel()
-        self.repeats = list[Repeat]()
-        self.turns = list[int]()
-        self.shift = self._extent = self._size = 0
+        self.repeats: list[WindowRepeat] = []
+        self.turns: list[int] = []
+        self.shift = 0
+        self._extent = 0
+        self._num_mechanisms = 0
         self._stride = stride
         self._length = length
         self._add(parts)
 
-    def _fewer_turns(self, loop: Part) -> int:
+    def _shorten(self, loop: ModelPart) -> int:
+        """Takes whole periods out of a loop that starts here, records them as a repeat, and returns the turns left."""
         # From this window on, each mechanism that starts in it is the loop's own.
-        first = -(-max(self._extent, self.shift + loop.extent) // self._stride)
-        common = math.lcm(self._stride, loop.shift)
-        windows = common // self._stride
-        turns = common // loop.shift
-        least = 2 + ((first + windows - 1) * self._stride + self._length - self.shift) // loop.shift
-        if times := max(loop.turns - least, 0) // turns:
-            self.repeats.append(Repeat(first, windows, times))
-        return loop.turns - times * turns
+        first_window = -(-max(self._extent, self.shift + loop.extent) // self._stride)
+        period_length = math.lcm(self._stride, loop.shift)
+        windows_per_period = period_length // self._stride
+        turns_per_period = period_length // loop.shift
+        # One period's windows must lie wholly inside the turns that stay.
+        last_window_end = (first_window + windows_per_period - 1) * self._stride + self._length
+        fewest_turns = 2 + (last_window_end - self.shift) // loop.shift
+        periods = max(loop.turns - fewest_turns, 0) // turns_per_period
+        if periods:
+            self.repeats.append(WindowRepeat(first_window, windows_per_period, periods))
+        return loop.turns - periods * turns_per_period
 
     def _add(self, parts: Parts) -> None:
         for part in parts:
-            self.turns.append(turns := self._fewer_turns(part) if part.is_loop else part.turns)
+            turns = self._shorten(part) if part.is_loop else part.turns
+            self.turns.append(turns)
             if isinstance(part.body, tuple):
                 for _ in range(turns):
                     self._add(part.body)
                 continue
-            shift, extent = span((part._replace(turns=turns),))
-            self._extent, self.shift = max(self._extent, self.shift + extent), self.shift + shift
-            self._size += turns * part.body.num_errors
-            refuse_past(self._size, MAX_MECHANISMS, "or more mechanisms that cannot be folded")
+            added = span((part._replace(turns=turns),))
+            self._extent = max(self._extent, self.shift + added.extent)
+            self.shift += added.shift
+            self._num_mechanisms += turns * part.body.num_errors
+            refuse_past(self._num_mechanisms, MAX_MECHANISMS, "or more mechanisms that cannot be folded")
             refuse_past(max(self.shift, len(self.turns)), MAX_DETECTORS, "or more detectors that cannot be folded")
             self.dem += part.body * turns

@@ -1,4 +1,8 @@
-"""Decodes a batch window after window, which keeps each window's tables in the CPU's cache."""
+"""Decodes a batch window after window. All shots go through one window first, which keeps its tables in the cache.
+
+Two arrays are carried along. `unexplained` has the detection events that no final mechanism accounts for yet, as words,
+in the windows' order. `out` has the packed *effects* of the final mechanisms, which are usually their observables.
+"""
 
 import dataclasses
 import functools
@@ -10,28 +14,30 @@ import scipy.sparse
 from dstrellis.core.jit.hashing import CLASS_BITS
 from dstrellis.core.problem import Columns, Problem, as_int64, class_labels
 from dstrellis.decoding.trellis.bits import ImpossibleShot, pack, to_words, unpack
+from dstrellis.decoding.trellis.long.fallback import FallbackSolver
 from dstrellis.decoding.trellis.long.kernels.placing import apply_errors, place_events, take_events
-from dstrellis.decoding.trellis.long.rescue import Rescue
-from dstrellis.decoding.trellis.long.windows import Shape, Window, cut, detector_places
-from dstrellis.decoding.trellis.search.bench import Bench
-from dstrellis.decoding.trellis.search.frontier.kernels.judging import Scope
+from dstrellis.decoding.trellis.long.windows import Window, WindowShape, cut, detector_places
+from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope
 from dstrellis.decoding.trellis.search.heralds import Heralds
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Found
-from dstrellis.decoding.trellis.search.settings import Settings, Steering, typical_cost
+from dstrellis.decoding.trellis.search.quick.kernels.shots import WindowAnswers
+from dstrellis.decoding.trellis.search.runner import SweepRunner
+from dstrellis.decoding.trellis.search.settings import ScaledSettings, SearchSettings, typical_cost
 from dstrellis.decoding.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
-from dstrellis.decoding.trellis.search.stages import Request, Stages
+from dstrellis.decoding.trellis.search.stages import SearchRequest, SearchStages
 
-_MOST_COST = 100.0
-
-
-class Answers(NamedTuple):
-    effects: np.ndarray  # packed
-    gaps: np.ndarray  # to the closest rival class that the search came across
-    settled: np.ndarray
+_MOST_COST = 100.0  # The cost of an impossible mechanism. It is finite, so that differences of costs are never NaN.
 
 
-class Route(Protocol):
-    """The windows of an experiment, in order. One may come many times."""
+class SearchAnswers(NamedTuple):
+    """What the search found for a batch, with a row for each shot."""
+
+    effects: np.ndarray  # Packed.
+    gaps: np.ndarray  # To the closest other class that the search came across.
+    settled: np.ndarray  # Whether it was sure in every window.
+
+
+class WindowSequence(Protocol):
+    """The windows of an experiment, in order. One window may come many times."""
 
     def __len__(self) -> int: ...
 
@@ -48,71 +54,92 @@ def _costs(priors: np.ndarray) -> np.ndarray:
 def _apply(
     errors: np.ndarray, columns: np.ndarray, matrix: scipy.sparse.csc_array, out: np.ndarray, offset: int = 0
 ) -> None:
+    """XORs into `out` what the errors flip, `offset` bits further on. Bit i of an error is `matrix[:, columns[i]]`."""
     apply_errors(errors, columns, *as_int64(matrix), out.view(np.uint8), offset)
 
 
-def _events_of(placed: np.ndarray, at: int, count: int) -> np.ndarray:
-    events = np.zeros((len(placed), (count + 63) // 64), np.uint64)
-    take_events(placed, at, count, events)
-    return events
+def _bits_of(words: np.ndarray, start: int, count: int) -> np.ndarray:
+    """Copies `count` bits of each row into words of their own."""
+    part = np.zeros((len(words), (count + 63) // 64), np.uint64)
+    take_events(words, start, count, part)
+    return part
 
 
 def _searchable(problem: Problem) -> np.ndarray:
+    """The mechanisms about which the events can say something: those that a detector sees, and that are uncertain."""
     return np.flatnonzero((np.diff(problem.checks.indptr) > 0) & (problem.priors > 0) & (problem.priors < 1))
 
 
 def columns_of(problem: Problem) -> Columns:
+    """Converts a problem to the arrays that the search's kernels take."""
     labels = class_labels(problem.observables) & CLASS_BITS
     return Columns(*as_int64(problem.checks.sorted_indices()), labels, _costs(problem.priors))
 
 
-class Pattern(NamedTuple):
-    """What experiments that differ only in their length share. It keeps the detectors in their order."""
+class WindowPlan(NamedTuple):
+    """The choices that must be the same for experiments which differ only in their length."""
 
-    shape: Shape
-    typical: float
+    shape: WindowShape
+    typical_cost: float  # Of a fault. It scales the search's settings.
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, effort: float, period: int) -> "Pattern":
+    def of(cls, problem: Problem, settings: SearchSettings, effort: float, period: int) -> "WindowPlan":
         columns = columns_of(problem.select(_searchable(problem)))
-        quiet = heralds.quiet if (heralds := Heralds.find(columns, problem.num_detectors)) else columns
-        return cls(Shape.of(quiet, problem.num_detectors, settings, effort, period), typical_cost(columns.costs))
+        heralds = Heralds.find(columns, problem.num_detectors)
+        usual_columns = heralds.quiet if heralds else columns
+        shape = WindowShape.of(usual_columns, problem.num_detectors, settings, effort, period)
+        return cls(shape, typical_cost(columns.costs))
 
 
-class Sliding:
-    def __init__(self, problem: Problem, effort: float, settings: Settings, pattern: Pattern | None = None) -> None:
-        sizes = np.diff(problem.checks.indptr)
-        if (pairs := neighbour_pairs(problem.checks.indptr)) > MAX_NEIGHBOUR_PAIRS:
+def _with_rows_at(checks: scipy.sparse.csc_array, places: np.ndarray) -> scipy.sparse.csc_array:
+    return scipy.sparse.csc_array((checks.data, places[checks.indices], checks.indptr), checks.shape).sorted_indices()
+
+
+class SlidingWindows:
+    """A problem that has been cut into windows. With a `plan`, the detectors stay in the order of their numbers."""
+
+    def __init__(
+        self, problem: Problem, effort: float, settings: SearchSettings, plan: WindowPlan | None = None
+    ) -> None:
+        pairs = neighbour_pairs(problem.checks.indptr)
+        if pairs > MAX_NEIGHBOUR_PAIRS:
             raise ValueError(
                 f"The mechanisms join {pairs:,} pairs of detectors, and the limit is {MAX_NEIGHBOUR_PAIRS:,}."
             )
+        count = problem.num_detectors
         self._problem = problem
-        self.bench = Bench()
-        self._columns = _searchable(problem)
-        self._unseen = np.flatnonzero((sizes == 0) & (np.diff(problem.observables.indptr) > 0))
-        kept = problem.select(self._columns)
-        self.places = np.arange(problem.num_detectors) if pattern else detector_places(kept.checks)
-        self._costs = _costs(kept.priors)
-        self.is_reordered = bool((self.places != np.arange(len(self.places))).any())
-        self._checks = scipy.sparse.csc_array(
-            (problem.checks.data, self.places[problem.checks.indices], problem.checks.indptr), problem.checks.shape
-        ).sorted_indices()
-        checks = self._checks[:, self._columns]
-        shape, typical = pattern or Pattern.of(dataclasses.replace(kept, checks=checks), settings, effort, 1)
-        self.shape = shape = shape if pattern else shape.fitted_to(checks.shape[0])
-        self.steering = Steering(settings, effort, typical, shape.length, checks.nnz / max(checks.shape[0], 1))
-        # A last entry lets -1 stand for no column.
-        columns = np.append(self._columns, -1)
+        self.runner = SweepRunner()
+        self._searched_columns = _searchable(problem)
+        flips_no_detector = np.diff(problem.checks.indptr) == 0
+        self._unseen_columns = np.flatnonzero(flips_no_detector & (np.diff(problem.observables.indptr) > 0))
+        searched = problem.select(self._searched_columns)
+        self._costs = _costs(searched.priors)
+
+        self.places = np.arange(count) if plan else detector_places(searched.checks)
+        self.is_reordered = bool((self.places != np.arange(count)).any())
+        self._checks = _with_rows_at(problem.checks, self.places)
+        searched_checks = self._checks[:, self._searched_columns]
+        if plan is None:
+            plan = WindowPlan.of(dataclasses.replace(searched, checks=searched_checks), settings, effort, 1)
+            plan = plan._replace(shape=plan.shape.fitted_to(count))
+        self.shape = plan.shape
+        mean_degree = searched_checks.nnz / max(count, 1)
+        self.settings = ScaledSettings(settings, effort, plan.typical_cost, self.shape.length, mean_degree)
+
+        # The windows number only the searched columns. A last entry lets -1 go on standing for no column.
+        columns = np.append(self._searched_columns, -1)
         self.windows = [
             dataclasses.replace(window, columns=columns[window.columns], final=columns[window.final])
-            for window in cut(checks, class_labels(kept.observables), self._costs, shape, self.steering)
+            for window in cut(
+                searched_checks, class_labels(searched.observables), self._costs, self.shape, self.settings
+            )
         ]
         self.shot_bytes = 8 + max((len(window.final) // 8 for window in self.windows), default=0)
-        self._usual = self._given(problem.priors[None])
+        self._usual_start = self._before_search(problem.priors[None])
 
     @property
-    def stages(self) -> list[Stages]:
-        """Of each different window."""
+    def stages(self) -> list[SearchStages]:
+        """The stages of each different window."""
         return list(dict.fromkeys(window.solver.stages for window in self.windows))
 
     @property
@@ -121,96 +148,116 @@ class Sliding:
         return sum(window.solver.stages.most_branchings for window in self.windows)
 
     @functools.cached_property
-    def _rescue(self) -> Rescue:
-        return Rescue(self._checks[:, self._columns], self._costs)
+    def _fallback(self) -> FallbackSolver:
+        return FallbackSolver(self._checks[:, self._searched_columns], self._costs)
 
-    def _given(self, priors: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        """Likely mechanisms are taken as given, and the search looks for departures from that.
+    def _before_search(self, priors: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        """Works out what follows from each row of priors alone.
 
-        Also returns the cost of the cheapest change of class that no detector sees.
+        Returns:
+            The mechanisms that are likelier than not, as words, or None if there are none. They are taken as given, and
+            the search looks for departures from that. And the cost of the cheapest change of class that no detector
+            sees, which no gap can exceed.
         """
         likely = priors > 0.5
-        return to_words(pack(likely), priors.shape[1]) if likely.any() else None, _costs(priors[:, self._unseen]).min(
-            axis=1, initial=np.inf
-        )
+        given = to_words(pack(likely), priors.shape[1]) if likely.any() else None
+        return given, _costs(priors[:, self._unseen_columns]).min(axis=1, initial=np.inf)
 
-    def _solve(self, window: Window, events: np.ndarray, priors: np.ndarray | None, request: Request) -> Found:
-        final = window.solver.count if window.is_last else self.shape.stride
-        scope = Scope(final + self.shape.reach, final)
-        costs = None if priors is None else _costs(priors[:, window.columns])
-        return window.solver.solve(events, costs, scope, request, self.bench)
+    def _final_length(self, window: Window) -> int:
+        """How many of a window's detectors must be explained before it is left."""
+        return window.solver.count if window.is_last else self.shape.stride
 
-    def _rescued(self, window: Window, placed: np.ndarray, at: int) -> np.ndarray | None:
-        """Clears the events that the window should have, if any shot has some left, and returns the errors for that."""
-        count = window.solver.count if window.is_last else self.shape.stride
-        left = _events_of(placed, at, count)
-        if not left.any():
+    def _clear_leftovers(self, window: Window, unexplained: np.ndarray, start: int) -> np.ndarray | None:
+        """Explains any events that the search left in a window's final part. Returns the errors for that, if any."""
+        count = self._final_length(window)
+        leftovers = _bits_of(unexplained, start, count)
+        if not leftovers.any():
             return None
-        errors = np.zeros((len(placed), len(self._columns)), np.bool_)
-        for shot in np.flatnonzero(left.any(axis=1)).tolist():
-            before = np.pad(unpack(left[shot].view(np.uint8), count), (0, len(self.places) - window.begin - count))
-            if (error := self._rescue.clear(after := before.copy(), window.begin, count)) is None:
+        errors = np.zeros((len(unexplained), len(self._searched_columns)), np.bool_)
+        later_detectors = len(self.places) - window.begin - count
+        for shot in np.flatnonzero(leftovers.any(axis=1)).tolist():
+            before = np.pad(unpack(leftovers[shot].view(np.uint8), count), (0, later_detectors))
+            after = before.copy()
+            error = self._fallback.clear(after, window.begin, count)
+            if error is None:
                 raise ImpossibleShot(shot)
-            errors[shot], changed = error, at + np.flatnonzero(before ^ after)
-            np.bitwise_xor.at(placed[shot], changed >> 6, np.uint64(1) << (changed & 63).astype(np.uint64))
-        return to_words(pack(errors), len(self._columns))
+            errors[shot] = error
+            changed = start + np.flatnonzero(before ^ after)
+            np.bitwise_xor.at(unexplained[shot], changed >> 6, np.uint64(1) << (changed & 63).astype(np.uint64))
+        return to_words(pack(errors), len(self._searched_columns))
 
     def decide(
         self,
         window: Window,
-        placed: np.ndarray,
-        at: int,
+        unexplained: np.ndarray,
+        start: int,
         priors: np.ndarray | None,
-        request: Request,
+        request: SearchRequest,
         effects: scipy.sparse.csc_array,
         out: np.ndarray,
-    ) -> Found:
-        """The window starts at bit `at` of `placed`. Takes its final mechanisms out of that, and adds them to `out`."""
-        found = self._solve(window, _events_of(placed, at, window.solver.count), priors, request)
-        _apply(found.errors, window.final, effects, out)
-        settled = found.settled.all()
-        if not (settled and window.is_last):
-            _apply(found.errors, window.final, self._checks, placed, at - window.begin)
-        if not settled and (errors := self._rescued(window, placed, at)) is not None:
-            _apply(errors, self._columns, effects, out)
-        return found
+    ) -> WindowAnswers:
+        """Decodes the window that begins at bit `start` of `unexplained`, and makes the mechanisms of its stride final.
 
-    def _start(self, given: np.ndarray, placed: np.ndarray, effects: scipy.sparse.csc_array, out: np.ndarray) -> None:
-        errors = np.broadcast_to(given, (len(out), given.shape[1])).copy()
-        columns = np.arange(self._problem.num_mechanisms)
-        _apply(errors, columns, self._checks, placed)
-        _apply(errors, columns, effects, out)
+        Their detectors are taken out of `unexplained`, and their effects are added to `out`.
+        """
+        events = _bits_of(unexplained, start, window.solver.count)
+        costs = None if priors is None else _costs(priors[:, window.columns])
+        final_length = self._final_length(window)
+        scope = WindowScope(final_length + self.shape.reach, final_length)
+        found = window.solver.solve(events, costs, scope, request, self.runner)
+
+        _apply(found.errors, window.final, effects, out)
+        all_settled = found.settled.all()
+        if all_settled and window.is_last:
+            return found
+        _apply(found.errors, window.final, self._checks, unexplained, start - window.begin)
+        if not all_settled:
+            extra_errors = self._clear_leftovers(window, unexplained, start)
+            if extra_errors is not None:
+                _apply(extra_errors, self._searched_columns, effects, out)
+        return found
 
     def warm_up(self) -> None:
         """Loads the kernels and takes the memory, so that no later window waits for that."""
         observables = self._problem.observables
-        placed = np.zeros((1, len(self.places) // 64 + 1), np.uint64)
-        for window in {window.solver: window for window in self.windows}.values():
-            window.solver.stages.warm_up(self.bench)
-            self.decide(window, placed, 0, None, Request(), observables, np.zeros((1, observables.shape[0]), np.uint8))
+        no_events = np.zeros((1, len(self.places) // 64 + 1), np.uint64)
+        out = np.zeros((1, observables.shape[0]), np.uint8)
+        different_windows = {window.solver: window for window in self.windows}.values()
+        for window in different_windows:
+            window.solver.stages.warm_up(self.runner)
+            self.decide(window, no_events, 0, None, SearchRequest(), observables, out)
+
+    def _in_window_order(self, events: np.ndarray) -> np.ndarray:
+        if not self.is_reordered:
+            return events.copy()
+        placed = np.zeros_like(events)
+        place_events(self.places, events, placed)
+        return placed
 
     def decode(
         self,
         events: np.ndarray,
         priors: np.ndarray | None,
         effects: scipy.sparse.csc_array,
-        request: Request,
-        route: Route | None = None,
-    ) -> Answers:
-        """`effects` has a column for each mechanism."""
+        request: SearchRequest,
+        windows: WindowSequence | None = None,
+    ) -> SearchAnswers:
+        """Decodes a batch. `effects` has a column for each mechanism, and the answers are sums of those columns."""
         shots = len(events)
-        placed = np.zeros_like(events) if self.is_reordered else events.copy()
-        if self.is_reordered:
-            place_events(self.places, events, placed)
+        unexplained = self._in_window_order(events)
         out = np.zeros((shots, (effects.shape[0] + 7) // 8), np.uint8)
-        given, unseen = self._usual if priors is None else self._given(priors)
+        given, unseen_gap = self._usual_start if priors is None else self._before_search(priors)
         if given is not None:
-            self._start(given, placed, effects, out)
-        gaps = np.full(shots, unseen)
+            given = np.broadcast_to(given, (shots, given.shape[1])).copy()
+            all_columns = np.arange(self._problem.num_mechanisms)
+            _apply(given, all_columns, self._checks, unexplained)
+            _apply(given, all_columns, effects, out)
+
+        gaps = np.full(shots, unseen_gap)
         settled = np.ones(shots, np.bool_)
-        route = self.windows if route is None else route
-        for step in range(len(route)):
-            found = self.decide(route[step], placed, step * self.shape.stride, priors, request, effects, out)
+        windows = self.windows if windows is None else windows
+        for step in range(len(windows)):
+            found = self.decide(windows[step], unexplained, step * self.shape.stride, priors, request, effects, out)
             gaps = np.minimum(gaps, found.gaps)
-            settled = settled & found.settled
-        return Answers(out, gaps, settled)
+            settled &= found.settled
+        return SearchAnswers(out, gaps, settled)

@@ -14,7 +14,7 @@ import scipy.special
 from dstrellis.core.jit.hashing import CLASS_BITS
 from dstrellis.core.problem import Columns, as_int64, modulo_two, parity_matrix, random_keys, xor_by_column
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Found
+from dstrellis.decoding.trellis.search.quick.kernels.shots import WindowAnswers
 
 _MOST_MECHANISMS = 16  # a two-qubit erasure
 _LEAST_ODDS = 0.2  # of a Pauli against none, once the herald has fired
@@ -85,7 +85,9 @@ class Heralds:
     def _columns(self, costs: np.ndarray) -> Columns:
         return Columns(*as_int64(self._checks), self._labels[self._is_seen], np.abs(costs[self._is_seen]))
 
-    def solve(self, costs: np.ndarray, events: np.ndarray, solve: Callable[[Columns, np.ndarray], Found]) -> Found:
+    def solve(
+        self, costs: np.ndarray, events: np.ndarray, solve: Callable[[Columns, np.ndarray], WindowAnswers]
+    ) -> WindowAnswers:
         """One shot. Likely Paulis are taken as given, and `solve` looks for departures from that."""
         bits = unpack(events.view(np.uint8)[0], self._count)
         costs, fired = self._costs(bits[self._detectors], costs), bits[self._detectors]
@@ -97,7 +99,7 @@ class Heralds:
         self._simplify(error)
         unseen = np.abs(costs[~self._is_seen & (self._labels != 0) & (self._labels & ~CLASS_BITS == 0)])
         gaps = np.minimum(found.gaps, np.float32(unseen.min(initial=np.inf)))
-        return Found(to_words(pack(error)[None], 64 * (len(error) // 64 + 1)), gaps, found.settled)
+        return WindowAnswers(to_words(pack(error)[None], 64 * (len(error) // 64 + 1)), gaps, found.settled)
 
     def _simplify(self, error: np.ndarray) -> None:
         """Where a herald's mechanisms add up to a single one, as X and Z do to Y, takes that."""

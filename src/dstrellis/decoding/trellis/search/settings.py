@@ -11,7 +11,7 @@ import numpy as np
 
 from dstrellis.decoding.trellis.search.frontier.kernels.ladder import RUNG
 from dstrellis.decoding.trellis.search.frontier.kernels.steps import BACKWARD, FORWARD, GROWING
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Plan
+from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan
 
 FREE = 0.01  # A mechanism that costs no more is eliminated. Rounding dearer ones to zero loses accuracy.
 CHEAP = 1.0  # One that costs less (p > 0.27) is like an erasure, and says nothing of the typical fault.
@@ -29,7 +29,7 @@ class Rung(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings:
+class SearchSettings:
     ladder: tuple[Rung, ...] = (
         Rung(56, 9, GROWING, 3, 0.85, 3),
         Rung(128, 11, FORWARD, 2, 0.85, 1),
@@ -122,16 +122,16 @@ def _wanted_lead(typical: float) -> float:
     return max(typical - 3.5, min(2.5 * (3.8 - typical), 2))
 
 
-class Steering:
+class ScaledSettings:
     """The settings, as the kernels take them for windows of `length` detectors, each with `degree` mechanisms."""
 
-    def __init__(self, settings: Settings, effort: float, typical: float, length: int, degree: float) -> None:
+    def __init__(self, settings: SearchSettings, effort: float, typical: float, length: int, degree: float) -> None:
         self.settings, self.effort = settings, effort
         self._boost, self._scale = math.log2(effort), max(1, typical / 7)
         self._most_states = max(8, MAX_BEAM_BYTES // (length // 2 + 512))
         lead = min(_wanted_lead(typical), 3 * self._scale) + self._boost
         spread = max(settings.quick_spread * typical + self._boost, settings.quick_least + self._boost, lead + 2)
-        self.quick = Plan(
+        self.quick = QuickPlan(
             events=settings.quick_events,
             proposes=False,
             states=min(

@@ -8,13 +8,13 @@ import numpy as np
 
 from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.samples import sample_of
-from dstrellis.decoding.trellis.search.bench import Bench
-from dstrellis.decoding.trellis.search.frontier.kernels.judging import Scope
+from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope
 from dstrellis.decoding.trellis.search.heralds import Heralds
-from dstrellis.decoding.trellis.search.kernels.elimination import Basis, eliminate, reduce_events, restore
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Found
-from dstrellis.decoding.trellis.search.settings import FREE, Steering
-from dstrellis.decoding.trellis.search.stages import Request, Stages
+from dstrellis.decoding.trellis.search.kernels.elimination import FreeBasis, eliminate, reduce_events, restore
+from dstrellis.decoding.trellis.search.quick.kernels.shots import WindowAnswers
+from dstrellis.decoding.trellis.search.runner import SweepRunner
+from dstrellis.decoding.trellis.search.settings import FREE, ScaledSettings
+from dstrellis.decoding.trellis.search.stages import SearchRequest, SearchStages
 
 MAX_BASIS_BYTES = 1 << 30
 MAX_NEIGHBOUR_PAIRS = 300_000_000
@@ -30,12 +30,12 @@ def neighbour_pairs(starts: np.ndarray) -> int:
 
 class _Reduction(NamedTuple):
     origins: np.ndarray
-    basis: Basis
+    basis: FreeBasis
     unseen: float
 
 
-class Solver:
-    def __init__(self, columns: Columns, count: int, steering: Steering) -> None:
+class WindowSolver:
+    def __init__(self, columns: Columns, count: int, steering: ScaledSettings) -> None:
         self.columns, self.count, self._steering, self._reduction = columns, count, steering, None
         if len(free := np.flatnonzero(columns.costs <= FREE)):
             if (size := min(len(free), count) * count // 4) > MAX_BASIS_BYTES:
@@ -45,9 +45,9 @@ class Solver:
             reduced, *rest = eliminate(columns, free[np.argsort(columns.costs[free], kind="stable")], count)
             if neighbour_pairs(reduced.starts) <= MAX_NEIGHBOUR_PAIRS:  # Else the fill-in costs more than it saves.
                 columns, self._reduction = reduced, _Reduction(*rest)
-        self.stages = Stages(columns, count, steering)
+        self.stages = SearchStages(columns, count, steering)
 
-    def _reduced(self, solve: Callable[..., Found], events: np.ndarray, *how: object) -> Found:
+    def _reduced(self, solve: Callable[..., WindowAnswers], events: np.ndarray, *how: object) -> WindowAnswers:
         if self._reduction is None:
             return solve(events, *how)
         origins, basis, unseen = self._reduction
@@ -60,24 +60,29 @@ class Solver:
         """They give each shot tables of its own. That pays only where, on a fixed sample, the plain search labours."""
         if (heralds := Heralds.find(self.columns, self.count)) is None:
             return None
-        bench, scope = Bench(), Scope(self.count, self.count)
+        runner, scope = SweepRunner(), WindowScope(self.count, self.count)
         rebuilding = _BRANCHINGS_PER_GRAPH + len(self.columns.rows) / _ENTRIES_PER_BRANCHING
         for events in sample_of(self.columns, self.count, _SAMPLE):
-            self._reduced(self.stages.solve, events[None], scope, Request(), bench)
-            if bench.branchings > _SAMPLE * rebuilding:
+            self._reduced(self.stages.solve, events[None], scope, SearchRequest(), runner)
+            if runner.branchings > _SAMPLE * rebuilding:
                 return heralds
         return None
 
     def solve(
-        self, events: np.ndarray, costs: np.ndarray | None, scope: Scope, request: Request, bench: Bench
-    ) -> Found:
+        self,
+        events: np.ndarray,
+        costs: np.ndarray | None,
+        scope: WindowScope,
+        request: SearchRequest,
+        runner: SweepRunner,
+    ) -> WindowAnswers:
         """`costs` has a row for each shot, which replaces those of the first so many mechanisms."""
         if not len(events) or (costs is None and not self.heralds):
-            return self._reduced(self.stages.solve, events, scope, request, bench)
+            return self._reduced(self.stages.solve, events, scope, request, runner)
 
-        def once(columns: Columns, shot: np.ndarray) -> Found:
-            own = Solver(columns, self.count, self._steering)
-            found = own._reduced(own.stages.solve_once, shot, scope, request, bench)
+        def once(columns: Columns, shot: np.ndarray) -> WindowAnswers:
+            own = WindowSolver(columns, self.count, self._steering)
+            found = own._reduced(own.stages.solve_once, shot, scope, request, runner)
             return found._replace(errors=found.errors[:, : len(columns.costs) // 64 + 1])
 
         found, usual = [], self.columns.costs
@@ -86,4 +91,4 @@ class Solver:
             found.append(
                 self.heralds.solve(own, shot, once) if self.heralds else once(self.columns._replace(costs=own), shot)
             )
-        return Found(*map(np.concatenate, zip(*found, strict=True)))
+        return WindowAnswers(*map(np.concatenate, zip(*found, strict=True)))

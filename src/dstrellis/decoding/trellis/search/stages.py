@@ -6,50 +6,50 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dstrellis.core.problem import Columns
-from dstrellis.decoding.trellis.proposers.graph import Graph
+from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 from dstrellis.decoding.trellis.proposers.matching import Matcher
 from dstrellis.decoding.trellis.samples import sample_of
-from dstrellis.decoding.trellis.search.bench import WORK_PER_BRANCHING, Bench
 from dstrellis.decoding.trellis.search.frontier import workspace as frontier
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Table
-from dstrellis.decoding.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, Scope
-from dstrellis.decoding.trellis.search.frontier.kernels.ladder import Batch
-from dstrellis.decoding.trellis.search.gate import Gate
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
+from dstrellis.decoding.trellis.search.frontier.kernels.judging import NO_GAP, SHOT, WindowScope
+from dstrellis.decoding.trellis.search.frontier.kernels.ladder import LadderBatch
 from dstrellis.decoding.trellis.search.kernels.disputes import keep_lighter
 from dstrellis.decoding.trellis.search.quick import workspace as quick
 from dstrellis.decoding.trellis.search.quick.kernels.building import build_graph
-from dstrellis.decoding.trellis.search.quick.kernels.graph import Graph as QuickGraph
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Found, Plan
-from dstrellis.decoding.trellis.search.settings import Steering, overshoot, typical_cost
+from dstrellis.decoding.trellis.search.quick.kernels.graph import QuickGraph
+from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, WindowAnswers
+from dstrellis.decoding.trellis.search.runner import WORK_PER_BRANCHING, SweepRunner
+from dstrellis.decoding.trellis.search.settings import ScaledSettings, overshoot, typical_cost
+from dstrellis.decoding.trellis.search.thresholds import MatchingThresholds
 
 _SAMPLE = 64
 _ESCAPE_COST = 1000
 _BRANCHINGS_PER_MATCHING, _BRANCHINGS_PER_MATCHED_EVENT = 60, 6
 
 
-class Request(NamedTuple):
+class SearchRequest(NamedTuple):
     """What is wanted beyond the prediction, which none of it changes."""
 
     polished: bool = False  # Matching's errors are swept too, for lighter ones in their class.
     up_to: float = 0  # All shots are swept for rival classes that far behind.
 
 
-class _Job(NamedTuple):
+class _WindowShots(NamedTuple):
     events: np.ndarray
-    found: Found
+    found: WindowAnswers
     guesses: np.ndarray  # matching's rough gaps
-    scope: Scope
-    bench: Bench
+    scope: WindowScope
+    runner: SweepRunner
 
 
-class Stages:
+class SearchStages:
     """For one window. The tables of each stage are built when a shot first needs them."""
 
-    def __init__(self, columns: Columns, count: int, steering: Steering) -> None:
+    def __init__(self, columns: Columns, count: int, steering: ScaledSettings) -> None:
         self._columns, self._steering, escapes = columns, steering, np.arange(count)
         self._has_only_edges = np.diff(columns.starts).max(initial=0) <= 2
         self._quick = steering.quick_for_edges if self._has_only_edges else steering.quick
-        self.table = Table(
+        self.table = FrontierTable(
             np.concatenate([columns.starts, columns.starts[-1] + 1 + escapes], dtype=np.int32),
             np.concatenate([columns.rows, escapes], dtype=np.int32),
             np.concatenate([columns.labels, np.zeros_like(escapes)]),
@@ -64,26 +64,26 @@ class Stages:
 
     @functools.cached_property
     def matcher(self) -> Matcher | None:
-        return Matcher(graph) if (graph := Graph.find(self._columns, self.table.count)) else None
+        return Matcher(graph) if (graph := MatchingGraph.find(self._columns, self.table.count)) else None
 
     @functools.cached_property
-    def gate(self) -> Gate:
+    def thresholds(self) -> MatchingThresholds:
         assert self.matcher
-        return Gate.of(self.matcher, self._steering)
+        return MatchingThresholds.of(self.matcher, self._steering)
 
     @functools.cached_property
-    def quick_plan(self) -> Plan:
+    def quick_plan(self) -> QuickPlan:
         """Beliefs can be sure and wrong, so the frontier always gets a second opinion: matching's, or else this."""
         plan, few = self._quick, self._steering.settings.quick_events_of_clear_graph
         if not self.matcher:
             return plan._replace(proposes=True)
-        return plan._replace(events=few) if self.gate.gap == -np.inf else plan
+        return plan._replace(events=few) if self.thresholds.gap == -np.inf else plan
 
     @functools.cached_property
     def ladder(self) -> np.ndarray:
         """The patient one, if on a fixed sample its second rung settles many shots that the first left in doubt."""
         steering, count = self._steering, self.table.count
-        job = self._job(sample_of(self._columns, count, _SAMPLE), Scope(count, count), Bench())
+        job = self._job(sample_of(self._columns, count, _SAMPLE), WindowScope(count, count), SweepRunner())
         left = np.flatnonzero(~self._sweep(job, np.arange(_SAMPLE), False, steering.ladder[:1])["settled"])
         if len(left) < _SAMPLE / 8:
             return steering.ladder
@@ -93,8 +93,8 @@ class Stages:
     @property
     def most_branchings(self) -> int:
         """A bound for one shot: the quick sweeps, the frontier's budget, and the sweep that passes it."""
-        plan, needs = self._quick, frontier.Needs.of(self.table, self._steering.ladder)
-        most_quick = (plan.sweeps + len(self._steering.wide)) * quick.Needs.of(self.graph, plan).most_branchings
+        plan, needs = self._quick, frontier.FrontierSizes.of(self.table, self._steering.ladder)
+        most_quick = (plan.sweeps + len(self._steering.wide)) * quick.QuickSizes.of(self.graph, plan).most_branchings
         return most_quick + (self._steering.budget + needs.most_work) // WORK_PER_BRANCHING
 
     @property
@@ -104,58 +104,61 @@ class Stages:
 
     @property
     def workspace_bytes(self) -> int:
-        needs = quick.Needs.of(self.graph, self._quick), frontier.Needs.of(self.table, self._steering.ladder)
+        needs = (
+            quick.QuickSizes.of(self.graph, self._quick),
+            frontier.FrontierSizes.of(self.table, self._steering.ladder),
+        )
         parts = [part for each in needs for part in each.workspace() if isinstance(part, tuple)]
         return sum(array.nbytes for part in parts for array in part)
 
     def _no_errors(self, shots: int) -> np.ndarray:
         return np.zeros((shots, len(self.table.costs) // 64 + 1), np.uint64)
 
-    def _job(self, events: np.ndarray, scope: Scope, bench: Bench) -> _Job:
+    def _job(self, events: np.ndarray, scope: WindowScope, runner: SweepRunner) -> _WindowShots:
         shots = len(events)
-        found = Found(self._no_errors(shots), np.full(shots, np.inf, np.float32), np.zeros(shots, np.bool_))
-        return _Job(events, found, np.full(shots, np.inf), scope, bench)
+        found = WindowAnswers(self._no_errors(shots), np.full(shots, np.inf, np.float32), np.zeros(shots, np.bool_))
+        return _WindowShots(events, found, np.full(shots, np.inf), scope, runner)
 
-    def _sweep(self, job: _Job, rows: np.ndarray, answered: Any, rungs: np.ndarray, **scope: Any) -> np.ndarray:
+    def _sweep(self, job: _WindowShots, rows: np.ndarray, answered: Any, rungs: np.ndarray, **scope: Any) -> np.ndarray:
         """Improves some rows, and returns their records. `answered` says which have an error to start from."""
         shots, found = np.zeros(len(rows), SHOT), job.found
         if len(rows):
             shots["gap"], shots["answered"] = NO_GAP, answered
-            batch = Batch(job.events[rows], found.errors[rows], self._no_errors(len(rows)), shots)
-            job.bench.climb(self.table, rungs, batch, job.scope._replace(**scope))
+            batch = LadderBatch(job.events[rows], found.errors[rows], self._no_errors(len(rows)), shots)
+            job.runner.climb(self.table, rungs, batch, job.scope._replace(**scope))
             found.errors[rows] = batch.answers
             found.gaps[rows] = shots["gap"]
         return shots
 
-    def _sweep_quickly(self, job: _Job) -> None:
+    def _sweep_quickly(self, job: _WindowShots) -> None:
         """Its tables, and matching's, wait for a shot that needs them."""
         if "quick_plan" in self.__dict__ and "graph" in self.__dict__:
-            return job.bench.settle(self.graph, self.quick_plan, job.events, job.found)
+            return job.runner.settle(self.graph, self.quick_plan, job.events, job.found)
         counts = np.bitwise_count(job.events).sum(axis=1)
         is_plain = counts.max(initial=0) <= self._steering.settings.quick_events_of_clear_graph
         plan = self._quick if is_plain else self.quick_plan
         if plan.proposes or (counts <= plan.events).any():
-            job.bench.settle(self.graph, plan, job.events, job.found)
+            job.runner.settle(self.graph, plan, job.events, job.found)
 
-    def _sweep_widely(self, job: _Job, rows: np.ndarray) -> None:
+    def _sweep_widely(self, job: _WindowShots, rows: np.ndarray) -> None:
         """Beliefs miss a knot of faults that hide each other's events. The quick sweep needs only room."""
         for plan in self._steering.wide if len(rows) else ():
-            wide = self._job(job.events[rows], job.scope, job.bench)
-            job.bench.settle(self.graph, plan, wide.events, wide.found)
+            wide = self._job(job.events[rows], job.scope, job.runner)
+            job.runner.settle(self.graph, plan, wide.events, wide.found)
             margin = float(self._steering.settings.wide_margin)
             keep_lighter(self.table.costs, self.table.labels, wide.found.errors, job.found.errors, rows, margin)
 
-    def _match(self, job: _Job, rows: np.ndarray, up_to: float) -> np.ndarray:
+    def _match(self, job: _WindowShots, rows: np.ndarray, up_to: float) -> np.ndarray:
         """Returns which of the rows have a matching."""
         assert self.matcher
         events, errors = job.events[rows], self._no_errors(len(rows))
         matched, job.guesses[rows] = self.matcher.propose(events, errors, up_to)
         job.found.errors[rows] = errors
-        job.bench.branchings += _BRANCHINGS_PER_MATCHING * len(rows)
-        job.bench.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(np.bitwise_count(events).sum())
+        job.runner.branchings += _BRANCHINGS_PER_MATCHING * len(rows)
+        job.runner.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(np.bitwise_count(events).sum())
         return matched
 
-    def _finish(self, job: _Job, request: Request) -> Found:
+    def _finish(self, job: _WindowShots, request: SearchRequest) -> WindowAnswers:
         found = job.found
         if request.up_to:
             earlier, rungs = found.gaps.copy(), self._steering.gap_ladder(request.up_to)
@@ -170,9 +173,9 @@ class Stages:
             found.errors[:, word + 1 :] = 0
         return found
 
-    def _settle_by_matching(self, job: _Job, rows: np.ndarray, request: Request) -> np.ndarray:
+    def _settle_by_matching(self, job: _WindowShots, rows: np.ndarray, request: SearchRequest) -> np.ndarray:
         """Returns the rows that have no matching."""
-        (gap, tolerance), found, rungs = self.gate, job.found, self._steering.matched_ladder
+        (gap, tolerance), found, rungs = self.thresholds, job.found, self._steering.matched_ladder
         earlier, matched = found.errors[rows], self._match(job, rows, gap)
         is_disputed = keep_lighter(self.table.costs, self.table.labels, earlier, found.errors, rows, 0.0)
         is_close = (job.guesses[rows] < gap) | (gap == np.inf) | is_disputed
@@ -183,9 +186,11 @@ class Stages:
             found.settled[clear] = self._sweep(job, clear, True, rungs, is_review=True, tolerance=np.inf)["settled"]
         return rows[~matched]
 
-    def solve(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
+    def solve(
+        self, events: np.ndarray, scope: WindowScope, request: SearchRequest, runner: SweepRunner
+    ) -> WindowAnswers:
         """A shot that is not settled may have events left unexplained."""
-        job = self._job(events, scope, bench)
+        job = self._job(events, scope, runner)
         self._sweep_quickly(job)
         if not job.found.settled.all():
             rows = np.flatnonzero(~job.found.settled)
@@ -197,11 +202,13 @@ class Stages:
                 self._sweep_widely(job, np.flatnonzero(~job.found.settled))
         return self._finish(job, request)
 
-    def solve_once(self, events: np.ndarray, scope: Scope, request: Request, bench: Bench) -> Found:
+    def solve_once(
+        self, events: np.ndarray, scope: WindowScope, request: SearchRequest, runner: SweepRunner
+    ) -> WindowAnswers:
         """For tables that serve one shot. Matching's are worth building only if the sweeps labour."""
-        job, row, rungs = self._job(events, scope, bench), np.arange(1), self._steering.ladder
+        job, row, rungs = self._job(events, scope, runner), np.arange(1), self._steering.ladder
         if is_swept := not self._has_only_edges or np.bitwise_count(events).sum() <= self._quick.events:
-            bench.settle(self.graph, self._quick._replace(proposes=True), events, job.found)
+            runner.settle(self.graph, self._quick._replace(proposes=True), events, job.found)
         if not job.found.settled.all():
             job.found.settled[:] = self._sweep(job, row, is_swept, rungs[:2])["settled"]
         if not job.found.settled.all():
@@ -211,11 +218,11 @@ class Stages:
             job.found.settled[:] = self._sweep(job, row, answered, rungs)["settled"]
         return self._finish(job, request)
 
-    def warm_up(self, bench: Bench) -> None:
+    def warm_up(self, runner: SweepRunner) -> None:
         """Builds and runs every stage."""
         count, row = self.table.count, np.arange(1)
-        job = self._job(np.zeros((1, (count + 63) // 64), np.uint64), Scope(count, count), bench)
-        bench.settle(self.graph, self.quick_plan, job.events, job.found)
+        job = self._job(np.zeros((1, (count + 63) // 64), np.uint64), WindowScope(count, count), runner)
+        runner.settle(self.graph, self.quick_plan, job.events, job.found)
         if self.matcher:
-            self._settle_by_matching(job, row, Request(polished=True))
+            self._settle_by_matching(job, row, SearchRequest(polished=True))
         self._sweep(job, row, True, self._steering.ladder if self.matcher else self.ladder)

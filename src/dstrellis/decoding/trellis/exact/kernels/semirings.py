@@ -1,6 +1,8 @@
 """The semirings. A kernel takes one as an argument, and numba specialises the kernel to it.
 
-All but SumProduct hold costs, which are negative logs of probabilities.
+`times` extends a path by an edge, `plus` joins paths that merge, and `over` undoes `times`. `zero` is the weight of no
+path, and `one` that of the empty path. The metrics are rescaled once in `rescale_mask + 1` sections. All but SumProduct
+hold costs, which are negative logs of probabilities.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,8 @@ from dstrellis.core.jit.lanes import equal, less, maximum, minimum, reinterpret,
 
 # The cost of probability zero. It is finite so that differences are never NaN.
 NEVER = 1e30
-LABEL_MASK = (1 << 24) - 1
+LABEL_MASK = (1 << 24) - 1  # The low bits of a float64 that ClassSum takes for a label. 28 are left for the cost.
+NEARLY_ZERO = 1e-200  # Added to a labelled cost, since a zero with a label is a denormal number, and those are slow.
 
 
 class MinSum(NamedTuple):
@@ -58,12 +61,14 @@ Semiring = MinSum | SumProduct | LogSum | ClassSum
 def _log_add(a: Any, b: Any) -> Any:
     """-log(exp(-a) + exp(-b)) to about 1e-10, from series, since libm has no vector form."""
     low = minimum(a, b)
+    # The lesser probability over the greater is exp(x) to the power 256, and so small an x needs only seven terms.
     x = maximum(low - maximum(a, b), -40.0) * (1 / 256)
     ratio = splat(a, 1.0)
     for n in range(7, 0, -1):
         ratio = ratio * x * (1 / n) + 1.0
     for _ in range(8):
         ratio = ratio * ratio
+    # log(1 + ratio) is 2 artanh(z), whose series is quick because z is at most a third.
     z = ratio / (ratio + 2.0)
     series = splat(a, 0.0)
     for n in range(19, 0, -2):
@@ -73,6 +78,7 @@ def _log_add(a: Any, b: Any) -> Any:
 
 @inlined
 def _labelled(cost: Any, label: Any) -> Any:
+    """Replaces the label in a cost's low bits."""
     return reinterpret((reinterpret(cost) & ~LABEL_MASK) ^ (label & LABEL_MASK))
 
 
@@ -83,11 +89,12 @@ def _class_plus(ring: Any, a: Any, b: Any) -> Any:
 
 
 def _class_times(ring: Any, a: Any, b: Any) -> Any:
-    # The offset keeps a labelled zero from being a denormal number, which is very slow.
-    return _labelled(a + b + 1e-200, reinterpret(a) ^ reinterpret(b))
+    return _labelled(a + b + NEARLY_ZERO, reinterpret(a) ^ reinterpret(b))
 
 
 def _by_semiring(**bodies: Callable[..., Any]) -> Callable[..., Any]:
+    """Makes an operation whose body numba picks while compiling, by the class of its first argument."""
+
     def operation(ring: Any, a: Any, b: Any) -> Any:
         raise TypeError("Only a compiled kernel can call this.")
 
@@ -114,10 +121,11 @@ over = _by_semiring(
     MinSum=lambda ring, a, b: a - b,
     SumProduct=lambda ring, a, b: a / b,
     LogSum=lambda ring, a, b: a - b,
-    ClassSum=lambda ring, a, b: _labelled(a - b + 1e-200, reinterpret(a)),
+    ClassSum=lambda ring, a, b: _labelled(a - b + NEARLY_ZERO, reinterpret(a)),
 )
-# What is reported for a column, from the totals a without it and b with it.
-verdict = _by_semiring(
+# What is reported for a column, from the totals a without it and b with it: the margin between its two values, its
+# posterior, or that posterior as a cost.
+soft_output = _by_semiring(
     MinSum=lambda ring, a, b: maximum(a - b, b - a),
     SumProduct=lambda ring, a, b: b / (a + b),
     LogSum=lambda ring, a, b: b - _log_add(a, b),

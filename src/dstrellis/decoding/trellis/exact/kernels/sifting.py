@@ -1,8 +1,9 @@
 """Local improvement of a column order, in windows of up to 64 columns.
 
-In minimal-span form, a column adds to the rank on its left exactly if it does so on the rows that
-start inside the window, and likewise on its right with the rows that end there. So two words a
-column give the width at every cut of the window, under any order of it.
+The width at a cut is the rank of the columns on its left, plus that of those on its right, less the rank of them all.
+In minimal-span form, a column adds to the rank on its left exactly if it does so on the rows that start inside the
+window, and likewise on its right with the rows that end there. So two words for each column give the width at every cut
+of the window, up to a constant, under any order of it.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from dstrellis.core.jit.lanes import lowest_bit
 
 @helper
 def _reduced(word: int, basis: np.ndarray) -> int:
+    """Reduces a word by a basis that is indexed by lowest bit. The result is zero if the basis spans it."""
     while word and basis[lowest_bit(word)]:
         word ^= basis[lowest_bit(word)]
     return word
@@ -20,7 +22,10 @@ def _reduced(word: int, basis: np.ndarray) -> int:
 
 @helper
 def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: np.ndarray, out: np.ndarray) -> None:
-    """The rank on one side of each cut of `others`: without column `moved`, and with it."""
+    """Writes the rank on one side of each cut of `others`: in `out[cut, 0]` without column `moved`, and then with it.
+
+    A `step` of 1 gives the left side, and -1 the right.
+    """
     for index in range(64):
         basis[index] = 0
     rank = 0
@@ -29,7 +34,8 @@ def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: 
     out[cut, 0] = 0
     out[cut, 1] = word != 0
     for _ in range(len(others)):
-        new = _reduced(words[others[cut if step > 0 else cut - 1]], basis)
+        passed = others[cut if step > 0 else cut - 1]
+        new = _reduced(words[passed], basis)
         if new:
             basis[lowest_bit(new)] = new
             rank += 1
@@ -37,6 +43,22 @@ def _ranks(words: np.ndarray, others: np.ndarray, moved: int, step: int, basis: 
         cut += step
         out[cut, 0] = rank
         out[cut, 1] = rank + (word != 0)
+
+
+@helper
+def _best_place(left: np.ndarray, right: np.ndarray, count: int, noise: np.ndarray, moved: int) -> int:
+    """Finds the cut of the `count` other columns at which the moved one gives the fewest states in all."""
+    states = 0.0  # Up to a constant. As the column moves right, each cut that it passes has it on its other side.
+    fewest = np.inf
+    best = 0
+    for cut in range(count + 1):
+        states += 2.0 ** (left[cut, 0] + right[cut, 1])
+        tie_break = noise[(moved * 7 + cut) % len(noise)]
+        if states + tie_break < fewest:
+            fewest = states + tie_break
+            best = cut
+        states -= 2.0 ** (left[cut, 1] + right[cut, 0])
+    return best
 
 
 @kernel
@@ -63,17 +85,7 @@ def sift(starting: np.ndarray, ending: np.ndarray, order: np.ndarray, bounds: np
                     count += 1
             _ranks(starting, others, moved, np.int64(1), basis, left)
             _ranks(ending, others, moved, np.int64(-1), basis, right)
-            cost = 0.0
-            best_cost = np.inf
-            best = 0
-            for cut in range(count + 1):
-                cost += 2.0 ** (left[cut, 0] + right[cut, 1])
-                passed = 2.0 ** (left[cut, 1] + right[cut, 0])
-                tie_break = noise[sweep, (moved * 7 + cut) % noise.shape[1]]
-                if cost + tie_break < best_cost:
-                    best_cost = cost + tie_break
-                    best = cut
-                cost -= passed
+            best = _best_place(left, right, count, noise[sweep], moved)
             for cut in range(count):
                 order[begin + cut + (cut >= best)] = others[cut]
             order[begin + best] = moved

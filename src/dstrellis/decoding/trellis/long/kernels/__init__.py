@@ -1,1 +1,1 @@
-"""The numba kernels that prepare a window."""
+"""The numba kernels that move bits between an experiment and its windows."""

@@ -1,4 +1,7 @@
-"""Moves bits between a whole experiment and its windows."""
+"""Moves bits between a whole experiment and its windows.
+
+Few bits are set, so each loop visits only those: `word &= word - 1` clears the lowest.
+"""
 
 import numpy as np
 
@@ -21,7 +24,7 @@ def place_events(places: np.ndarray, events: np.ndarray, placed: np.ndarray) -> 
 
 @kernel
 def take_events(placed: np.ndarray, begin: int, count: int, events: np.ndarray) -> None:
-    """Copies so many bits of each row into `events`, which starts as zeros."""
+    """Copies `count` bits of each row, from bit `begin` on, into `events`, which starts as zeros."""
     for row in range(len(placed)):
         for index in range(begin >> 6, (begin + count + 63) >> 6):
             word = placed[row, index]

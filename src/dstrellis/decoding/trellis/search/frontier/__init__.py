@@ -1,1 +1,8 @@
-"""The frontier sweep: a pruned trellis that sums over every likely mechanism, guided by belief propagation."""
+"""Frontier sweeps: beam searches that are guided by belief propagation, and add up the paths of each class.
+
+Belief propagation gives each mechanism a rough posterior. A sweep then takes the plausible mechanisms one at a time,
+and splits every state in two: with the mechanism, and without it. The *frontier* is the detectors that are open at that
+point. A shot climbs a ladder of wider and wider sweeps, until the beliefs bear its answer out or several sweeps agree.
+
+Read `kernels/ladder.py` first, and then `kernels/sweep.py`. `workspace.py` sizes the memory that they work in.
+"""

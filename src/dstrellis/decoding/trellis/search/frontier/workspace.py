@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.core.jit.lanes import HALF, LANES, aligned
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, Table
-from dstrellis.decoding.trellis.search.frontier.kernels.ladder import Workspace
-from dstrellis.decoding.trellis.search.frontier.kernels.splicing import PART, ROWS, Sets
-from dstrellis.decoding.trellis.search.frontier.kernels.states import PATH, States
-from dstrellis.decoding.trellis.search.frontier.kernels.steps import NODE, STEP, TOUCH, Steps
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, FrontierTable
+from dstrellis.decoding.trellis.search.frontier.kernels.ladder import FrontierWorkspace
+from dstrellis.decoding.trellis.search.frontier.kernels.splicing import PART, ROWS, MechanismLists
+from dstrellis.decoding.trellis.search.frontier.kernels.states import PATH, FrontierStates
+from dstrellis.decoding.trellis.search.frontier.kernels.steps import NODE, STEP, TOUCH, SweepSteps
 from dstrellis.decoding.trellis.search.frontier.kernels.sweep import FEWEST_STATES
 
 
-class Needs(NamedTuple):
+class FrontierSizes(NamedTuple):
     detectors: int = 0
     mechanisms: int = 0
     entries: int = 0
@@ -21,7 +21,7 @@ class Needs(NamedTuple):
     work: int = 0
 
     @classmethod
-    def of(cls, table: Table, rungs: np.ndarray) -> "Needs":
+    def of(cls, table: FrontierTable, rungs: np.ndarray) -> "FrontierSizes":
         return cls(table.count, len(table.costs), len(table.rows), rungs["states"].max(), rungs["work"].max())
 
     @property
@@ -34,10 +34,10 @@ class Needs(NamedTuple):
         """Of one rung: the branchings, rating the states at each step, and a few passes of beliefs."""
         return self.trail + self.mechanisms * (1 + 2 * self.states // LANES) + self.entries
 
-    def workspace(self) -> Workspace:
+    def workspace(self) -> FrontierWorkspace:
         count, mechanisms = self.detectors + 2 * LANES, self.mechanisms + LANES
         size = (self.states // 8 | 1) * LANES + 2 * LANES  # An odd number of vectors, so that rows do not alias.
-        return Workspace(
+        return FrontierWorkspace(
             Beliefs(
                 fired=np.zeros(count, np.uint32),
                 products=aligned(count * HALF, np.float32),
@@ -47,7 +47,7 @@ class Needs(NamedTuple):
                 listed=aligned(mechanisms, np.uint32),
                 factors=aligned(count * HALF, np.float32),
             ),
-            Steps(
+            SweepSteps(
                 steps=np.empty(mechanisms, STEP),
                 touches=np.empty(self.entries, TOUCH),
                 nodes=np.empty(count, NODE),
@@ -57,7 +57,7 @@ class Needs(NamedTuple):
                 urgency=aligned(count, np.float32),
                 free=np.empty(count, np.int32),
             ),
-            States(
+            FrontierStates(
                 scores=aligned(size, np.float32),
                 offers=aligned(size, np.float32),
                 bits=aligned(count // 32 * size, np.uint32).reshape(-1, size),
@@ -67,7 +67,7 @@ class Needs(NamedTuple):
                 trail=np.empty((self.trail, 2), np.int32),
                 counts=np.zeros(2, np.int64),
             ),
-            Sets(
+            MechanismLists(
                 lists=np.empty((len(ROWS), mechanisms), np.int32),
                 sizes=np.zeros(len(ROWS), np.int64),
                 marks=np.zeros(mechanisms, np.uint8),

@@ -15,7 +15,7 @@ from dstrellis.core.jit.short_loops import helper, inlined, kernel
 from dstrellis.core.problem import Columns
 
 
-class Basis(NamedTuple):
+class FreeBasis(NamedTuple):
     """Of the free mechanisms' span. No vector has another's pivot."""
 
     vectors: np.ndarray  # uint64 (vectors, words + more): its detectors, then the free mechanisms that make it
@@ -26,13 +26,13 @@ class Basis(NamedTuple):
 
 
 @inlined
-def _add(target: np.ndarray, row: int, basis: Basis, vector: int) -> None:
+def _add(target: np.ndarray, row: int, basis: FreeBasis, vector: int) -> None:
     for word in range(target.shape[1]):
         target[row, word] ^= basis.vectors[vector, word]
 
 
 @inlined
-def _reduce(columns: Columns, index: int, basis: Basis, target: np.ndarray, row: int) -> int:
+def _reduce(columns: Columns, index: int, basis: FreeBasis, target: np.ndarray, row: int) -> int:
     """Writes a column modulo the basis, and returns its label."""
     label = columns.labels[index]
     for word in range(target.shape[1]):
@@ -47,10 +47,10 @@ def _reduce(columns: Columns, index: int, basis: Basis, target: np.ndarray, row:
 
 
 @helper
-def _basis(columns: Columns, free: np.ndarray, count: int) -> Basis:
+def _basis(columns: Columns, free: np.ndarray, count: int) -> FreeBasis:
     words, most, degrees, size = (count + 63) // 64, min(len(free), count) + 1, np.zeros(count, np.int64), 0
     vectors, of_pivot = np.zeros((most, words + most // 64 + 1), np.uint64), np.full(count, -1)
-    basis = Basis(vectors, np.zeros(most, np.int64), of_pivot, np.zeros(most, np.int64), words)
+    basis = FreeBasis(vectors, np.zeros(most, np.int64), of_pivot, np.zeros(most, np.int64), words)
     for detector in columns.rows:
         degrees[detector] += 1
     for index in free:
@@ -73,7 +73,7 @@ def _basis(columns: Columns, free: np.ndarray, count: int) -> Basis:
 
 
 @kernel
-def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, np.ndarray, Basis, float]:
+def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, np.ndarray, FreeBasis, float]:
     """Returns the reduced columns, the likeliest original of each, the basis, and the cheapest unseen change of class.
 
     Columns that become equal are merged.
@@ -120,7 +120,7 @@ def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, 
 
 
 @inlined
-def _add_for_pivots(basis: Basis, events: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
+def _add_for_pivots(basis: FreeBasis, events: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
     for word in range(basis.words):
         bits = events[row, word]
         while bits:
@@ -131,7 +131,7 @@ def _add_for_pivots(basis: Basis, events: np.ndarray, row: int, target: np.ndarr
 
 
 @kernel
-def reduce_events(basis: Basis, events: np.ndarray) -> np.ndarray:
+def reduce_events(basis: FreeBasis, events: np.ndarray) -> np.ndarray:
     reduced = events.copy()
     for row in range(len(events)):
         _add_for_pivots(basis, events, row, reduced, row)
@@ -139,7 +139,9 @@ def reduce_events(basis: Basis, events: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def restore(columns: Columns, origins: np.ndarray, basis: Basis, events: np.ndarray, found: np.ndarray) -> np.ndarray:
+def restore(
+    columns: Columns, origins: np.ndarray, basis: FreeBasis, events: np.ndarray, found: np.ndarray
+) -> np.ndarray:
     """From errors of the reduced problem to the original's. `events` is used up."""
     errors = np.zeros((len(events), len(columns.costs) // 64 + 1), np.uint64)
     used = np.zeros((len(events), basis.vectors.shape[1]), np.uint64)

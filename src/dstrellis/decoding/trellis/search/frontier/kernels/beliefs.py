@@ -17,7 +17,7 @@ _LEAST_BIAS = 1e-3  # so that it can be divided out again
 _LEAST_ODDS, _MOST_ODDS = 1e-25, 1e25
 
 
-class Table(NamedTuple):
+class FrontierTable(NamedTuple):
     """A window's mechanisms, as a CSC matrix. After them comes a dear *escape* for each detector, to flip it alone."""
 
     starts: np.ndarray  # int32
@@ -48,7 +48,7 @@ def _send(beliefs: Beliefs, entry: int, place: int, bias: np.ndarray) -> None:
 
 
 @inlined
-def _update(table: Table, beliefs: Beliefs, mechanism: int, odds: np.ndarray, sharpness: float) -> np.ndarray:
+def _update(table: FrontierTable, beliefs: Beliefs, mechanism: int, odds: np.ndarray, sharpness: float) -> np.ndarray:
     begin, end, one = np.int64(table.starts[mechanism]), np.int64(table.starts[mechanism + 1]), splat(odds, 1)
     for entry in range(begin, end):
         place = np.int64(table.rows[entry]) * HALF
@@ -65,7 +65,7 @@ def _update(table: Table, beliefs: Beliefs, mechanism: int, odds: np.ndarray, sh
 
 
 @borrowing
-def propagate(table: Table, beliefs: Beliefs, rung: Record) -> None:
+def propagate(table: FrontierTable, beliefs: Beliefs, rung: Record) -> None:
     """From `fired` and `known`, as the rung says."""
     one = splat(load_half(beliefs.products, 0), 1)
     for detector in range(table.count):

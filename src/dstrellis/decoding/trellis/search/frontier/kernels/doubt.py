@@ -9,9 +9,15 @@ import numpy as np
 
 from dstrellis.core.jit.lanes import HALF
 from dstrellis.core.jit.short_loops import borrowing
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, Table
-from dstrellis.decoding.trellis.search.frontier.kernels.splicing import DIFFERENCE, Sets, append, split, toggle
-from dstrellis.decoding.trellis.search.frontier.kernels.steps import Steps
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, FrontierTable
+from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
+    DIFFERENCE,
+    MechanismLists,
+    append,
+    split,
+    toggle,
+)
+from dstrellis.decoding.trellis.search.frontier.kernels.steps import SweepSteps
 
 UNEXPLAINED = np.float32(1e30)
 _LEAST_ODDS = np.float32(0.1)  # against the answer, for a mechanism to be in a knot
@@ -19,11 +25,11 @@ _LEAST_ODDS = np.float32(0.1)  # against the answer, for a mechanism to be in a 
 
 @borrowing
 def doubt_of(
-    table: Table,
+    table: FrontierTable,
     beliefs: Beliefs,
-    plan: Steps,
+    plan: SweepSteps,
     steps: int,
-    sets: Sets,
+    sets: MechanismLists,
     answer: int,
     lane: int,
     watched: int,

@@ -7,7 +7,7 @@ import numpy as np
 from dstrellis.core.jit.hashing import is_rival
 from dstrellis.core.jit.short_loops import borrowing
 from dstrellis.core.jit.views import Record
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Table
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
 from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
     ANSWER,
     DIFFERENCE,
@@ -15,14 +15,14 @@ from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
     RIVAL,
     RUNNER_UP,
     WINNER,
-    Sets,
+    MechanismLists,
     copy,
     split_difference,
     take_chosen_parts,
 )
 
 
-class Scope(NamedTuple):
+class WindowScope(NamedTuple):
     watched: int  # Doubt and dissent past so many detectors are left to the next window.
     final: int  # and so are the mechanisms that start past so many
     is_review: bool = False  # The prediction stands, and so does all that the next window sees.
@@ -50,7 +50,7 @@ _MOST_DISSENT = 10  # Two answers in one class count as the same if no part of t
 
 
 @borrowing
-def _polish(table: Table, sets: Sets, target: int, other: int, scope: Scope) -> float:
+def _polish(table: FrontierTable, sets: MechanismLists, target: int, other: int, scope: WindowScope) -> float:
     """Takes the lighter parts that keep the class. Returns the dissent: the most that a watched part weighs."""
     split_difference(table, sets, target, other)
     dissent = np.float32(0)
@@ -68,7 +68,7 @@ def _polish(table: Table, sets: Sets, target: int, other: int, scope: Scope) -> 
 
 
 @borrowing
-def _contest(table: Table, sets: Sets, shot: Record, other: int) -> None:
+def _contest(table: FrontierTable, sets: MechanismLists, shot: Record, other: int) -> None:
     """Takes the parts that lead to a likelier class."""
     split_difference(table, sets, ANSWER, other)
     for index in range(sets.sizes[DIFFERENCE]):
@@ -81,7 +81,7 @@ def _contest(table: Table, sets: Sets, shot: Record, other: int) -> None:
 
 
 @borrowing
-def _seek_rival(table: Table, sets: Sets, shot: Record, other: int) -> None:
+def _seek_rival(table: FrontierTable, sets: MechanismLists, shot: Record, other: int) -> None:
     split_difference(table, sets, ANSWER, other)
     closest = -1
     for index in range(sets.sizes[DIFFERENCE]):
@@ -97,7 +97,9 @@ def _seek_rival(table: Table, sets: Sets, shot: Record, other: int) -> None:
 
 
 @borrowing
-def absorb(table: Table, sets: Sets, shot: Record, contested: int, entropy: float, scope: Scope) -> None:
+def absorb(
+    table: FrontierTable, sets: MechanismLists, shot: Record, contested: int, entropy: float, scope: WindowScope
+) -> None:
     """Of a sweep's WINNER, and its RUNNER_UP if their labels differ by `contested`. `entropy` favours the first."""
     had_rival, last = shot.gap < NO_GAP, RUNNER_UP if contested else WINNER
     if not shot.answered:

@@ -8,22 +8,22 @@ from dstrellis.core.jit.hashing import scrambled
 from dstrellis.core.jit.lanes import HALF, lowest_bit
 from dstrellis.core.jit.short_loops import borrowing, inlined, kernel
 from dstrellis.core.jit.views import Record, unchecked
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, Table, propagate
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, FrontierTable, propagate
 from dstrellis.decoding.trellis.search.frontier.kernels.doubt import UNEXPLAINED, doubt_of
-from dstrellis.decoding.trellis.search.frontier.kernels.judging import Scope, absorb
+from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope, absorb
 from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
     ANSWER,
     RIVAL,
     RUNNER_UP,
     WINNER,
-    Sets,
+    MechanismLists,
     append,
     read,
     write,
 )
-from dstrellis.decoding.trellis.search.frontier.kernels.states import WORK, States
-from dstrellis.decoding.trellis.search.frontier.kernels.steps import Steps, plan_steps
-from dstrellis.decoding.trellis.search.frontier.kernels.sweep import Beam, sweep
+from dstrellis.decoding.trellis.search.frontier.kernels.states import WORK, FrontierStates
+from dstrellis.decoding.trellis.search.frontier.kernels.steps import SweepSteps, plan_steps
+from dstrellis.decoding.trellis.search.frontier.kernels.sweep import FrontierBeam, sweep
 
 # settings.py says what each is for.
 RUNG = np.dtype(
@@ -34,15 +34,15 @@ RUNG = np.dtype(
 _WORK_PER_CALL = 5_000_000
 
 
-class Workspace(NamedTuple):
+class FrontierWorkspace(NamedTuple):
     beliefs: Beliefs
-    steps: Steps
-    states: States
-    sets: Sets
+    steps: SweepSteps
+    states: FrontierStates
+    sets: MechanismLists
     rows: np.ndarray  # int64: the shot in each lane
 
 
-class Batch(NamedTuple):
+class LadderBatch(NamedTuple):
     """With a row for each shot. Errors have a bit for each mechanism and escape."""
 
     events: np.ndarray  # uint64
@@ -61,7 +61,7 @@ def _mark(bits: np.ndarray, row: int, lane: int, masks: np.ndarray) -> None:
 
 
 @borrowing
-def _trace(table: Table, work: Workspace, path: int, target: int, lane: int) -> bool:
+def _trace(table: FrontierTable, work: FrontierWorkspace, path: int, target: int, lane: int) -> bool:
     """Lists a path's mechanisms, with escapes for the events that it leaves. Returns whether it needs none."""
     sets, trail, owners = work.sets, work.states.trail, work.sets.owners
     mechanism, parent, sets.sizes[target] = work.states.paths[path].mechanism, work.states.paths[path].parent, 0
@@ -85,12 +85,20 @@ def _trace(table: Table, work: Workspace, path: int, target: int, lane: int) -> 
 
 
 @inlined
-def _climb(table: Table, work: Workspace, rung: Record, batch: Batch, lane: int, seed: int, scope: Scope) -> None:
+def _climb(
+    table: FrontierTable,
+    work: FrontierWorkspace,
+    rung: Record,
+    batch: LadderBatch,
+    lane: int,
+    seed: int,
+    scope: WindowScope,
+) -> None:
     row, sets = work.rows[lane], work.sets
     shot, best, second = batch.shots[row], work.states.paths[0], work.states.paths[1]
     steps, slots = plan_steps(table, work.beliefs, work.steps, lane, rung.order, seed)
     shot.work -= work.states.counts[WORK]
-    loss = sweep(table, work.states, work.steps, steps, slots, Beam(rung.states, rung.least, rung.work))
+    loss = sweep(table, work.states, work.steps, steps, slots, FrontierBeam(rung.states, rung.least, rung.work))
     shot.work += work.states.counts[WORK]
     contested, entropy = 0, 0.0
     if _trace(table, work, np.int64(0), WINNER, lane) and second.share > 0:
@@ -111,7 +119,13 @@ def _climb(table: Table, work: Workspace, rung: Record, batch: Batch, lane: int,
 
 
 @kernel
-def climb(table_arrays: Table, work_arrays: Workspace, rungs: np.ndarray, batch_arrays: Batch, scope: Scope) -> bool:
+def climb(
+    table_arrays: FrontierTable,
+    work_arrays: FrontierWorkspace,
+    rungs: np.ndarray,
+    batch_arrays: LadderBatch,
+    scope: WindowScope,
+) -> bool:
     """Returns whether all shots are done: it stops early, for Ctrl-C."""
     table, work, batch = unchecked(table_arrays), unchecked(work_arrays), unchecked(batch_arrays)
     beliefs, limit = work.beliefs, work.states.counts[WORK] + _WORK_PER_CALL

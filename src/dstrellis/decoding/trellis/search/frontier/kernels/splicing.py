@@ -11,7 +11,7 @@ import numpy as np
 from dstrellis.core.jit.hashing import bit_of
 from dstrellis.core.jit.lanes import lowest_bit
 from dstrellis.core.jit.short_loops import borrowing, inlined
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Table
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
 
 PART = np.dtype(
     [
@@ -27,7 +27,7 @@ PART = np.dtype(
 ANSWER, RIVAL, WINNER, RUNNER_UP, EARLIER, DIFFERENCE, SPARE = ROWS = np.arange(7)
 
 
-class Sets(NamedTuple):
+class MechanismLists(NamedTuple):
     lists: np.ndarray  # int32 (rows, mechanisms)
     sizes: np.ndarray  # int64 (rows)
     marks: np.ndarray  # uint8 by mechanism, and zero between calls
@@ -36,13 +36,13 @@ class Sets(NamedTuple):
 
 
 @inlined
-def append(sets: Sets, row: int, mechanism: int) -> None:
+def append(sets: MechanismLists, row: int, mechanism: int) -> None:
     sets.lists[row, sets.sizes[row]] = mechanism
     sets.sizes[row] += 1
 
 
 @borrowing
-def read(sets: Sets, target: int, bits: np.ndarray, row: int) -> None:
+def read(sets: MechanismLists, target: int, bits: np.ndarray, row: int) -> None:
     sets.sizes[target] = 0
     for index in range(len(bits)):
         word = bits[row, index]
@@ -52,7 +52,7 @@ def read(sets: Sets, target: int, bits: np.ndarray, row: int) -> None:
 
 
 @borrowing
-def write(sets: Sets, source: int, bits: np.ndarray, row: int) -> None:
+def write(sets: MechanismLists, source: int, bits: np.ndarray, row: int) -> None:
     for index in range(len(bits)):
         bits[row, index] = 0
     for index in range(sets.sizes[source]):
@@ -60,27 +60,27 @@ def write(sets: Sets, source: int, bits: np.ndarray, row: int) -> None:
 
 
 @inlined
-def toggle(sets: Sets, row: int) -> None:
+def toggle(sets: MechanismLists, row: int) -> None:
     for index in range(sets.sizes[row]):
         sets.marks[sets.lists[row, index]] ^= 1
 
 
 @inlined
-def _gather(sets: Sets, target: int, mechanism: int) -> None:
+def _gather(sets: MechanismLists, target: int, mechanism: int) -> None:
     if sets.marks[mechanism]:
         sets.marks[mechanism] = 0
         append(sets, target, mechanism)
 
 
 @borrowing
-def copy(sets: Sets, target: int, source: int) -> None:
+def copy(sets: MechanismLists, target: int, source: int) -> None:
     for index in range(sets.sizes[source]):
         sets.lists[target, index] = sets.lists[source, index]
     sets.sizes[target] = sets.sizes[source]
 
 
 @borrowing
-def add(sets: Sets, target: int, source: int) -> None:
+def add(sets: MechanismLists, target: int, source: int) -> None:
     """Modulo two."""
     toggle(sets, target)
     toggle(sets, source)
@@ -92,7 +92,7 @@ def add(sets: Sets, target: int, source: int) -> None:
 
 
 @inlined
-def _root(sets: Sets, index: int) -> int:
+def _root(sets: MechanismLists, index: int) -> int:
     while sets.parts[index].root != index:
         sets.parts[index].root = sets.parts[sets.parts[index].root].root
         index = sets.parts[index].root
@@ -100,7 +100,7 @@ def _root(sets: Sets, index: int) -> int:
 
 
 @borrowing
-def split(table: Table, sets: Sets) -> None:
+def split(table: FrontierTable, sets: MechanismLists) -> None:
     """Joins the mechanisms of DIFFERENCE that share a detector, and leaves each with its part's root."""
     for index in range(sets.sizes[DIFFERENCE]):
         part, mechanism = sets.parts[index], sets.lists[DIFFERENCE, index]
@@ -117,7 +117,7 @@ def split(table: Table, sets: Sets) -> None:
 
 
 @borrowing
-def split_difference(table: Table, sets: Sets, answer: int, other: int) -> None:
+def split_difference(table: FrontierTable, sets: MechanismLists, answer: int, other: int) -> None:
     copy(sets, DIFFERENCE, answer)
     add(sets, DIFFERENCE, other)
     split(table, sets)
@@ -130,7 +130,7 @@ def split_difference(table: Table, sets: Sets, answer: int, other: int) -> None:
 
 
 @borrowing
-def take_chosen_parts(sets: Sets, target: int) -> None:
+def take_chosen_parts(sets: MechanismLists, target: int) -> None:
     sets.sizes[SPARE] = 0
     for index in range(sets.sizes[DIFFERENCE]):
         if sets.parts[sets.parts[index].root].chosen:

@@ -15,7 +15,7 @@ from dstrellis.core.jit.short_loops import borrowing, inlined
 LEAST_SHARE = np.float32(1e-9)
 
 
-class Path(NamedTuple):
+class FrontierPath(NamedTuple):
     label: int
     share: float  # zero if there is none
     cost: float
@@ -23,11 +23,11 @@ class Path(NamedTuple):
     parent: int  # the rest, as an entry of the trail
 
 
-PATH = np.dtype(list(zip(Path._fields, (np.int64, np.float32, np.float32, np.int32, np.int32), strict=True)))
+PATH = np.dtype(list(zip(FrontierPath._fields, (np.int64, np.float32, np.float32, np.int32, np.int32), strict=True)))
 TRAIL, WORK = np.arange(2)
 
 
-class States(NamedTuple):
+class FrontierStates(NamedTuple):
     scores: np.ndarray  # float32, and zero after the last
     offers: np.ndarray  # float32: the scores with the step's mechanism
     bits: np.ndarray  # uint32 (words, states)
@@ -39,28 +39,28 @@ class States(NamedTuple):
 
 
 @inlined
-def path_at(states: States, index: int) -> Path:
+def path_at(states: FrontierStates, index: int) -> FrontierPath:
     path = states.paths[index]
-    return Path(path.label, path.share, path.cost, np.int64(path.mechanism), np.int64(path.parent))
+    return FrontierPath(path.label, path.share, path.cost, np.int64(path.mechanism), np.int64(path.parent))
 
 
 @inlined
-def set_path(states: States, index: int, path: Path) -> None:
+def set_path(states: FrontierStates, index: int, path: FrontierPath) -> None:
     stored = states.paths[index]
     stored.label, stored.share, stored.cost, stored.mechanism, stored.parent = path
 
 
 @inlined
-def extended(states: States, index: int, mechanism: int, label: int, cost: float) -> Path:
+def extended(states: FrontierStates, index: int, mechanism: int, label: int, cost: float) -> FrontierPath:
     path, entry = states.paths[index], states.counts[TRAIL]
     states.trail[entry, 0], states.trail[entry, 1] = path.mechanism, path.parent
     # A state always has a first path, though its share can underflow.
     states.counts[TRAIL] = entry + ((index & 1 == 0) | (path.share > 0))
-    return Path(path.label ^ label, path.share, path.cost + cost, mechanism, entry)
+    return FrontierPath(path.label ^ label, path.share, path.cost + cost, mechanism, entry)
 
 
 @inlined
-def _add(states: States, state: int, new: Path, weight: float) -> None:
+def _add(states: FrontierStates, state: int, new: FrontierPath, weight: float) -> None:
     share, difference = new.share * weight, new.label ^ states.paths[2 * state].label
     # Paths that differ past a window's end are no rivals: one of them goes.
     place = 2 * state + ((difference != 0) & (difference & ~CLASS_BITS == 0))
@@ -81,7 +81,7 @@ def _add(states: States, state: int, new: Path, weight: float) -> None:
 
 
 @inlined
-def merge(states: States, state: int, score: float, best: Path, rival: Path) -> None:
+def merge(states: FrontierStates, state: int, score: float, best: FrontierPath, rival: FrontierPath) -> None:
     inverse = np.float32(1) / (states.scores[state] + score)
     kept, second = states.scores[state] * inverse, states.paths[2 * state + 1]
     states.scores[state] += score
@@ -93,7 +93,7 @@ def merge(states: States, state: int, score: float, best: Path, rival: Path) -> 
 
 
 @inlined
-def _count_over(states: States, size: int, cutoff: float) -> int:
+def _count_over(states: FrontierStates, size: int, cutoff: float) -> int:
     count = 0
     for first in range(0, size, LANES):
         count += count_bits(less(splat(states.scores, cutoff), load(states.scores, first)))
@@ -102,7 +102,7 @@ def _count_over(states: States, size: int, cutoff: float) -> int:
 
 @borrowing
 def prune(
-    states: States, size: int, words: int, mask: int, most: int, low: float, high: float
+    states: FrontierStates, size: int, words: int, mask: int, most: int, low: float, high: float
 ) -> tuple[int, float, float]:
     """Keeps at most `most` states with scores over `low`. Returns their number, the cutoff, and the loss."""
     total, lost = np.float32(1e-30), np.float32(0)

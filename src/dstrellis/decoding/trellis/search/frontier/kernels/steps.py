@@ -11,7 +11,7 @@ import numpy as np
 from dstrellis.core.jit.hashing import scrambled
 from dstrellis.core.jit.lanes import HALF, LANES, equal, least_lane, load, lowest_bit, minimum
 from dstrellis.core.jit.short_loops import borrowing, inlined
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, Table
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, FrontierTable
 
 FORWARD, BACKWARD, GROWING = range(3)  # The last finishes each knot of doubt before it goes on to the next.
 _LEAST_ODDS, _MOST_ODDS = 1e-5, 1e3  # Belief propagation is too sure of itself on short cycles.
@@ -52,7 +52,7 @@ NODE = np.dtype(
 )
 
 
-class Steps(NamedTuple):
+class SweepSteps(NamedTuple):
     steps: np.ndarray  # STEP
     touches: np.ndarray  # TOUCH
     nodes: np.ndarray  # NODE by detector
@@ -70,7 +70,7 @@ def _uniform(seed: int) -> float:
 
 
 @inlined
-def _shortlist(table: Table, beliefs: Beliefs, plan: Steps, lane: int) -> None:
+def _shortlist(table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int) -> None:
     for detector in range(table.count):
         node = plan.nodes[detector]
         node.bias, node.count, node.slot, node.doubt, node.odds = 1, 0, -1, 1e-3, _LAST_ODDS
@@ -98,7 +98,7 @@ def _shortlist(table: Table, beliefs: Beliefs, plan: Steps, lane: int) -> None:
 
 
 @inlined
-def _most_urgent(plan: Steps, count: int) -> int:
+def _most_urgent(plan: SweepSteps, count: int) -> int:
     least = load(plan.urgency, 0)
     for first in range(LANES, count, LANES):
         least = minimum(least, load(plan.urgency, first))
@@ -109,7 +109,7 @@ def _most_urgent(plan: Steps, count: int) -> int:
 
 
 @inlined
-def _put_in_order(table: Table, beliefs: Beliefs, plan: Steps, lane: int, order: int, seed: int) -> int:
+def _put_in_order(table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int, order: int, seed: int) -> int:
     """Takes the detectors one by one, and gives a step to each of their mechanisms that has none."""
     count, size, touches = table.count, 0, 0
     if order == GROWING:
@@ -144,7 +144,7 @@ def _odds_of(bias: float) -> float:
 
 
 @inlined
-def _look_ahead(plan: Steps, size: int) -> None:
+def _look_ahead(plan: SweepSteps, size: int) -> None:
     for index in range(plan.steps[size - 1].end - 1 if size else -1, -1, -1):
         touch = plan.touches[index]
         node = plan.nodes[touch.detector]
@@ -154,7 +154,7 @@ def _look_ahead(plan: Steps, size: int) -> None:
 
 
 @inlined
-def _give_slots(beliefs: Beliefs, plan: Steps, lane: int, size: int) -> int:
+def _give_slots(beliefs: Beliefs, plan: SweepSteps, lane: int, size: int) -> int:
     slots, free, begin = 0, 0, 0
     for index in range(size):
         step = plan.steps[index]
@@ -175,7 +175,9 @@ def _give_slots(beliefs: Beliefs, plan: Steps, lane: int, size: int) -> int:
 
 
 @borrowing
-def plan_steps(table: Table, beliefs: Beliefs, plan: Steps, lane: int, order: int, seed: int) -> tuple[int, int]:
+def plan_steps(
+    table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int, order: int, seed: int
+) -> tuple[int, int]:
     """Returns the number of steps, and of slots."""
     _shortlist(table, beliefs, plan, lane)
     size = _put_in_order(table, beliefs, plan, lane, order, seed)

@@ -7,39 +7,41 @@ import numpy as np
 from dstrellis.core.jit.lanes import LANES, equal, least_lane, less, load, lowest_bit, minimum, splat, store, where
 from dstrellis.core.jit.short_loops import borrowing, inlined
 from dstrellis.core.jit.views import Record
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Table
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
 from dstrellis.decoding.trellis.search.frontier.kernels.states import (
     TRAIL,
     WORK,
-    Path,
-    States,
+    FrontierPath,
+    FrontierStates,
     extended,
     merge,
     path_at,
     prune,
     set_path,
 )
-from dstrellis.decoding.trellis.search.frontier.kernels.steps import Steps
+from dstrellis.decoding.trellis.search.frontier.kernels.steps import SweepSteps
 
 FEWEST_STATES = 4  # once a sweep has used up its work
 _RELAXING = np.float32(0.7)
 _TINY, _HUGE = np.float32(1e-30), np.float32(1e30)
 
 
-class Beam(NamedTuple):
+class FrontierBeam(NamedTuple):
     states: int
     least: float  # score, over the best
     work: int
 
 
 @inlined
-def _explained(states: States, touch: Record, first: int) -> int:
+def _explained(states: FrontierStates, touch: Record, first: int) -> int:
     bits = load(states.bits, (touch.slot >> 5) * len(states.bits) + first)
     return np.uint32(equal(bits & (1 << (touch.slot & 31)), 0) ^ touch.flip)
 
 
 @inlined
-def _rate(states: States, size: int, plan: Steps, begin: int, step: Record, odds: float, scale: float) -> float:
+def _rate(
+    states: FrontierStates, size: int, plan: SweepSteps, begin: int, step: Record, odds: float, scale: float
+) -> float:
     """Updates the scores, and finds the offers. Returns the best of them."""
     zero = best = splat(states.scores, 0)
     for first in range(0, size, LANES):
@@ -59,12 +61,12 @@ def _rate(states: States, size: int, plan: Steps, begin: int, step: Record, odds
 
 @inlined
 def _branch(
-    table: Table,
-    states: States,
+    table: FrontierTable,
+    states: FrontierStates,
     size: int,
     words: int,
     mask: int,
-    plan: Steps,
+    plan: SweepSteps,
     begin: int,
     step: Record,
     cutoff: float,
@@ -107,7 +109,7 @@ def _branch(
 
 
 @inlined
-def _close(states: States, size: int, touch: Record) -> None:
+def _close(states: FrontierStates, size: int, touch: Record) -> None:
     """Drops the states that leave a detector unexplained. If all do, it is given up."""
     zero, alive = splat(states.scores, 0), 0
     for first in range(0, size, LANES):
@@ -121,7 +123,7 @@ def _close(states: States, size: int, touch: Record) -> None:
 
 
 @inlined
-def _best_score(states: States, size: int) -> float:
+def _best_score(states: FrontierStates, size: int) -> float:
     zero = best = splat(states.scores, 0)
     for first in range(0, size, LANES):
         best = minimum(best, zero - load(states.scores, first))
@@ -129,7 +131,9 @@ def _best_score(states: States, size: int) -> float:
 
 
 @borrowing
-def sweep(table: Table, states: States, plan: Steps, steps: int, slots: int, beam: Beam) -> float:
+def sweep(
+    table: FrontierTable, states: FrontierStates, plan: SweepSteps, steps: int, slots: int, beam: FrontierBeam
+) -> float:
     """Leaves the result in state 0. Returns the *loss*: the shares of the sum that found no room, added up."""
     words, size, begin, mask = (slots + 31) >> 5, 1, 0, 63
     while mask < min(16 * beam.states, len(states.places) - 1):  # A narrow sweep's stay in the nearest cache.
@@ -139,8 +143,8 @@ def sweep(table: Table, states: States, plan: Steps, steps: int, slots: int, bea
     for word in range(words):
         states.bits[word, 0] = 0
     states.scores[0], states.keys[0], states.counts[TRAIL] = 1, 0, 0
-    set_path(states, 0, Path(0, np.float32(1), np.float32(0), -1, 0))
-    set_path(states, 1, Path(0, np.float32(0), np.float32(0), -1, 0))
+    set_path(states, 0, FrontierPath(0, np.float32(1), np.float32(0), -1, 0))
+    set_path(states, 1, FrontierPath(0, np.float32(0), np.float32(0), -1, 0))
     top, least, loss = np.float32(1), beam.least, np.float32(0)
     for index in range(steps):
         step, most = plan.steps[index], beam.states if states.counts[TRAIL] < beam.work else FEWEST_STATES

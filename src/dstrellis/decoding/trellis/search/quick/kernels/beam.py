@@ -25,7 +25,7 @@ STATE = np.dtype(
 )
 
 
-class Path(NamedTuple):
+class QuickPath(NamedTuple):
     """All paths of one class that reach a state. The likeliest stands for them."""
 
     label: int  # a linear hash of the observables
@@ -35,7 +35,9 @@ class Path(NamedTuple):
     error: int  # a linear hash of its mechanisms, in whatever order they were taken
 
 
-PATH = np.dtype(list(zip(Path._fields, (np.int64, np.float32, np.int32, np.int32, np.int32), strict=True)), align=True)
+PATH = np.dtype(
+    list(zip(QuickPath._fields, (np.int64, np.float32, np.int32, np.int32, np.int32), strict=True)), align=True
+)
 
 # The two queues: states whose pivot lies ahead of the sweep, and the others. They also index Beam.counts.
 # numba would compile a function anew for each plain int that it is called with.
@@ -43,7 +45,7 @@ WAITING, ACTIVE, FREE, TRAIL, BRANCHINGS, SLOT_MASK = np.arange(6)
 _FEW = 4  # So few scores are quicker to read one by one, since a vector must wait for recent writes to land.
 
 
-class Beam(NamedTuple):
+class QuickBeam(NamedTuple):
     states: np.ndarray  # STATE
     paths: np.ndarray  # PATH: each state's best class, then its rival
     residuals: np.ndarray  # uint64, a row a state: its events
@@ -58,50 +60,50 @@ class Beam(NamedTuple):
 
 
 @inlined
-def path_at(beam: Beam, index: int) -> Path:
+def path_at(beam: QuickBeam, index: int) -> QuickPath:
     path = beam.paths[index]
-    return Path(path.label, path.cost, np.int64(path.mechanism), np.int64(path.parent), np.int64(path.error))
+    return QuickPath(path.label, path.cost, np.int64(path.mechanism), np.int64(path.parent), np.int64(path.error))
 
 
 @inlined
-def set_path(beam: Beam, index: int, path: Path) -> None:
+def set_path(beam: QuickBeam, index: int, path: QuickPath) -> None:
     stored = beam.paths[index]
     stored.label, stored.cost, stored.mechanism, stored.parent, stored.error = path
 
 
 @inlined
-def score_of(beam: Beam, index: int) -> float:
+def score_of(beam: QuickBeam, index: int) -> float:
     return beam.paths[2 * index].cost + beam.states[index].outlook
 
 
 @inlined
-def slot_of(beam: Beam, key: int) -> int:
+def slot_of(beam: QuickBeam, key: int) -> int:
     """Slot 0 is kept for the explained state, whose merges decide the answer."""
     return max(key & beam.counts[SLOT_MASK], np.int64(key != 0))
 
 
 @inlined
-def allocate(beam: Beam) -> int:
+def allocate(beam: QuickBeam) -> int:
     beam.counts[FREE] -= 1
     return np.int64(beam.members[FREE, beam.counts[FREE]])
 
 
 @inlined
-def release(beam: Beam, index: int) -> None:
+def release(beam: QuickBeam, index: int) -> None:
     beam.states[index].pivot = -1
     beam.members[FREE, beam.counts[FREE]] = index
     beam.counts[FREE] += 1
 
 
 @inlined
-def enqueue(beam: Beam, queue: int, index: int) -> None:
+def enqueue(beam: QuickBeam, queue: int, index: int) -> None:
     state, place = beam.states[index], beam.counts[queue]
     beam.members[queue, place], beam.scores[queue, place], state.place = index, score_of(beam, index), place
     beam.counts[queue] = place + 1
 
 
 @inlined
-def dequeue(beam: Beam, queue: int, place: int) -> int:
+def dequeue(beam: QuickBeam, queue: int, place: int) -> int:
     """The last member takes the freed place."""
     index, last = beam.members[queue, place], beam.counts[queue] - 1
     beam.members[queue, place], beam.scores[queue, place] = (beam.members[queue, last], beam.scores[queue, last])
@@ -111,7 +113,7 @@ def dequeue(beam: Beam, queue: int, place: int) -> int:
 
 
 @inlined
-def best_score(beam: Beam, queue: int) -> float:
+def best_score(beam: QuickBeam, queue: int) -> float:
     if beam.counts[queue] <= _FEW:
         return min(min(beam.scores[queue, 0], beam.scores[queue, 1]), min(beam.scores[queue, 2], beam.scores[queue, 3]))
     start = queue * len(beam.scores)
@@ -122,7 +124,7 @@ def best_score(beam: Beam, queue: int) -> float:
 
 
 @inlined
-def place_of(beam: Beam, queue: int, score: float) -> int:
+def place_of(beam: QuickBeam, queue: int, score: float) -> int:
     if beam.counts[queue] <= _FEW:
         found = 0
         for place in range(_FEW):
@@ -146,7 +148,7 @@ def _sum_of_costs(a: float, b: float) -> float:
 
 
 @inlined
-def add_paths(beam: Beam, index: int, new: Path) -> None:
+def add_paths(beam: QuickBeam, index: int, new: QuickPath) -> None:
     """The same error can arrive twice, with its mechanisms in another order, and must count once."""
     difference = new.label ^ beam.paths[2 * index].label
     if difference & ~CLASS_BITS:  # They differ past the window's end, so they are no rivals: one of them goes.
@@ -167,7 +169,7 @@ def add_paths(beam: Beam, index: int, new: Path) -> None:
 
 
 @inlined
-def _count_under(beam: Beam, queue: int, cutoff: float) -> int:
+def _count_under(beam: QuickBeam, queue: int, cutoff: float) -> int:
     count = 0
     for place in range(0, beam.counts[queue], LANES):
         count += count_bits(less(load(beam.scores, queue * len(beam.scores) + place), cutoff))
@@ -175,7 +177,7 @@ def _count_under(beam: Beam, queue: int, cutoff: float) -> int:
 
 
 @inlined
-def prune(beam: Beam, queue: int, most: int, cutoff: float) -> float:
+def prune(beam: QuickBeam, queue: int, most: int, cutoff: float) -> float:
     """Keeps at most `most` members under the cutoff, and the explained state. Returns the cutoff used."""
     room = 0  # for members that are too close to the cutoff to be told apart
     close = cutoff
@@ -198,6 +200,6 @@ def prune(beam: Beam, queue: int, most: int, cutoff: float) -> float:
 
 
 @borrowing
-def make_room(beam: Beam, queue: int, most: int, cutoff: float) -> float:
+def make_room(beam: QuickBeam, queue: int, most: int, cutoff: float) -> float:
     """`prune`, out of line, for the rare calls."""
     return prune(beam, queue, most, cutoff)

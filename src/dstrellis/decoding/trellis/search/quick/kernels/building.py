@@ -11,7 +11,7 @@ from dstrellis.decoding.trellis.search.quick.kernels.graph import (
     MECHANISM,
     NO_RISE,
     UNITS,
-    Graph,
+    QuickGraph,
     neighbour_number,
 )
 
@@ -62,7 +62,7 @@ def _options(starts: np.ndarray, rows: np.ndarray, detectors: np.ndarray) -> np.
 
 
 @helper
-def _layout(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count: int) -> Graph:
+def _layout(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count: int) -> QuickGraph:
     size, detectors, words = len(labels), np.zeros(count, DETECTOR), 0
     mechanisms, members = _mechanisms(starts, rows, labels, count)
     options = _options(starts, rows, detectors)
@@ -82,11 +82,11 @@ def _layout(starts: np.ndarray, rows: np.ndarray, labels: np.ndarray, count: int
             neighbours += count_bits(near[word])
         detector.masks, masks = masks, masks + neighbours * detector.blocks
     prices, rises, lanes = np.zeros(count, np.int16), np.zeros(len(options), np.int16), np.zeros(masks, np.uint32)
-    return Graph(size, detectors, mechanisms, members, prices, options, rises, near, near_before, lanes)
+    return QuickGraph(size, detectors, mechanisms, members, prices, options, rises, near, near_before, lanes)
 
 
 @helper
-def _link(graph: Graph) -> None:
+def _link(graph: QuickGraph) -> None:
     for index in range(len(graph.detectors)):
         centre = graph.detectors[index]
         for lane in range(centre.blocks * LANES):
@@ -99,7 +99,7 @@ def _link(graph: Graph) -> None:
 
 
 @helper
-def _set_prices(graph: Graph, overshoot: float) -> None:
+def _set_prices(graph: QuickGraph, overshoot: float) -> None:
     """Each detector's mean share of its mechanisms' costs, lowered where a heavy one's prices overshoot its cost."""
     prices, totals = np.zeros(len(graph.detectors)), np.zeros(len(graph.detectors))
     for index in range(graph.size):
@@ -127,7 +127,7 @@ def _set_prices(graph: Graph, overshoot: float) -> None:
 
 
 @kernel
-def build_graph(columns: Columns, count: int, overshoot: float) -> Graph:
+def build_graph(columns: Columns, count: int, overshoot: float) -> QuickGraph:
     graph, costs = _layout(columns.starts, columns.rows, columns.labels, count), columns.costs
     most, totals = 0.0, np.empty(graph.size + 1, np.int16)
     for index in range(graph.size):

@@ -41,7 +41,7 @@ DETECTOR = np.dtype(
 )
 
 
-class Graph(NamedTuple):
+class QuickGraph(NamedTuple):
     """After the `size` real mechanisms comes an *escape* for each detector, which flips only that, at a great cost."""
 
     size: int
@@ -57,5 +57,5 @@ class Graph(NamedTuple):
 
 
 @inlined
-def neighbour_number(graph: Graph, near: int, bit: int) -> int:
+def neighbour_number(graph: QuickGraph, near: int, bit: int) -> int:
     return graph.near_before[near] + count_bits(graph.near[near] & (bit - np.uint64(1)))

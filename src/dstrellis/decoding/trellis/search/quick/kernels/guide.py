@@ -9,10 +9,10 @@ import numpy as np
 
 from dstrellis.core.jit.lanes import LANES, least_lane, load, lowest_bit, minimum, splat, where, widened
 from dstrellis.core.jit.short_loops import borrowing, inlined
-from dstrellis.decoding.trellis.search.quick.kernels.graph import NO_RISE, NONE, Graph, neighbour_number
+from dstrellis.decoding.trellis.search.quick.kernels.graph import NO_RISE, NONE, QuickGraph, neighbour_number
 
 
-class Guide(NamedTuple):
+class EventPrices(NamedTuple):
     """For the shot in hand."""
 
     events: np.ndarray  # uint64 (1, words)
@@ -22,7 +22,7 @@ class Guide(NamedTuple):
 
 
 @inlined
-def _quick_price(graph: Graph, guide: Guide, detector: int) -> float:
+def _quick_price(graph: QuickGraph, guide: EventPrices, detector: int) -> float:
     """The least, over mechanisms here, of the cost and the new events' prices, shared among those cleared."""
     centre = graph.detectors[detector]
     best = splat(widened(splat(graph.rises, 0)), NONE)
@@ -44,13 +44,13 @@ def _quick_price(graph: Graph, guide: Guide, detector: int) -> float:
 
 
 @borrowing
-def use_usual_prices(graph: Graph, guide: Guide) -> None:
+def use_usual_prices(graph: QuickGraph, guide: EventPrices) -> None:
     for detector in range(len(graph.detectors)):
         guide.prices[detector], guide.reliefs[detector] = graph.prices[detector], 2 * graph.prices[detector]
 
 
 @inlined
-def set_quick_prices(graph: Graph, guide: Guide, count: int, undo: bool) -> None:
+def set_quick_prices(graph: QuickGraph, guide: EventPrices, count: int, undo: bool) -> None:
     """Changes only the listed events' prices, which must have been the usual ones, or changes them back."""
     for index in range(count):
         detector = np.int64(guide.listed[index])

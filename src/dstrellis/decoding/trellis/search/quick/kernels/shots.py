@@ -9,15 +9,15 @@ from dstrellis.core.jit.hashing import bit_of
 from dstrellis.core.jit.lanes import lowest_bit
 from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
-from dstrellis.decoding.trellis.search.quick.kernels.beam import BRANCHINGS, Beam
-from dstrellis.decoding.trellis.search.quick.kernels.graph import NONE, Graph
-from dstrellis.decoding.trellis.search.quick.kernels.guide import Guide, set_quick_prices, use_usual_prices
-from dstrellis.decoding.trellis.search.quick.kernels.sweep import Sweep, sweep
+from dstrellis.decoding.trellis.search.quick.kernels.beam import BRANCHINGS, QuickBeam
+from dstrellis.decoding.trellis.search.quick.kernels.graph import NONE, QuickGraph
+from dstrellis.decoding.trellis.search.quick.kernels.guide import EventPrices, set_quick_prices, use_usual_prices
+from dstrellis.decoding.trellis.search.quick.kernels.sweep import QuickSweep, sweep
 
 _BRANCHINGS_PER_CALL = 200_000
 
 
-class Plan(NamedTuple):
+class QuickPlan(NamedTuple):
     """settings.py says what each is for."""
 
     events: int
@@ -36,12 +36,12 @@ class Plan(NamedTuple):
     close_gap: np.float32
 
 
-class Workspace(NamedTuple):
-    beam: Beam
-    guide: Guide
+class QuickWorkspace(NamedTuple):
+    beam: QuickBeam
+    guide: EventPrices
 
 
-class Found(NamedTuple):
+class WindowAnswers(NamedTuple):
     """With a row for each shot."""
 
     errors: np.ndarray  # uint64: a bit for each mechanism and escape
@@ -50,7 +50,9 @@ class Found(NamedTuple):
 
 
 @inlined
-def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: float, events: int) -> float:
+def _lead_that_counts(
+    graph: QuickGraph, beam: QuickBeam, plan: QuickPlan, state: int, lead: float, events: int
+) -> float:
     """Less where the answer's mechanisms hide each other, which the prices do not foresee.
 
     Less too between two close classes that each sum many paths, since those that were dropped could tip the sums.
@@ -67,12 +69,14 @@ def _lead_that_counts(graph: Graph, beam: Beam, plan: Plan, state: int, lead: fl
 
 
 @spliced
-def _settle(graph: Graph, beam: Beam, guide: Guide, plan: Plan, count: int, found: Found, row: int) -> None:
+def _settle(
+    graph: QuickGraph, beam: QuickBeam, guide: EventPrices, plan: QuickPlan, count: int, found: WindowAnswers, row: int
+) -> None:
     spread, lead, state = plan.spread, np.float32(0), 0
     set_quick_prices(graph, guide, count, False)
     for widening in range(plan.sweeps):
         before = beam.counts[BRANCHINGS]
-        how = Sweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
+        how = QuickSweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
         state, lead = sweep(graph, beam, guide, how)
         lead = _lead_that_counts(graph, beam, plan, state, lead, count)
         if lead >= plan.lead or count > plan.events or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
@@ -90,7 +94,14 @@ def _settle(graph: Graph, beam: Beam, guide: Guide, plan: Plan, count: int, foun
 
 
 @kernel
-def settle(graph_arrays: Graph, work_arrays: Workspace, plan: Plan, events: np.ndarray, out: Found, first: int) -> int:
+def settle(
+    graph_arrays: QuickGraph,
+    work_arrays: QuickWorkspace,
+    plan: QuickPlan,
+    events: np.ndarray,
+    out: WindowAnswers,
+    first: int,
+) -> int:
     """Goes on from shot `first`, and returns the next: it stops early, for Ctrl-C."""
     graph, (beam, guide), found = unchecked(graph_arrays), unchecked(work_arrays), unchecked(out)
     limit = beam.counts[BRANCHINGS] + _BRANCHINGS_PER_CALL

@@ -19,8 +19,8 @@ from dstrellis.decoding.trellis.search.quick.kernels.beam import (
     SLOT_MASK,
     TRAIL,
     WAITING,
-    Beam,
-    Path,
+    QuickBeam,
+    QuickPath,
     add_paths,
     allocate,
     best_score,
@@ -35,8 +35,8 @@ from dstrellis.decoding.trellis.search.quick.kernels.beam import (
     set_path,
     slot_of,
 )
-from dstrellis.decoding.trellis.search.quick.kernels.graph import NO_RISE, NONE, UNITS, Graph, neighbour_number
-from dstrellis.decoding.trellis.search.quick.kernels.guide import Guide
+from dstrellis.decoding.trellis.search.quick.kernels.graph import NO_RISE, NONE, UNITS, QuickGraph, neighbour_number
+from dstrellis.decoding.trellis.search.quick.kernels.guide import EventPrices
 
 CLEAR = 1 << 30  # the pivot of a residual with no events
 BRANCHINGS_PER_STATE = 2  # at one detector, for each state that the beam keeps
@@ -45,7 +45,7 @@ EXTRA_BRANCHINGS = 24  # there, while no state has got past it
 _ACTIVE_MARGIN = np.float32(1.5)
 
 
-class Sweep(NamedTuple):
+class QuickSweep(NamedTuple):
     words: int  # of a set of events
     states: int
     spread: float
@@ -53,7 +53,7 @@ class Sweep(NamedTuple):
 
 
 @inlined
-def _first_event(beam: Beam, index: int, words: int) -> int:
+def _first_event(beam: QuickBeam, index: int, words: int) -> int:
     for word in range(words):
         events = beam.residuals[index, word]
         if events:
@@ -62,15 +62,15 @@ def _first_event(beam: Beam, index: int, words: int) -> int:
 
 
 @inlined
-def _extended(graph: Graph, path: Path, option: int, trail: int) -> Path:
+def _extended(graph: QuickGraph, path: QuickPath, option: int, trail: int) -> QuickPath:
     mechanism = graph.mechanisms[option]
-    return Path(
+    return QuickPath(
         path.label ^ mechanism.label, path.cost + mechanism.cost, option, trail, np.int64(path.error ^ mechanism.error)
     )
 
 
 @inlined
-def _stays_active(graph: Graph, beam: Beam, parent: int, option: int, here: int) -> bool:
+def _stays_active(graph: QuickGraph, beam: QuickBeam, parent: int, option: int, here: int) -> bool:
     """Whether a mechanism fires a detector that is already due."""
     mechanism, first = graph.mechanisms[option], CLEAR
     for entry in range(mechanism.begin, mechanism.end):
@@ -81,7 +81,9 @@ def _stays_active(graph: Graph, beam: Beam, parent: int, option: int, here: int)
 
 
 @inlined
-def _add_child(graph: Graph, beam: Beam, words: int, parent: int, option: int, change: float, here: int) -> int:
+def _add_child(
+    graph: QuickGraph, beam: QuickBeam, words: int, parent: int, option: int, change: float, here: int
+) -> int:
     """Applies a mechanism to a state whose two paths are the trail's last entries."""
     mechanism, trail = graph.mechanisms[option], beam.counts[TRAIL] - 2
     key = beam.states[parent].key ^ mechanism.key
@@ -112,7 +114,7 @@ def _add_child(graph: Graph, beam: Beam, words: int, parent: int, option: int, c
 
 
 @inlined
-def _extend_trail(beam: Beam, index: int) -> None:
+def _extend_trail(beam: QuickBeam, index: int) -> None:
     for rival in range(2):
         path, entry = beam.paths[2 * index + rival], beam.counts[TRAIL] + rival
         beam.trail[entry, 0], beam.trail[entry, 1] = path.mechanism, path.parent
@@ -120,7 +122,7 @@ def _extend_trail(beam: Beam, index: int) -> None:
 
 
 @borrowing
-def _escape(graph: Graph, beam: Beam, guide: Guide, words: int, index: int, here: int) -> None:
+def _escape(graph: QuickGraph, beam: QuickBeam, guide: EventPrices, words: int, index: int, here: int) -> None:
     """Gets past a dead end by leaving its event unexplained."""
     _extend_trail(beam, index)
     option = graph.size + here
@@ -128,7 +130,7 @@ def _escape(graph: Graph, beam: Beam, guide: Guide, words: int, index: int, here
 
 
 @inlined
-def _rate_options(graph: Graph, beam: Beam, guide: Guide, detector: int, index: int) -> int:
+def _rate_options(graph: QuickGraph, beam: QuickBeam, guide: EventPrices, detector: int, index: int) -> int:
     """Writes each mechanism's rise for a state to `beam.rises`, and returns the least."""
     centre, count = graph.detectors[detector], 0
     for offset in range(centre.num_words):
@@ -150,7 +152,7 @@ def _rate_options(graph: Graph, beam: Beam, guide: Guide, detector: int, index: 
 
 
 @spliced
-def _step(graph: Graph, beam: Beam, guide: Guide, how: Sweep, here: int, most: int) -> float:
+def _step(graph: QuickGraph, beam: QuickBeam, guide: EventPrices, how: QuickSweep, here: int, most: int) -> float:
     """Clears detector `here` in every state. Returns the cutoff: no state with a better score was dropped."""
     cutoff = min(best_score(beam, WAITING) + how.spread, NONE / np.float32(2))
     leader, active_cutoff = -1, NONE
@@ -203,7 +205,7 @@ def _step(graph: Graph, beam: Beam, guide: Guide, how: Sweep, here: int, most: i
 
 
 @inlined
-def _start(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> None:
+def _start(graph: QuickGraph, beam: QuickBeam, guide: EventPrices, how: QuickSweep) -> None:
     words, slots = how.words, 64
     while slots < min(16 * how.states, len(beam.slots)):  # A narrow sweep's stay in the nearest cache.
         slots *= 2
@@ -213,8 +215,8 @@ def _start(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> None:
     beam.counts[TRAIL] = 0
     root = allocate(beam)
     state = beam.states[root]
-    set_path(beam, 2 * root, Path(0, np.float32(0), -1, 0, 0))
-    set_path(beam, 2 * root + 1, Path(0, NONE, -1, 0, 0))
+    set_path(beam, 2 * root, QuickPath(0, np.float32(0), -1, 0, 0))
+    set_path(beam, 2 * root + 1, QuickPath(0, NONE, -1, 0, 0))
     key, outlook = 0, 0
     for word in range(words):
         beam.residuals[root, word] = guide.events[0, word]
@@ -228,7 +230,7 @@ def _start(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> None:
 
 
 @borrowing
-def sweep(graph: Graph, beam: Beam, guide: Guide, how: Sweep) -> tuple[int, float]:
+def sweep(graph: QuickGraph, beam: QuickBeam, guide: EventPrices, how: QuickSweep) -> tuple[int, float]:
     """Explains the guide's events. Returns the last state, and its lead over every state that was dropped."""
     _start(graph, beam, guide, how)
     lowest, limit = NONE, beam.counts[BRANCHINGS] + how.branchings

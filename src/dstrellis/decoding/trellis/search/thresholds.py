@@ -7,17 +7,17 @@ import scipy.special
 
 from dstrellis.decoding.trellis.proposers.matching import Matcher
 from dstrellis.decoding.trellis.samples import sample_of
-from dstrellis.decoding.trellis.search.settings import Steering
+from dstrellis.decoding.trellis.search.settings import ScaledSettings
 
 _SAMPLE = 128
 
 
-class Gate(NamedTuple):
+class MatchingThresholds(NamedTuple):
     gap: float  # Matching's answer stands if its gap is no less.
     tolerance: float  # A sweep with less loss has summed finely enough.
 
     @classmethod
-    def of(cls, matcher: Matcher, steering: Steering) -> "Gate":
+    def of(cls, matcher: Matcher, steering: ScaledSettings) -> "MatchingThresholds":
         graph, settings, gap = matcher.graph, steering.settings, steering.matched_gap
         (_, rows, _, costs), events = graph.columns, sample_of(graph.columns, graph.count, _SAMPLE)
         gaps = matcher.propose(events, np.zeros((_SAMPLE, len(costs) // 64 + 1), np.uint64), gap)[1]

@@ -8,20 +8,20 @@ import numba
 import numpy as np
 
 from dstrellis.decoding.trellis.search.frontier import workspace as frontier
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Table
-from dstrellis.decoding.trellis.search.frontier.kernels.judging import Scope
-from dstrellis.decoding.trellis.search.frontier.kernels.ladder import Batch, climb
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
+from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope
+from dstrellis.decoding.trellis.search.frontier.kernels.ladder import LadderBatch, climb
 from dstrellis.decoding.trellis.search.frontier.kernels.states import WORK
 from dstrellis.decoding.trellis.search.quick import workspace as quick
 from dstrellis.decoding.trellis.search.quick.kernels.beam import BRANCHINGS
-from dstrellis.decoding.trellis.search.quick.kernels.graph import Graph
-from dstrellis.decoding.trellis.search.quick.kernels.shots import Found, Plan, settle
+from dstrellis.decoding.trellis.search.quick.kernels.graph import QuickGraph
+from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, WindowAnswers, settle
 from dstrellis.decoding.trellis.threads import stop_if_asked
 
 WORK_PER_BRANCHING = 4  # The frontier's steps take that much less time.
 
 
-class _Station:
+class _KernelWithWorkspace:
     """One kernel, and its workspace, which is replaced when a window needs a larger one."""
 
     def __init__(self, kernel: Any, needs: Any) -> None:
@@ -43,22 +43,25 @@ class _Station:
         return self._compiled(*arguments)
 
 
-class Bench(threading.local):
+class SweepRunner(threading.local):
     def __init__(self) -> None:
         self.branchings = 0  # so far. All work is counted as the quick sweep's branchings that take as long.
-        self._quick, self._frontier = _Station(settle, quick.Needs()), _Station(climb, frontier.Needs())
+        self._quick, self._frontier = (
+            _KernelWithWorkspace(settle, quick.QuickSizes()),
+            _KernelWithWorkspace(climb, frontier.FrontierSizes()),
+        )
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Bench, ()
+        return SweepRunner, ()
 
-    def settle(self, graph: Graph, plan: Plan, events: np.ndarray, found: Found) -> None:
+    def settle(self, graph: QuickGraph, plan: QuickPlan, events: np.ndarray, found: WindowAnswers) -> None:
         row = 0
         while row < len(events):
             row = self._quick(graph, plan, events, found, row)
             counts = self._quick.workspace.beam.counts
             self.branchings, counts[BRANCHINGS] = self.branchings + int(counts[BRANCHINGS]), 0
 
-    def climb(self, table: Table, rungs: np.ndarray, batch: Batch, scope: Scope) -> None:
+    def climb(self, table: FrontierTable, rungs: np.ndarray, batch: LadderBatch, scope: WindowScope) -> None:
         while not self._frontier(table, rungs, batch, scope):
             pass
         counts = self._frontier.workspace.states.counts
