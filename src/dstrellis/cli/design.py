@@ -1,4 +1,4 @@
-"""dstrellis design"""
+"""`dstrellis design`: finds which checks to measure, and in what order, for a code under given noise."""
 
 import argparse
 import math
@@ -12,22 +12,34 @@ from dstrellis.studies.design.candidates import Cost
 from dstrellis.studies.design.report import summary, write_report
 from dstrellis.studies.design.selection import DesignOptions, design
 
+# The settings of an experiment that this command chooses, or has flags of its own for.
+_CHOSEN_HERE = ("strategy", "extraction", "distance", "seed", "effort", "optimize_at", "schedule", "write_schedule")
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_experiment_flags(
-        parser,
-        without=("strategy", "extraction", "distance", "seed", "effort", "optimize_at", "schedule", "write_schedule"),
-    )
-    parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
+
+def _add_limit_flags(parser: argparse.ArgumentParser) -> None:
     limits = parser.add_argument_group("limits on a cycle")
-    limits.add_argument("--max-weight", type=count, default=math.inf, metavar="N", help="qubits in a check")
+    limits.add_argument("--max-weight", type=count, default=math.inf, metavar="N", help="the most qubits in a check")
     limits.add_argument(
-        "--max-ancillas", "--max-measurements", type=count, default=math.inf, metavar="N", help="checks and flags"
+        "--max-ancillas",
+        "--max-measurements",
+        type=count,
+        default=math.inf,
+        metavar="N",
+        help="the most measurements, counting checks and flags",
     )
-    limits.add_argument("--max-depth", type=count, default=math.inf, metavar="N", help="two-qubit layers")
     limits.add_argument(
-        "--max-duration", type=positive, default=math.inf, metavar="T", help="gate times, with the measurement"
+        "--max-depth", type=count, default=math.inf, metavar="N", help="the most layers of two-qubit gates"
     )
+    limits.add_argument(
+        "--max-duration",
+        type=positive,
+        default=math.inf,
+        metavar="T",
+        help="the longest cycle, in gate times, with its measurement",
+    )
+
+
+def _add_search_flags(parser: argparse.ArgumentParser) -> None:
     search = parser.add_argument_group("the search")
     search.add_argument(
         "--objective",
@@ -35,51 +47,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="cycle",
         help="rank by failures per cycle (default), or per unit of time",
     )
-    for name, text in (
-        ("finalists", "protocols that sinter confirms"),
-        ("sets", "sets of faults in a first screening"),
-        ("max_errors", "failures to collect for a finalist"),
-        ("max_shots", "shots for a finalist"),
+    for flag, default, text in (
+        ("--finalists", DesignOptions.finalists, "how many of the most promising protocols are sampled"),
+        ("--sets", DesignOptions.sets, "how many sets of faults are decoded for each protocol's first, rough estimate"),
+        ("--max-errors", DesignOptions.max_errors, "the failures to collect for each finalist"),
+        ("--max-shots", DesignOptions.max_shots, "the most shots for each finalist"),
     ):
-        default = getattr(DesignOptions, name)
-        search.add_argument(
-            "--" + name.replace("_", "-"), type=count, default=default, metavar="N", help=f"{text} (default: {default})"
-        )
+        search.add_argument(flag, type=count, default=default, metavar="N", help=f"{text} (default: {default})")
     search.add_argument(
         "--effort",
         type=float,
         default=1,
         dest="search_effort",
         metavar="E",
-        help="of the optimized schedules (default: 1)",
+        help="how hard to work on each optimized schedule (default: 1)",
     )
     search.add_argument(
-        "--optimize-at", type=float, dest="aim", metavar="P", help="the p at which those should fail least, up to 0.02"
+        "--optimize-at",
+        type=float,
+        dest="aim",
+        metavar="P",
+        help="the p at which optimized schedules should fail least, up to 0.02",
     )
-    search.add_argument("--max-seconds", type=positive, default=math.inf, metavar="S", help="for the screening")
+    search.add_argument(
+        "--max-seconds",
+        type=positive,
+        default=math.inf,
+        metavar="S",
+        help="stop making rough estimates after this long, and go on to the finalists",
+    )
     search.add_argument(
         "--estimate-seconds",
         type=float,
         default=DesignOptions.estimate_seconds,
         metavar="S",
-        help=f"for a finalist that fails too seldom to sample, or 0 (default: {DesignOptions.estimate_seconds})",
+        help="the time for estimating a finalist that fails too seldom to sample, or 0 for none "
+        f"(default: {DesignOptions.estimate_seconds})",
     )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_flags(parser, without=_CHOSEN_HERE)
+    parser.add_argument(
+        "--out", type=pathlib.Path, required=True, metavar="DIR", help="write the results here, and resume from here"
+    )
+    _add_limit_flags(parser)
+    _add_search_flags(parser)
     add_worker_flags(parser)
 
 
-def run(args: argparse.Namespace) -> None:
-    limits = Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration)
-    names = ("objective", "finalists", "sets", "max_errors", "max_shots", "max_seconds", "estimate_seconds")
-    options = DesignOptions(
-        limits=limits, effort=args.search_effort, optimize_at=args.aim, **{name: getattr(args, name) for name in names}
+def _options_from(args: argparse.Namespace) -> DesignOptions:
+    return DesignOptions(
+        limits=Cost(args.max_weight, args.max_ancillas, args.max_depth, args.max_duration),
+        objective=args.objective,
+        finalists=args.finalists,
+        sets=args.sets,
+        max_errors=args.max_errors,
+        max_shots=args.max_shots,
+        max_seconds=args.max_seconds,
+        effort=args.search_effort,
+        optimize_at=args.aim,
+        estimate_seconds=args.estimate_seconds,
     )
-    with warnings.catch_warnings(action="ignore", category=ScheduleWarning):  # Their advice is what design follows.
+
+
+def run(args: argparse.Namespace) -> None:
+    options = _options_from(args)
+    # These warnings advise trying other extractions, which is what this command does.
+    with warnings.catch_warnings(action="ignore", category=ScheduleWarning):
         base = experiment_from(args, strategy="GI1", extraction="bare")
-        require_writable(*(path for path in args.out.glob("*") if path.stem in ("best", "ranking")))
+        earlier_outputs = [path for path in args.out.glob("*") if path.stem in ("best", "ranking")]
+        require_writable(*earlier_outputs)
         result = design(base, options, args.out, workers_from(args))
     write_report(result, args.out)
     print(summary(result, args.out))
-    schedule = "best.schedule, " * result.reference.experiment.has_ancillas
-    print(
-        f"In {args.out}: best.stim, best.flags, {schedule}ranking.txt, ranking.csv, ranking.png, stats.csv, winner.csv"
-    )
+    files = ["best.stim", "best.flags"]
+    if base.has_ancillas:
+        files.append("best.schedule")
+    files += ["ranking.txt", "ranking.csv", "ranking.png", "stats.csv", "winner.csv"]
+    print(f"In {args.out}: {', '.join(files)}")

@@ -1,7 +1,10 @@
-"""dstrellis inspect"""
+"""`dstrellis inspect`: describes a code, a circuit or an error model, and how the decoders will treat it."""
 
 import argparse
 import pathlib
+from typing import NamedTuple
+
+import stim
 
 from dstrellis.analysis.inspection.facts import (
     Facts,
@@ -18,7 +21,17 @@ from dstrellis.codes.convolutional.catalog import convolutional_code
 from dstrellis.codes.convolutional.code import code_of
 from dstrellis.core.problem import refuse_oversized
 from dstrellis.decoding.trellis.decoder import require_settings
+from dstrellis.experiment.experiment import Experiment
 from dstrellis.scheduling.extractions import OPTIMIZED
+
+
+class _InspectedModel(NamedTuple):
+    """An error model, and as much as is known of where it came from."""
+
+    title: str
+    dem: stim.DetectorErrorModel
+    circuit: stim.Circuit | None = None
+    experiment: Experiment | None = None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=pathlib.Path("trellis.png"),
         metavar="PNG",
-        help="draw the stripe matrix and the trellis (default: trellis.png)",
+        help="draw the check matrix and its trellis (default: trellis.png)",
     )
     parser.add_argument(
         "--effort",
@@ -42,10 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1,
         dest="decoder_effort",
         metavar="EFFORT",
-        help="of the decoder trellis, and of --extraction optimized (default: 1)",
+        help="how hard the decoder trellis works, and --extraction optimized too (default: 1)",
     )
-    parser.add_argument("--shots", type=count, default=10_000, help="on which lost shots are counted (default: 10000)")
-    parser.add_argument("--seconds", type=positive, default=20, help="after which that count stops (default: 20)")
+    parser.add_argument(
+        "--shots",
+        type=count,
+        default=10_000,
+        help="the shots on which to count how often the decoder misses a likelier error (default: 10000)",
+    )
+    parser.add_argument("--seconds", type=positive, default=20, help="stop that count after this long (default: 20)")
     add_experiment_flags(parser, need_p=False, without=("effort",))
     parser.epilog = "A code is shown in a circuit: under model C at p = 0.001, unless the flags say otherwise."
 
@@ -53,6 +71,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _show(facts: Facts) -> None:
     for name, value in facts.items():
         print(f"{name + ':':<19} {value}", flush=True)
+
+
+def _model_from_file(args: argparse.Namespace, path: pathlib.Path) -> _InspectedModel:
+    suffix = path.suffix.lower()
+    if settings := given_settings(args):
+        flag = "--" + next(iter(settings)).replace("_", "-")
+        raise ValueError(f"{flag} is for a code; a {suffix} file already has its own.")
+    if suffix == ".dem":
+        return _InspectedModel(path.name, read_error_model(path))
+    circuit = read_circuit(path)
+    return _InspectedModel(path.name, error_model(circuit, gauge=True), circuit)
+
+
+def _model_from_code(args: argparse.Namespace) -> _InspectedModel:
+    args.code = args.code or args.file
+    effort = args.decoder_effort if args.extraction in OPTIMIZED else 1
+    experiment = experiment_from(args, model="C", p=1e-3, effort=effort)
+    circuit = experiment.circuit()
+    return _InspectedModel(experiment.file_name().removesuffix(".stim"), error_model(circuit), circuit, experiment)
+
+
+def _show_experiment(experiment: Experiment, effort: float) -> None:
+    """Shows its flags, and the convolutional code that its code is cut from, if there is one."""
+    _show({"circuit": experiment.flags()})
+    generators = experiment.ds_code.code._frame_generators
+    if generators is not None:
+        _show(convolutional_facts(code_of(generators), effort))
+
+
+def _show_code_and_circuit(model: _InspectedModel) -> None:
+    """Shows the code, if the model's tags or the experiment say what it is, and then the circuit."""
+    experiment = model.experiment
+    cycles = None
+    if is_described(model.dem):
+        description = read_description(model.dem)
+        cycles = description.count_cycles(model.dem.num_detectors)
+        _show(code_facts(described_code(description)) | {"flags": description.flags} | ds_trellis_facts(description))
+    elif experiment:  # A circuit in one basis has no tags.
+        cycles = experiment.rounds
+        _show(code_facts(experiment.ds_code))
+    if model.circuit is not None:
+        _show(circuit_facts(model.circuit, cycles))
+    if experiment and experiment.has_ancillas:
+        _show({"least depth": f"no schedule has fewer than {experiment.least_depth} layers"})
 
 
 def run(args: argparse.Namespace) -> None:
@@ -65,42 +127,16 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(f"A convolutional code alone has no circuit. For one, inspect tailbiting:{name}:BLOCKS.")
         _show(convolutional_facts(convolutional_code(name), args.decoder_effort))
         return
-    experiment = None
-    suffix = pathlib.Path(args.file or "").suffix.lower()
-    if suffix in (".stim", ".dem"):
-        if settings := given_settings(args):
-            raise ValueError(
-                f"--{next(iter(settings)).replace('_', '-')} is for a code; a {suffix} file already has its own."
-            )
-        title = pathlib.Path(args.file).name
-        circuit = read_circuit(pathlib.Path(args.file)) if suffix == ".stim" else None
-        dem = read_error_model(pathlib.Path(args.file)) if circuit is None else error_model(circuit, gauge=True)
-    else:
-        args.code = args.code or args.file
-        effort = args.decoder_effort if args.extraction in OPTIMIZED else 1
-        experiment = experiment_from(args, model="C", p=1e-3, effort=effort)
-        title = experiment.file_name().removesuffix(".stim")
-        circuit = experiment.circuit()
-        dem = error_model(circuit)
-        _show({"circuit": experiment.flags()})
-        if (generators := experiment.ds_code.code._frame_generators) is not None:
-            _show(convolutional_facts(code_of(generators), args.decoder_effort))
-    refuse_oversized(dem)
-    cycles = None
-    if is_described(dem):
-        description = read_description(dem)
-        cycles = description.count_cycles(dem.num_detectors)
-        _show(code_facts(described_code(description)) | {"flags": description.flags} | ds_trellis_facts(description))
-    elif experiment:  # A circuit in one basis has no tags.
-        cycles = experiment.rounds
-        _show(code_facts(experiment.ds_code))
-    if circuit is not None:
-        _show(circuit_facts(circuit, cycles))
-    if experiment and experiment.has_ancillas:
-        _show({"least depth": f"no schedule has fewer than {experiment.least_depth} layers"})
-    inspection = ModelInspection(dem, circuit)
+
+    path = pathlib.Path(args.file or "")
+    model = _model_from_file(args, path) if path.suffix.lower() in (".stim", ".dem") else _model_from_code(args)
+    if model.experiment:
+        _show_experiment(model.experiment, args.decoder_effort)
+    refuse_oversized(model.dem)
+    _show_code_and_circuit(model)
+    inspection = ModelInspection(model.dem, model.circuit)
     for facts in inspection.facts(args.decoder_effort, args.shots, args.seconds):
         _show(facts)
     if args.plot:
-        inspection.draw(title, args.plot)
+        inspection.draw(model.title, args.plot)
         _show({"plot": args.plot})

@@ -8,10 +8,10 @@ from rings import ring_distance
 
 import dstrellis
 from dstrellis.studies.code_search import linear, products
-from dstrellis.studies.code_search.front import Found, Limits
-from dstrellis.studies.code_search.jobs import Job, Plan, jobs_of, run_job
+from dstrellis.studies.code_search.front import FoundCode, Limits
+from dstrellis.studies.code_search.jobs import CodeSearchPlan, Job, jobs_of, run_job
 from dstrellis.studies.code_search.report import write_report
-from dstrellis.studies.code_search.search import Result, Row
+from dstrellis.studies.code_search.search import CodeRow, CodeSearchResult
 
 
 def table(folder):
@@ -89,7 +89,7 @@ def test_the_search_on_rings_reaches_past_enumeration():
 
 def test_rings_are_searched_for_great_distances_or_by_name():
     def goals(**choices):
-        plan = Plan(limits=Limits(rate=fractions.Fraction(1, 6)), **choices)
+        plan = CodeSearchPlan(limits=Limits(rate=fractions.Fraction(1, 6)), **choices)
         return {job.goal for job in jobs_of(plan) if job.family == "ring"}
 
     assert (goals(), goals(distances=(8, 10)), goals(families=("ring",))) == (set(), {10}, {12})
@@ -97,8 +97,8 @@ def test_rings_are_searched_for_great_distances_or_by_name():
 
 def test_a_distance_that_is_not_proved_is_marked(tmp_path):
     code = dstrellis.convolutional_code("n9k1w6d14")
-    found = Found.of(code, code._light_operators(10**5).least_weight(), "ring")
-    write_report(Result([Row(found, False)], {}, Limits(rate=code.rate)), tmp_path)
+    found = FoundCode.of(code, code._light_operators(10**5).least_weight(), "ring")
+    write_report(CodeSearchResult([CodeRow(found, False)], {}, Limits(rate=code.rate)), tmp_path)
     assert found.distance < 14 and table(tmp_path)[0]["distance"] == f">={found.distance}"
     assert "lower bounds" in (tmp_path / "codes.txt").read_text()
 

@@ -1,7 +1,10 @@
-"""Lifted products of two graphs whose edges carry delays.
+"""The family "product": lifted products of two graphs whose edges carry delays.
 
 A graph's incidence matrix has a row for each vertex, and entries D^a. Its cycles without net delay are a classical
 convolutional code, and the hypergraph product of two such matrices, with 1/D in each transpose, is a CSS code.
+
+A frame has a qubit for each pair of edges, one from each graph, and for each pair of vertices. There is an X check for
+each vertex of the first graph with each edge of the second, and a Z check for each edge with each vertex.
 """
 
 import fractions
@@ -14,84 +17,111 @@ import numpy as np
 
 from dstrellis.codes.convolutional.code import ConvolutionalCode, code_of_rows
 
-Edge = tuple[int, int]
 _MOST_FRAME = 64
+_DEGREES = range(3, 9)  # A degree of 2 gives no logical qubits.
+_VERTICES = (2, 3, 4)
 
 
-class Graph(NamedTuple):
+class RegularGraph(NamedTuple):
+    """A graph in which every vertex has the same degree. Two vertices may share several edges."""
+
     vertices: int
     degree: int
 
     @property
-    def edges(self) -> list[Edge]:
-        """A ring, in which the vertices take partners at each distance in turn."""
+    def edges(self) -> list[tuple[int, int]]:
+        """Puts the vertices on a circle, and joins those at each distance in turn until the degree is reached."""
         count = self.vertices
-        rounds = list[Edge]()
-        for step in itertools.cycle(range(1, count // 2 + 1)):
-            matching = 2 * step == count
-            if (2 * len(rounds) // count + (1 if matching else 2)) <= self.degree:
-                rounds += [(a, (a + step) % count) for a in range(step if matching else count)]
-            if 2 * len(rounds) == count * self.degree:
-                break
-        return rounds
+        edges: list[tuple[int, int]] = []
+        degree = 0
+        distances = itertools.cycle(range(1, count // 2 + 1))
+        while degree < self.degree:
+            distance = next(distances)
+            is_opposite = 2 * distance == count  # Each vertex then has one partner, and not two.
+            added_degree = 1 if is_opposite else 2
+            if degree + added_degree <= self.degree:
+                starts = range(distance if is_opposite else count)
+                edges += [(start, (start + distance) % count) for start in starts]
+                degree += added_degree
+        return edges
 
 
-def frame_of(a: Graph, b: Graph) -> int:
+def frame_of(a: RegularGraph, b: RegularGraph) -> int:
+    """Counts the pairs of edges and the pairs of vertices."""
     return a.vertices * b.vertices * (a.degree * b.degree + 4) // 4
 
 
-def shapes(rate: fractions.Fraction, most_weight: float) -> Iterator[tuple[Graph, Graph]]:
-    """Pairs of graphs whose product has this rate, and would not with one degree less."""
+def _rate_of(degree_a: int, degree_b: int) -> fractions.Fraction:
+    return fractions.Fraction((degree_a - 2) * (degree_b - 2), degree_a * degree_b + 4)
 
-    def rate_of(a: int, b: int) -> fractions.Fraction:
-        return fractions.Fraction((a - 2) * (b - 2), a * b + 4)
 
-    for a, b in itertools.combinations_with_replacement(range(3, 9), 2):
-        is_least = rate > max(rate_of(a - 1, b), rate_of(a, b - 1))
-        if b + 2 <= most_weight and rate_of(a, b) >= rate and is_least:
-            for u, v in itertools.product((2, 3, 4), repeat=2):
-                is_regular = not (u * a % 2 or v * b % 2) and (a < b or u <= v)
-                if is_regular and (u == 2) == (v == 2) and frame_of(Graph(u, a), Graph(v, b)) <= _MOST_FRAME:
-                    yield Graph(u, a), Graph(v, b)
+def shapes(rate: fractions.Fraction, most_weight: float) -> Iterator[tuple[RegularGraph, RegularGraph]]:
+    """Yields the pairs of graphs whose product has this rate, and would not with one degree less."""
+    for degree_a, degree_b in itertools.combinations_with_replacement(_DEGREES, 2):
+        with_less = max(_rate_of(degree_a - 1, degree_b), _rate_of(degree_a, degree_b - 1))
+        heaviest_check = degree_b + 2
+        if heaviest_check > most_weight or not with_less < rate <= _rate_of(degree_a, degree_b):
+            continue
+        for vertices_a, vertices_b in itertools.product(_VERTICES, repeat=2):
+            a = RegularGraph(vertices_a, degree_a)
+            b = RegularGraph(vertices_b, degree_b)
+            both_exist = vertices_a * degree_a % 2 == 0 and vertices_b * degree_b % 2 == 0
+            is_mirror_image = degree_a == degree_b and vertices_a > vertices_b
+            # A graph with two vertices limits the distance, so a larger partner would be wasted on it.
+            are_alike = (vertices_a == 2) == (vertices_b == 2)
+            if both_exist and are_alike and not is_mirror_image and frame_of(a, b) <= _MOST_FRAME:
+                yield a, b
+
+
+def _product_entries(a: RegularGraph, b: RegularGraph) -> np.ndarray:
+    """Lists the entries of the product's checks, with the X checks first.
+
+    Each row is a check, a qubit, the edge whose delay the entry has, and the sign of that delay. The edges of `b` are
+    numbered after those of `a`. An edge's delay belongs to its second end.
+    """
+    edges_a = a.edges
+    edges_b = b.edges
+    num_x_checks = a.vertices * len(edges_b)
+
+    def vertex_qubit(vertex_a: int, vertex_b: int) -> int:
+        return len(edges_a) * len(edges_b) + vertex_a * b.vertices + vertex_b
+
+    entries = set()
+    for (i, ends_a), (j, ends_b), end in itertools.product(enumerate(edges_a), enumerate(edges_b), (0, 1)):
+        edge_qubit = i * len(edges_b) + j
+        x_check = ends_a[end] * len(edges_b) + j
+        z_check = num_x_checks + i * b.vertices + ends_b[end]
+        entries.add((x_check, edge_qubit, i, end))
+        entries.add((z_check, edge_qubit, len(edges_a) + j, end))
+        for other_end in (0, 1):
+            entries.add((x_check, vertex_qubit(ends_a[end], ends_b[other_end]), len(edges_a) + j, -other_end))
+            entries.add((z_check, vertex_qubit(ends_a[other_end], ends_b[end]), i, -other_end))
+    return np.array(sorted(entries))
 
 
 class Products:
     """A state is each edge's delay."""
 
     name = "product"
-    narrowing = 1.0
 
-    def __init__(self, a: Graph, b: Graph) -> None:
-        own = a.edges
-        other = b.edges
+    def __init__(self, a: RegularGraph, b: RegularGraph) -> None:
         self.frame = frame_of(a, b)
-        self._sizes = (len(own), len(other))
-        self._num_x = a.vertices * len(other)
-
-        def corner(u: int, v: int) -> int:
-            return len(own) * len(other) + u * b.vertices + v
-
-        # An entry is a check, a qubit, an edge, and the sign with which its delay enters.
-        entries = []
-        for (i, ends), (j, others), side in itertools.product(enumerate(own), enumerate(other), (0, 1)):
-            x_check = ends[side] * len(other) + j
-            z_check = self._num_x + i * b.vertices + others[side]
-            entries += [(x_check, i * len(other) + j, i, side), (z_check, i * len(other) + j, len(own) + j, side)]
-            for second in (0, 1):
-                entries.append((x_check, corner(ends[side], others[second]), len(own) + j, -second))
-                entries.append((z_check, corner(ends[second], others[side]), i, -second))
-        self._checks, self._qubits, self._edges, self._signs = np.array(sorted(set(entries))).T
-        # Each stream is delayed to where the checks are shortest, in the sense of least squares.
+        self._num_edges = len(a.edges) + len(b.edges)
+        self._num_x_checks = a.vertices * len(b.edges)
+        self._checks, self._qubits, self._edges, self._signs = _product_entries(a, b).T
+        # Delaying a stream gives an equivalent code, but changes the trellis. This matrix takes the entries' times to
+        # the delays at which the checks are shortest, in the sense of least squares.
         incidence = np.zeros((len(self._checks), self.frame + self._checks.max() + 1))
         rows = np.arange(len(self._checks))
         incidence[rows, self._qubits] = 1
         incidence[rows, self.frame + self._checks] = -1
-        self._placing = -np.linalg.pinv(incidence)[: self.frame]
+        self._best_delays = -np.linalg.pinv(incidence)[: self.frame]
 
     def start(self, chance: random.Random) -> list[int]:
-        return [chance.randint(-3, 3) for _ in range(sum(self._sizes))]
+        return [chance.randint(-3, 3) for _ in range(self._num_edges)]
 
     def moved(self, state: list[int], chance: random.Random) -> list[int]:
+        """Changes the delay of one edge, or less often of two, usually by one frame."""
         state = list(state)
         for edge in chance.sample(range(len(state)), chance.choice((1, 1, 2))):
             state[edge] += chance.choice((-2, -1, -1, 1, 1, 2))
@@ -99,13 +129,15 @@ class Products:
 
     def code(self, state: list[int]) -> ConvolutionalCode:
         times = np.array(state)[self._edges] * self._signs
-        places = np.round(self._placing @ times, 6)
-        delays, fractions_ = np.divmod(places - places.min(), 1)
-        times = times + delays.astype(np.int64)[self._qubits]
-        positions = (times - times.min()) * self.frame + fractions_.round(6).argsort(kind="stable").argsort()[
-            self._qubits
-        ]
-        rows = [0] * (self._checks.max() + 1)
+        # The whole part of a stream's best delay moves it by frames, and the rest gives its place within a frame.
+        delays = np.round(self._best_delays @ times, 6)
+        whole_frames, remainders = np.divmod(delays - delays.min(), 1)
+        places = remainders.round(6).argsort(kind="stable").argsort()
+        times = times + whole_frames.astype(np.int64)[self._qubits]
+        positions = (times - times.min()) * self.frame + places[self._qubits]
+
+        rows = [0] * (self._checks.max() + 1)  # With two bits for each qubit, X and then Z.
         for check, position in zip(self._checks.tolist(), positions.tolist(), strict=True):
-            rows[check] |= 1 << 2 * position + (check >= self._num_x)
+            is_z = check >= self._num_x_checks
+            rows[check] |= 1 << (2 * position + is_z)
         return code_of_rows(rows, self.frame)

@@ -1,11 +1,14 @@
-"""Cheap estimates for many candidates, in parallel, saved as they come."""
+"""Gives many protocols a cheap estimate of their failure rates, in parallel, and saves each as it comes.
+
+An estimate decodes every single fault, and a sample of larger sets of faults. It is good enough to pick finalists.
+"""
 
 import dataclasses
 import functools
 import math
 import pathlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from dstrellis.analysis.rare.expansion import FaultCounter
 from dstrellis.circuits.files import error_model
@@ -20,29 +23,39 @@ from dstrellis.studies.design.candidates import Cost
 DECODER = "trellis"
 # Screenings only nominate finalists, so those of earlier releases stay good.
 _KEY_FORMAT = "0.1.0"
+_RULED_OUT = math.inf  # The rate of a protocol that has no schedule within the limits.
 
 
 @dataclasses.dataclass(frozen=True)
 class Screened:
+    """A protocol that meets the limits, with its estimate."""
+
     experiment: Experiment
     cost: Cost
-    rate: float  # a shot; infinite if the candidate is ruled out
+    rate: float  # For each shot.
     deviation: float
 
 
 def _screen(experiment: Experiment, limits: Cost, sets: int) -> list[float]:
-    """The rate, its deviation and the cost."""
+    """Runs on a worker. Returns the row that is saved: the rate, its deviation, and then the fields of the cost."""
     try:
         cost = Cost.of(experiment)
     except SearchFellShort:
-        cost = Cost()
-    estimate = math.inf, 0.0
-    if cost != Cost() and cost.within(limits):
-        estimate = FaultCounter(error_model(experiment.circuit()), decoder_named(DECODER), seed=sets).estimate(sets)
-    return [*estimate, *vars(cost).values()]
+        return [_RULED_OUT, 0.0, *dataclasses.astuple(Cost())]
+    if not cost.within(limits):
+        return [_RULED_OUT, 0.0, *dataclasses.astuple(cost)]
+    counter = FaultCounter(error_model(experiment.circuit()), decoder_named(DECODER), seed=sets)
+    rate, deviation = counter.estimate(sets)
+    return [rate, deviation, *dataclasses.astuple(cost)]
 
 
 class Screener:
+    """Screens batches of protocols until a deadline, and skips those whose results are already in its file.
+
+    Attributes:
+        skipped: The number of screenings that did not fit in the time.
+    """
+
     def __init__(self, pool: Pool, limits: Cost, path: pathlib.Path, deadline: float) -> None:
         self._pool = pool
         self._limits = limits
@@ -53,26 +66,34 @@ class Screener:
     def _key(self, experiment: Experiment, sets: int) -> str:
         return key_of(_KEY_FORMAT, experiment.ds_code.code.name, experiment.flags(), self._limits, sets)
 
+    def _has_time(self) -> bool:
+        """Time never runs out before one protocol is found that meets the limits."""
+        return time.monotonic() < self._deadline or all(rate == _RULED_OUT for rate, *_ in self._saved.values())
+
+    def _unsaved_work(self, by_key: dict[str, Experiment], sets: int) -> Iterator[WorkItem]:
+        for key, experiment in by_key.items():
+            if key not in self._saved:
+                plain_copy = dataclasses.replace(experiment)  # It has nothing cached, and so is quick to send.
+                yield WorkItem(_screen, (plain_copy, self._limits, sets), functools.partial(self._saved.save, key))
+
     def screen(self, experiments: Sequence[Experiment], sets: int, title: str) -> list[Screened]:
-        """Those that meet the limits and were done in time. Time never runs out before one is found."""
-        keys = {self._key(experiment, sets): experiment for experiment in experiments}
-        waiting = (
-            WorkItem(
-                _screen, (dataclasses.replace(experiment), self._limits, sets), functools.partial(self._saved.save, key)
-            )
-            for key, experiment in keys.items()
-            if key not in self._saved
-        )
+        """Estimates each protocol from so many sets of faults. Returns those that meet the limits and were done."""
+        by_key = {self._key(experiment, sets): experiment for experiment in experiments}
+        work = self._unsaved_work(by_key, sets)
         with Progress(title) as progress:
-            self._pool.run(
-                lambda _: next(waiting, None),
-                lambda remark: progress.show(
-                    f"{len(keys.keys() & self._saved.keys())} of {len(keys)} candidates{remark}"
-                ),
-                is_wanted=lambda: (
-                    time.monotonic() < self._deadline or all(row[0] == math.inf for row in self._saved.values())
-                ),
-            )
-        self.skipped += len(keys.keys() - self._saved.keys())
-        rows = ((experiment, self._saved[key]) for key, experiment in keys.items() if key in self._saved)
-        return [Screened(experiment, Cost(*row[2:]), row[0], row[1]) for experiment, row in rows if row[0] < math.inf]
+
+            def show(remark: str) -> None:
+                done = sum(key in self._saved for key in by_key)
+                progress.show(f"{done} of {len(by_key)} candidates{remark}")
+
+            self._pool.run(lambda _: next(work, None), show, is_wanted=self._has_time)
+
+        screened = []
+        for key, experiment in by_key.items():
+            if key not in self._saved:
+                self.skipped += 1
+                continue
+            rate, deviation, *cost = self._saved[key]
+            if rate < _RULED_OUT:
+                screened.append(Screened(experiment, Cost(*cost), rate, deviation))
+        return screened
