@@ -4,7 +4,7 @@ import pytest
 import stim
 
 from dstrellis import TrellisDecoder, expand_failure_rate
-from dstrellis.core.nesting import MAX_NESTING
+from dstrellis.core.limits import MAX_NESTING
 
 BODIES = {"dem": "error(0.1) D0 L0", "stim": "M(0.1) 0\nDETECTOR rec[-1]\nOBSERVABLE_INCLUDE(0) rec[-1]"}
 

@@ -1,5 +1,7 @@
 import itertools
 import random
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -38,7 +40,8 @@ def test_the_parameters_are_those_of_a_long_ring(code):
     assert distance.lower == distance.upper == ring.distance().value
     assert ring.k == code.rate * ring.n and not code.is_catastrophic
     # A cut's bits are the stabilizers that fit on neither side of it.
-    rows = code.terminated(frames).generators
+    with warnings.catch_warnings(action="ignore"):
+        rows = code.terminated(frames).generators
     cuts = range(6 * code.frame, 7 * code.frame)
     assert code.width == max(rank(rows[:, :cut]) + rank(rows[:, cut:]) - len(rows) for cut in cuts)
     rough = code.free_distance(effort=1e-9)
@@ -151,3 +154,26 @@ def test_lightest_beats_repetition_where_the_code_has_other_light_stabilizers():
     assert len(dstrellis.data_syndrome_code("qcc:60", "lightest").checks) < 2.6 * 126
     with pytest.raises(ValueError, match="from 2 to"):
         dstrellis.data_syndrome_code("steane", "lightest:99")
+
+
+def test_a_terminated_code_warns_of_what_its_ends_cost():
+    with pytest.warns(UserWarning, match="write tailbiting in place of terminated") as caught:
+        code = dstrellis.stabilizer_code("terminated:n5k1w6d5-css:12")
+    message = str(caught[0].message)
+    ring = dstrellis.stabilizer_code("tailbiting:n5k1w6d5-css:12")
+    assert f"k = {code.k}, where a ring of the same length has k = {ring.k}" in message
+    assert (
+        f"weights up to {np.count_nonzero(code.generators, axis=1).max()}, where the others have at most 6" in message
+    )
+    assert "no longer a CSS code" in message
+
+
+@pytest.mark.filterwarnings("ignore:The ends of")
+@pytest.mark.parametrize("name", ["111|123", "n3k1w6d4", "n5k1w6d5"])
+def test_the_least_length_that_is_offered_is_the_first_with_a_logical_qubit(name):
+    code = dstrellis.convolutional_code(name)
+    with pytest.raises(ValueError, match="needs at least") as error:
+        code.terminated(1)
+    least = int(re.search(r"at least (\d+) blocks", str(error.value))[1])
+    assert code.terminated(least).k > 0
+    assert least == 2 * code.memory + 1 or code.terminated(least - 1).k == 0

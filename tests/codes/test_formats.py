@@ -3,6 +3,8 @@
 import io
 import json
 import pathlib
+import struct
+import warnings
 import zipfile
 
 import numpy as np
@@ -60,6 +62,18 @@ def printed(matrix, show=str):
         return show(matrix)
 
 
+def matlab_string():
+    """The variable that MATLAB saves for name = "steane". It is an opaque object, with no dimensions."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    handle = element(6, struct.pack("<II", 13, 0)) + element(5, struct.pack("<ii", 6, 1)) + element(1, b"")
+    handle += element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    names = b"".join(element(1, name) for name in (b"name", b"MCOS", b"string"))
+    return element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, handle))
+
+
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -105,6 +119,14 @@ FIVE_FORMS = {
     ),
     "key for each": json.dumps({f"g{index}": row for index, row in enumerate(FIVE)}),
     "mat": written(scipy.io.savemat, {"H": np.hstack([XS, ZS]), "n": 5, "note": "perfect"}),
+    "qubits by Pauli": json.dumps(
+        {
+            "n": 5,
+            "checks": {"S": [{"X": x, "Z": z} for x, z in zip(supports(XS), supports(ZS), strict=True)]},
+            "distance": {"P": {"witness": {"X": [1], "Z": [0, 2]}}},
+        }
+    ),
+    "key for each, with logicals": json.dumps({"stabilizers": {**dict(enumerate(FIVE)), "logical_x": "XXXXX"}}),
     "signed lower case": "+xzzxi\n-ixzzx\n+xixzz\n+zxixz",
     "i for I": "XZZXi\niXZZX\nXiXZZ\nZXiXZ",
 }
@@ -126,6 +148,12 @@ CSS_FORMS = {
     "mat": written(
         scipy.io.savemat, {"Hz": scipy.sparse.csc_array(HZ * 1.0), "Hx": HX, "Lx": HX[:1]}, do_compression=True
     ),
+    "mat struct": written(
+        scipy.io.savemat,
+        {"bb": {"name": "gross", "d": 6, "checks": {"hz": scipy.sparse.csc_array(HZ * 1.0), "hx": HX}}, "p": 0.1},
+        do_compression=True,
+    ),
+    "mat with a string": written(scipy.io.savemat, {"hx": HX, "hz": HZ}) + matlab_string(),
     "zero rows": lines([0 * HX[0], *HX, 0 * HX[0], *HZ]),
     "prose": f"Hx\n{lines(HX[:5])}# these overlap each Z check evenly\n{lines(HX[5:])}Hz\n{lines(HZ)}",
     "loose json": f'// bicycle\n{{"X": {supports(HX)}, "Z": {[[float(q) for q in row] for row in supports(HZ)]},}}',
@@ -194,6 +222,50 @@ def test_a_comment_of_prose_changes_nothing(tmp_path_factory, form, data):
     assert stabilizer_code(path).name == StabilizerCode.from_css(HX, HZ).name
 
 
+FOUR = [[1, 1, 1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("content", "n", "k"),
+    [
+        ({"code": {"n": 5, "hx": [[0, 1, 2, 3]], "hz": [[0, 1, 2, 3]]}}, 5, 3),
+        ({"n": 6, "a": {"b": {"hx": [[0, 1, 2, 3]], "hz": [[0, 1, 2, 3]]}}}, 6, 4),
+        ({"n": 5, "stabilizers": ["X0*X1*X2*X3", "Z0*Z1*Z2*Z3"]}, 5, 3),
+        ({"n": 4, "stabilizers": ["X1*X2*X3*X4", "Z1*Z2*Z3*Z4"]}, 4, 2),
+        ({"n": 5, "checks": [{"X": [0, 1], "Z": [1, 2]}, {"Y": [1]}]}, 5, 3),
+        ({"n": 3, "hx": [[0, 1]], "hz": [[0, 1]]}, 3, 1),
+        ({"hx": FOUR, "hz": FOUR, "lx": [[1, 1, 0, 0]], "authors": ["a", "b"], "p": [0.1], "name": "XZZX"}, 4, 2),
+    ],
+)
+def test_json_is_read_whole_and_in_silence(read, content, n, k):
+    with warnings.catch_warnings(action="error"):
+        code = read(json.dumps(content))
+    assert (code.n, code.k) == (n, k)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (json.dumps({"x_checks": FOUR, "z_checks": FOUR, "y_checks": [[1, 1, 0, 0]]}), "also has y_checks"),
+        (json.dumps({"hx": FOUR, "hz": FOUR, "more": ["XXII"]}), "also has more"),
+        (json.dumps({"hx": FOUR, "hz": FOUR, "last_check": [0, 1]}), "also has last_check"),
+        (json.dumps({"hx": FOUR, "hz": FOUR, "parts": [{"hx": [[1, 1, 0, 0]]}]}), "also has parts.1.hx"),
+        (json.dumps({"stabilizers": ["XXXX", "ZZZZ"], "g3": "XXII"}), "also has g3"),
+        (json.dumps({"stabilizers": ["XXXX", "ZZZZ"], "extra": [[1, 1, 0, 0]]}), "also has extra"),
+        (json.dumps({"n": 5, "hx": FOUR, "hz": FOUR}), "n is 5, but its rows have 4"),
+        (json.dumps({"n": 5, "stabilizers": ["XXXX", "ZZZZ"]}), "n is 5, but its rows have 4"),
+        (json.dumps({"n": 2, "stabilizers": ["X0*X1*X2*X3", "Z0*Z1*Z2*Z3"]}), "n is 2, but its rows have 4"),
+        ('{"stabilizers": ["XXXX", "ZZZZ"], "a": ' + '{"a": ' * 20 + "1" + "}" * 21, "nested more than 16 deep"),
+        (written(np.savez, hx=FOUR, hz=FOUR, hy=[[1, 1, 0, 0]]), "also has hy"),
+        (written(scipy.io.savemat, {"hx": FOUR, "hz": FOUR, "old": {"hx": FOUR}}), "also has old.hx"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_whatever_is_left_out_is_named(read, content, message):
+    with pytest.warns(UserWarning, match=message):
+        assert read(content).name == stabilizer_code(["XXXX", "ZZZZ"]).name
+
+
 def test_the_matrix_a_in_a_binary_format(tmp_path):
     (tmp_path / "a").write_bytes(WRITERS["csr"](np.array([[1, 1, 0, 0], [0, 1, 1, 1]])))
     assert data_syndrome_code("five-qubit", tmp_path / "a").products == ((0, 1), (1, 2, 3))
@@ -254,7 +326,7 @@ REFUSED = [
     ("-ixxxx\n-izzzz", "could be a phase"),
     ("+iX0*X1\nZ0*Z1", "line 1 has 'I'"),
     ("X0*X1*X0\nZ0*Z1", "names qubit 0 twice"),
-    ("X0 X3\nZ0 Z3", "no stabilizer names qubit 1"),
+    ("X0 X3\nZ0 Z3", "no check names qubit 1"),
     ("X0*X1*X2*X3 Z4*Z5", "one stabilizer or several"),
     ("X0 X1 the first row\nZ0 Z1", "line 1 has 'THE'"),
     ("X0 X99999999999", "limit"),
@@ -286,11 +358,15 @@ REFUSED = [
     ('{"x_stabilizers": ["XXXX"], "z_stabilizers": ["ZZ.."]}', "z_stabilizers is not all Pauli strings"),
     ('{"x_stabilizers": ["XXXX"], "z_stabilizers": [[1, 1, 1, 1]]}', "others are numbers"),
     ("g1 = XXXX\nLogical X = XXII", "expected only stabilizers"),
-    ('{"X": [[0, 1, 2, 5]], "Z": [[0, 1, 2, 5]]}', "no check has qubit 3"),
+    ('{"X": [[0, 1, 2, 5]], "Z": [[0, 1, 2, 5]]}', "no check names qubit 3"),
     ('{"n": 3, "X": [[0, 1, 2, 3]], "Z": [[0, 1, 2, 3]]}', "qubit 3, but n is 3"),
     ('{"X": [[0, 1, 2, 99999999999]], "Z": [[0, 1]]}', "limit"),
     ('{"hx": [[1, 1, 2, 1]], "hz": [[1, 1, 1, 1]]}', "hx row 1 has 2"),
     ('{"bulk_checks": ["XXXX"], "edge_checks": ["ZZZZ"]}', "under one key"),
+    ('{"hx": [[1, 1, 0, 0]], "hx": [[0, 0, 1, 1]], "hz": [[1, 1, 1, 1]]}', "it has hx, hx (2), hz"),
+    ('{"stabilizers": ["XXXX"], "stabilizers": ["ZZZZ"]}', "under one key"),
+    ('{"checks": [{"X": [0, 1], "Y": [1]}]}', "gives qubit 1 two Paulis"),
+    ('{"checks": [{"X": [0, 0]}]}', "different qubit numbers"),
     ("[" * 200_000, "no rows"),
     (written(scipy.io.savemat, {"Hx": HX, "Hz": HZ})[:300], "damaged"),
     (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),

@@ -6,7 +6,7 @@ import re
 import stim
 
 from dstrellis.core.files import read_text
-from dstrellis.core.nesting import refuse_deeply_nested_text, refuse_nested_past_limit
+from dstrellis.core.limits import refuse_deeply_nested_text, refuse_nested_past_limit
 
 MAX_OPERATIONS = 50_000_000
 _DEEPEST_TO_FOLD = 16  # The time that stim takes to fold loops doubles with each level.

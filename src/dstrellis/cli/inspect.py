@@ -16,7 +16,7 @@ from dstrellis.circuits.files import error_model, read_circuit, read_error_model
 from dstrellis.cli.options import add_experiment_flags, count, experiment_from, given_settings, positive
 from dstrellis.codes.convolutional.catalog import convolutional_code
 from dstrellis.codes.convolutional.code import code_of
-from dstrellis.core.problem import refuse_oversized
+from dstrellis.core.limits import refuse_oversized
 from dstrellis.decoding.trellis.decoder import require_settings
 from dstrellis.scheduling.extractions import OPTIMIZED
 

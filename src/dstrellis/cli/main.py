@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from dstrellis.core.files import sparing
+from dstrellis.core.files import protecting_inputs
 from dstrellis.core.progress import NOTES
 
 # Each is a module here, with add_arguments and run. Only the one that is asked for is imported.
@@ -90,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         args = _parser(argv).parse_args(argv)
-        with _showing_notes(), sparing({}):
+        with _showing_notes(), protecting_inputs({}):
             args.run(args)
         sys.stdout.flush()
         return 0

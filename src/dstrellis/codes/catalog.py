@@ -1,75 +1,114 @@
-"""Codes by name: what `--code` accepts."""
+"""Turns whatever a user gives as `--code` into a code: a name, a file, Pauli strings or a matrix."""
 
 import dataclasses
 import os
 import pathlib
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
+import stim
 
 from dstrellis.codes.convolutional.blocks import paper_code
 from dstrellis.codes.convolutional.catalog import SHIPPED, convolutional_code, plain_name
 from dstrellis.codes.formats.files import read_code, read_prefixed
 from dstrellis.codes.lattices import bicycle_code, colour_code, surface_code
 from dstrellis.codes.stabilizer import StabilizerCode
+from dstrellis.core.matrices import MatrixLike
+
+CodeLike: TypeAlias = StabilizerCode | str | os.PathLike[str] | Iterable[str | stim.PauliString] | MatrixLike
 
 CODE_FORMS = (
     "qcc:K, five-qubit, steane, surface:D, color:D, bb:L:M:A:B, 9-3-3, 15-5-4, 24-8-5, "
     "tailbiting:C:BLOCKS and terminated:C:BLOCKS for a convolutional code's name, file or F4 generator C, a file, "
     "css:HX:HZ, or a matrix file as xz:FILE, interleaved:FILE or css:FILE"
 )
-_TAIL_BITING = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
-_SMALL = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ"}
+# For each name, the generator over F4 and the number of frames.
+_SMALL_RINGS = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}
+_SMALL_CODES = {"five-qubit": "XZZXI IXZZX XIXZZ ZXIXZ", "steane": "IIIXXXX IXXIIXX XIXIXIX IIIZZZZ IZZIIZZ ZIZIZIZ"}
+# This also matches the names that such codes get, as in tailbiting-n5k1w6d6-x20.
+_CUT_CONVOLUTIONAL_CODE = re.compile(
+    r"(?i)(?P<ends>tail[-_]?biting|terminated)[:-](?P<code>.+?)(?::|-x)(?P<frames>\d+)"
+)
+
+
+def _bicycle_code(text: str) -> StabilizerCode:
+    match = re.fullmatch(r"bb:(\d+):(\d+):([^:]+):([^:]+)", plain_name(text))
+    if not match:
+        raise ValueError(f"A bicycle code is bb:L:M:A:B, such as bb:6:6:x3+y+y2:y3+x+x2, and not {text!r}.")
+    return bicycle_code(int(match[1]), int(match[2]), match[3], match[4])
 
 
 def _named_code(text: str) -> StabilizerCode | None:
+    """The code that this text names, or None if it is not the name of one."""
     name = plain_name(text)
-    if match := re.fullmatch(r"(qcc|surface):?(-?\d+)", name):
-        return (paper_code if match[1] == "qcc" else surface_code)(int(match[2]))
+    if match := re.fullmatch(r"qcc:?(-?\d+)", name):
+        return paper_code(int(match[1]))
+    if match := re.fullmatch(r"surface:?(-?\d+)", name):
+        return surface_code(int(match[1]))
     if match := re.fullmatch(r"colou?r:(-?\d+)", name):
         return colour_code(int(match[1]))
     if name.startswith("bb:") and not os.path.exists(text):
-        if not (match := re.fullmatch(r"bb:(\d+):(\d+):([^:]+):([^:]+)", name)):
-            raise ValueError(f"A bicycle code is bb:L:M:A:B, such as bb:6:6:x3+y+y2:y3+x+x2, and not {text!r}.")
-        return bicycle_code(int(match[1]), int(match[2]), match[3], match[4])
-    # A file's name must keep its case and its spaces.
-    block_form = r"(?i)(tail[-_]?biting|terminated)[:-](.+?)(?::|-x)(\d+)"
-    if match := re.fullmatch(block_form, text) or re.fullmatch(block_form, name):
-        endless = convolutional_code(match[2])
-        return (endless.terminated if match[1].lower() == "terminated" else endless.tail_biting)(int(match[3]))
+        return _bicycle_code(text)
+    # The text is tried first, because it may hold a file's name, which must keep its case and its spaces.
+    if match := _CUT_CONVOLUTIONAL_CODE.fullmatch(text) or _CUT_CONVOLUTIONAL_CODE.fullmatch(name):
+        endless = convolutional_code(match["code"])
+        if match["ends"].lower() == "terminated":
+            return endless.terminated(int(match["frames"]))
+        return endless.tail_biting(int(match["frames"]))
     if name in SHIPPED and not os.path.exists(text):
         raise ValueError(
             f"{name} is a convolutional code. Use tailbiting:{name}:BLOCKS, or inspect convolutional:{name}."
         )
-    if name in _TAIL_BITING:
-        generator, blocks = _TAIL_BITING[name]
-        return dataclasses.replace(convolutional_code(generator).tail_biting(blocks), name=name)
-    if name in _SMALL:
-        return dataclasses.replace(StabilizerCode.from_pauli_strings(_SMALL[name].split()), name=name)
+    if name in _SMALL_RINGS:
+        generator, frames = _SMALL_RINGS[name]
+        return dataclasses.replace(convolutional_code(generator).tail_biting(frames), name=name)
+    if name in _SMALL_CODES:
+        return dataclasses.replace(StabilizerCode.from_pauli_strings(_SMALL_CODES[name].split()), name=name)
     return None
 
 
-def stabilizer_code(code: Any) -> StabilizerCode:
-    """A code from a name as `--code` takes it, a path, Pauli strings, or a binary matrix (X | Z).
+def _code_from_name_or_path(given: str | os.PathLike[str]) -> StabilizerCode:
+    if isinstance(given, str) and (named := _named_code(given)):
+        return named
+    if os.path.exists(given):
+        return read_code(pathlib.Path(given))
+    if isinstance(given, str) and (prefixed := read_prefixed(given)):
+        return prefixed
+    raise ValueError(f"Unknown code {os.fspath(given)!r}, and no such file. A code is one of: {CODE_FORMS}.")
 
-    >>> import dstrellis
-    >>> dstrellis.stabilizer_code("qcc:6")
-    <StabilizerCode qcc6 [[24,6]]>
+
+def _code_from_rows(given: Any) -> StabilizerCode:
+    """From Pauli strings, or from a binary matrix. The first row tells which."""
+    if scipy.sparse.issparse(given):
+        return StabilizerCode.from_check_matrix(given)
+    rows = list(given)
+    if rows and isinstance(rows[0], list | tuple | np.ndarray):
+        return StabilizerCode.from_check_matrix(rows)
+    return StabilizerCode.from_pauli_strings(rows)
+
+
+def stabilizer_code(code: CodeLike) -> StabilizerCode:
+    """Makes a stabilizer code from any description of one.
+
+    Args:
+        code: A name as `--code` takes it, the path of a code file, a list of Pauli strings, or a binary matrix
+            (X part | Z part). A `StabilizerCode` is returned as it is.
+
+    Returns:
+        The code.
+
+    Examples:
+        >>> import dstrellis
+        >>> dstrellis.stabilizer_code("qcc:6")
+        <StabilizerCode qcc6 [[24,6]]>
+        >>> dstrellis.stabilizer_code(["XXXX", "ZZZZ"]).k
+        2
     """
     if isinstance(code, StabilizerCode):
         return code
-    if isinstance(code, str) and (named := _named_code(code)):
-        return named
     if isinstance(code, str | os.PathLike):
-        if not os.path.exists(code):
-            if isinstance(code, str) and (prefixed := read_prefixed(code)):
-                return prefixed
-            raise ValueError(f"Unknown code {os.fspath(code)!r}, and no such file. A code is one of: {CODE_FORMS}.")
-        return read_code(pathlib.Path(code))
-    if not scipy.sparse.issparse(code):
-        code = list(code)
-        if not code or not isinstance(code[0], list | tuple | np.ndarray):
-            return StabilizerCode.from_pauli_strings(code)
-    return StabilizerCode.from_check_matrix(code)
+        return _code_from_name_or_path(code)
+    return _code_from_rows(code)

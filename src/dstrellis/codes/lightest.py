@@ -1,99 +1,143 @@
-"""Redundant checks among a code's lightest stabilizers, chosen for the distance of the syndrome code.
+"""The strategy `lightest`: redundant checks that are no heavier than the code's own.
 
-The syndrome code's words are the results of all checks, over all syndromes. Its distance is the fewest wrong results
-that look like another syndrome.
+The results of all the checks, for one syndrome, are a word of a classical code, which is called the syndrome code.
+Its distance is the fewest wrong results that look like another syndrome. This strategy lists the words that are too
+light, and adds the light stabilizers that make most of them heavier.
+
+A stabilizer and a syndrome are both written here as a mask, with one bit for each generator. A stabilizer's result
+is 1 under a syndrome if the two masks share an odd number of bits.
 """
 
 import collections
-import functools
 import heapq
-import itertools
 from collections.abc import Iterator
 
 from dstrellis.codes import f4
+from dstrellis.codes.bit_vectors import lowest_bit, support, weight_of
 from dstrellis.codes.stabilizer import StabilizerCode
 from dstrellis.core.distance.exact import set_bits
 
 MAX_DISTANCE = 7
-_MOST_PRODUCTS = 1_000_000  # tried, to find the light stabilizers
-_MOST_WORDS = 2_000_000  # partial words, in one listing of the light ones
+# These limits keep the work to seconds, and the memory to some hundreds of megabytes.
+_PRODUCTS_A_CHECK = 300  # that are tried, to find the light stabilizers
+_MOST_PRODUCT_QUBITS = 10**9  # the products that are tried, times the code's qubits
+_MOST_PRODUCTS = 1_000_000
+_MOST_PARTIAL_WORDS = 2_000_000  # in one listing of the light words
+
+
+def _mask_of(generators: tuple[int, ...]) -> int:
+    return sum(1 << generator for generator in generators)
+
+
+def _own_checks(code: StabilizerCode) -> dict[int, int]:
+    """The code's generators and dependent rows as packed operators, by their masks."""
+    generators = f4.to_packed(code.generators)
+    checks = {1 << index: operator for index, operator in enumerate(generators)}
+    for factors in code.dependent_rows:
+        product = 0
+        for factor in factors:
+            product ^= generators[factor]
+        checks[_mask_of(factors)] = product
+    return checks
 
 
 def light_stabilizers(code: StabilizerCode) -> dict[int, int]:
-    """The weights of those no heavier than the heaviest check, by the mask of their generators.
+    """The weights of the stabilizers that are no heavier than the code's heaviest check, by their masks.
 
-    They are found by multiplying overlapping checks, lightest first, so a large code can have more.
+    They are found by multiplying overlapping checks, lightest first. So a large code may have some that are missed.
     """
-    x_bits = (4**code.n - 1) // 3
-    operators = f4.as_integers(f4.to_binary(code.generators))
-    checks = {1 << index: operator for index, operator in enumerate(operators)}
-    for row in code.dependent_rows:
-        checks[sum(1 << index for index in row)] = functools.reduce(int.__xor__, (operators[i] for i in row))
-
-    def support(operator: int) -> int:
-        return (operator | operator >> 1) & x_bits
-
-    on_qubit = collections.defaultdict(list)
+    checks = _own_checks(code)
+    checks_on_qubit = collections.defaultdict(list)
     for mask, operator in checks.items():
         for qubit in set_bits(support(operator)):
-            on_qubit[qubit].append(mask)
-    weights = {mask: support(operator).bit_count() for mask, operator in checks.items()}
-    most = max(weights.values())
+            checks_on_qubit[qubit].append(mask)
+    weights = {mask: weight_of(operator) for mask, operator in checks.items()}
+    heaviest_check = max(weights.values())
+
+    most_products = min(_PRODUCTS_A_CHECK * len(checks), _MOST_PRODUCTS, _MOST_PRODUCT_QUBITS // code.n)
     queue = sorted((weights[mask], mask, operator) for mask, operator in checks.items())
-    while queue and len(weights) < min(300 * len(checks), _MOST_PRODUCTS * 1000 // max(code.n, 1000)):
+    while queue and len(weights) < most_products:
         _, mask, operator = heapq.heappop(queue)
-        for other in sorted({other for qubit in set_bits(support(operator)) for other in on_qubit[qubit]}):
-            if mask != other and mask ^ other not in weights:
-                weights[mask ^ other] = support(product := operator ^ checks[other]).bit_count()
-                heapq.heappush(queue, (weights[mask ^ other], mask ^ other, product))
-    return {mask: weight for mask, weight in weights.items() if weight <= most}
+        overlapping = {check for qubit in set_bits(support(operator)) for check in checks_on_qubit[qubit]}
+        for check in sorted(overlapping):
+            product_mask = mask ^ check
+            if product_mask and product_mask not in weights:
+                product = operator ^ checks[check]
+                weights[product_mask] = weight_of(product)
+                heapq.heappush(queue, (weights[product_mask], product_mask, product))
+    return {mask: weight for mask, weight in weights.items() if weight <= heaviest_check}
 
 
-def _light_words(count: int, rows: list[int], distance: int) -> Iterator[int]:
-    """The syndromes, as masks, whose words are lighter than `distance` and are no union of two words."""
-    columns = [0] * count
-    steps = itertools.count()
-    for index, row in enumerate(rows):
-        for generator in set_bits(row):
-            columns[generator] |= 1 << index
+def _light_syndromes(num_generators: int, redundant: list[int], distance: int) -> Iterator[int]:
+    """The syndromes whose words are lighter than `distance`, apart from those that are unions of two others.
 
-    def grow(first: int, syndrome: int, fired: int, accepted: int) -> Iterator[int]:
-        if next(steps) > _MOST_WORDS:
+    A syndrome grows from its first generator. Each redundant check that it fires either stays fired, and adds to
+    the word's weight, or is cleared by one more of that check's generators.
+    """
+    checks_of_generator = [0] * num_generators
+    for check, mask in enumerate(redundant):
+        for generator in set_bits(mask):
+            checks_of_generator[generator] |= 1 << check
+    partial_words = 0
+
+    def grow(first: int, syndrome: int, fired: int, kept_fired: int) -> Iterator[int]:
+        nonlocal partial_words
+        if partial_words > _MOST_PARTIAL_WORDS:
             raise ValueError(f"A syndrome code of distance {distance} is too hard to find here. Try a lower one.")
-        if not (open_rows := fired & ~accepted):
+        partial_words += 1
+        undecided = fired & ~kept_fired
+        weight = syndrome.bit_count() + kept_fired.bit_count()
+        if not undecided:
             yield syndrome
-        elif syndrome.bit_count() + accepted.bit_count() + 1 < distance:
-            row = next(set_bits(open_rows))
-            yield from grow(first, syndrome, fired, accepted | 1 << row)
-            for other in set_bits(rows[row] & ~syndrome & -(1 << first)):
-                yield from grow(first, syndrome | 1 << other, fired ^ columns[other], accepted)
+        elif weight + 1 < distance:
+            check = lowest_bit(undecided)
+            yield from grow(first, syndrome, fired, kept_fired | 1 << check)
+            for generator in set_bits(redundant[check] & ~syndrome):
+                if generator > first:
+                    now_fired = fired ^ checks_of_generator[generator]
+                    yield from grow(first, syndrome | 1 << generator, now_fired, kept_fired)
 
-    for first in range(count):
-        yield from grow(first, 1 << first, columns[first], 0)
+    for first in range(num_generators):
+        yield from grow(first, 1 << first, checks_of_generator[first], 0)
+
+
+def _greedy_cover(syndromes: set[int], weights: dict[int, int]) -> list[int]:
+    """Stabilizers of which each syndrome fires at least one. The next is always that with the most for each gate."""
+    with_generator = collections.defaultdict(set)
+    for syndrome in syndromes:
+        for generator in set_bits(syndrome):
+            with_generator[generator].add(syndrome)
+    fired_by = {}
+    for mask in weights:
+        nearby = set().union(*(with_generator[generator] for generator in set_bits(mask)))
+        fired_by[mask] = {syndrome for syndrome in nearby if (syndrome & mask).bit_count() % 2}
+
+    uncovered = set(syndromes)
+
+    def priority(mask: int) -> float:
+        return -len(fired_by[mask] & uncovered) / weights[mask]
+
+    # A stabilizer's worth only ever falls. So it is enough to bring the best entry of the queue up to date.
+    queue = sorted((priority(mask), mask) for mask in weights)
+    chosen = []
+    while uncovered:
+        queued_priority, mask = heapq.heappop(queue)
+        if priority(mask) == queued_priority:
+            chosen.append(mask)
+            uncovered -= fired_by[mask]
+        else:
+            heapq.heappush(queue, (priority(mask), mask))
+    return chosen
 
 
 def lightest_products(code: StabilizerCode, distance: int) -> list[tuple[int, ...]]:
-    """Greedily takes the check that raises the most light words for each of its gates. It may repeat a generator."""
+    """Light redundant checks that raise the syndrome code to this distance. A generator may be repeated."""
     if not 2 <= distance <= MAX_DISTANCE:
         raise ValueError(f"lightest:D needs D from 2 to {MAX_DISTANCE}: the distance of the syndrome code.")
     weights = light_stabilizers(code)
-    rows = [sum(1 << index for index in row) for row in code.dependent_rows]
+    dependent = [_mask_of(factors) for factors in code.dependent_rows]
+    added: list[int] = []
     for goal in range(2, distance + 1):
-        while words := set(_light_words(len(code.generators), rows, goal)):
-            with_generator = collections.defaultdict(set)
-            for word in words:
-                for generator in set_bits(word):
-                    with_generator[generator].add(word)
-            raised = {
-                mask: {w for g in set_bits(mask) for w in with_generator[g] if (w & mask).bit_count() % 2}
-                for mask in weights
-            }
-            queue = sorted((-len(own) / weights[mask], mask) for mask, own in raised.items())
-            while words:
-                stale, mask = heapq.heappop(queue)
-                if (worth := -len(raised[mask] & words) / weights[mask]) == stale:
-                    rows.append(mask)
-                    words -= raised[mask]
-                else:
-                    heapq.heappush(queue, (worth, mask))
-    return sorted(tuple(set_bits(mask)) for mask in rows[len(code.dependent_rows) :])
+        while too_light := set(_light_syndromes(len(code.generators), dependent + added, goal)):
+            added += _greedy_cover(too_light, weights)
+    return sorted(tuple(set_bits(mask)) for mask in added)

@@ -19,7 +19,7 @@ from dstrellis.codes.css import is_pure
 from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import data_syndrome_code
 from dstrellis.codes.stabilizer import content_name
-from dstrellis.core.files import Inputs, sparing, write_text
+from dstrellis.core.files import Inputs, protecting_inputs, write_text
 from dstrellis.scheduling.extractions import EXTRACTIONS, OPTIMIZED, Extraction
 
 MIN_EFFORT = 0.001
@@ -137,7 +137,7 @@ class Experiment:
     @functools.cached_property
     def ds_code(self) -> DataSyndromeCode:
         """The code and its redundant checks."""
-        with sparing(self._inputs):
+        with protecting_inputs(self._inputs):
             return data_syndrome_code(self.code, self.strategy)
 
     @functools.cached_property
@@ -224,7 +224,7 @@ class Experiment:
     def circuit(self) -> stim.Circuit:
         """The noisy circuit, with its detectors, observables and tags."""
         if self.write_schedule is not None:
-            with sparing(self._inputs):
+            with protecting_inputs(self._inputs):
                 write_text(os.fspath(self.write_schedule), self._schedule_text)
         return self._circuit(self.rounds)
 

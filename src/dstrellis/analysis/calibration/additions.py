@@ -13,7 +13,8 @@ import scipy.sparse
 from dstrellis.analysis.calibration.pairs import Pairs
 from dstrellis.analysis.calibration.settings import Settings
 from dstrellis.analysis.calibration.symptoms import Places
-from dstrellis.core.problem import Problem, class_labels, parity_matrix
+from dstrellis.core.matrices import class_labels, parity_matrix
+from dstrellis.core.problem import Problem
 
 _BOUNDARY = -1
 

@@ -10,7 +10,8 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import stim
 
-from dstrellis.core.problem import Problem, column_of_entries, random_keys, xor_by_column
+from dstrellis.core.matrices import column_of_entries, random_keys, xor_by_column
+from dstrellis.core.problem import Problem
 from dstrellis.decoding.trellis.layouts import extents
 
 _FREE = 0.499  # A mechanism this likely is gauge freedom, and stays as it is.

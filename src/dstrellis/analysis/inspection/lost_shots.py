@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 import stim
 
-from dstrellis.core.problem import modulo_two, parity_matrix
+from dstrellis.core.matrices import modulo_two, parity_matrix
 from dstrellis.core.progress import Progress
 from dstrellis.decoding.trellis.bits import to_words, unpack
 from dstrellis.decoding.trellis.decoder import MAX_EFFORT

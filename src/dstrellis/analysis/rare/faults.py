@@ -13,7 +13,8 @@ import sinter
 import stim
 
 from dstrellis.analysis.rare.kernels.effects import flip
-from dstrellis.core.problem import as_int64, column_of_entries, problem_from_dem
+from dstrellis.core.matrices import as_int64, column_of_entries
+from dstrellis.core.problem import problem_from_dem
 from dstrellis.decoding.plugin.adapters import compile_decoder
 from dstrellis.decoding.plugin.compiled import CompiledTrellis
 from dstrellis.decoding.trellis.bits import pack

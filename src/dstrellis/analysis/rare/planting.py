@@ -10,7 +10,7 @@ import scipy.special
 
 from dstrellis.analysis.rare.faults import Judge, Sets, odd, sets_of
 from dstrellis.analysis.rare.light_sets import MOST_SETS
-from dstrellis.core.problem import column_of_entries
+from dstrellis.core.matrices import column_of_entries
 
 _AT_ONCE = 256  # shots, each with a number for every set
 _NEARLY_ALL = 0.95

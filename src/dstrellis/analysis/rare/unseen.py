@@ -11,7 +11,7 @@ import scipy.sparse
 
 from dstrellis.analysis.rare.faults import Faults
 from dstrellis.analysis.rare.kernels.growing import Beam, Tables, grow
-from dstrellis.core.problem import as_int64, class_labels, random_keys, xor_by_column
+from dstrellis.core.matrices import as_int64, class_labels, random_keys, xor_by_column
 
 MOST_FAULTS = 64
 _NEGLIGIBLE = 0.002  # of the sum, for each of the last two sizes

@@ -1,9 +1,9 @@
-"""Convolutional codes by name, from a file, or from lines of text."""
+"""Makes a convolutional code from a name, a file, or lines of text."""
 
 import os
 import pathlib
 import re
-from typing import Any
+from collections.abc import Iterable
 
 from dstrellis.codes.convolutional.blocks import linear_generators
 from dstrellis.codes.convolutional.code import ConvolutionalCode, code_of
@@ -19,34 +19,57 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\[\]\s]", "", text.lower()).replace(",", "-").replace("_", "-")
 
 
-def convolutional_code(code: Any) -> ConvolutionalCode:
-    """From a shipped code's name, a path, an F4-linear generator such as "111|123", or a list of a file's lines.
+def _named_code(text: str) -> ConvolutionalCode | None:
+    """A shipped code, or that of a generator such as 111|123. None if the text is neither."""
+    name = plain_name(text)
+    if name in SHIPPED:
+        return code_of(parse_generators(read_text(SHIPPED[name])), name)
+    is_generator = re.fullmatch(r"[0-3|-]+", name)
+    is_mistyped_generator = re.fullmatch(r"[\d|-]+", name) and not os.path.exists(text)
+    if is_generator or is_mistyped_generator:
+        generator = parse_generator(name, digits="0123")
+        return code_of(linear_generators(generator), generator_name(generator))
+    return None
 
-    >>> import dstrellis
-    >>> print(dstrellis.convolutional_code(["X: 1+D, 1+D^2, 1+D+D^2", "Z: 1+D, 1+D^2, 1"]))  # doctest: +ELLIPSIS
-    Traceback (most recent call last):
-    ValueError: Generators must commute at every shift, but line 2, shifted by ... anticommutes with line 1.
-    >>> print(dstrellis.convolutional_code(["F4: 1+D, 1+wD, 1+w^2D"]))
-    XXX|XZY
-    ZZZ|ZYX
-    """
-    if isinstance(code, ConvolutionalCode):
-        return code
-    if not isinstance(code, str | os.PathLike):
-        return code_of(parse_generators("\n".join(code)))
-    if isinstance(code, str) and (name := plain_name(code)):
-        if name in SHIPPED:
-            return code_of(parse_generators(read_text(SHIPPED[name])), name)
-        if re.fullmatch(r"[0-3|-]+", name) or (re.fullmatch(r"[\d|-]+", name) and not os.path.exists(code)):
-            generator = parse_generator(name, "0123")
-            return code_of(linear_generators(generator), generator_name(generator))
-    if not os.path.exists(code):
+
+def _code_from_file(path: str) -> ConvolutionalCode:
+    if not os.path.exists(path):
         raise ValueError(
-            f"Unknown convolutional code {os.fspath(code)!r}, and no such file. It is a file of one frame's "
+            f"Unknown convolutional code {path!r}, and no such file. It is a file of one frame's "
             f"generators, an F4 generator such as 111|123, or one of: {', '.join(SHIPPED)}."
         )
-    text = read_text(os.fspath(code))
+    text = read_text(path)
     try:
         return code_of(parse_generators(text))
     except ValueError as error:
-        raise ValueError(f"{os.fspath(code)}: {error}") from None
+        raise ValueError(f"{path}: {error}") from None
+
+
+def convolutional_code(code: ConvolutionalCode | str | os.PathLike[str] | Iterable[str]) -> ConvolutionalCode:
+    """Makes a convolutional code from any description of one.
+
+    Args:
+        code: The name of a shipped code, a generator over F4 such as "111|123", the path of a file with one frame's
+            generators, or a list of such a file's lines. A `ConvolutionalCode` is returned as it is.
+
+    Returns:
+        The code.
+
+    Raises:
+        ValueError: If two generators anticommute at some shift.
+
+    Examples:
+        >>> import dstrellis
+        >>> dstrellis.convolutional_code("n5k1w6d6")
+        <ConvolutionalCode n5k1w6d6 of rate 1/5>
+        >>> print(dstrellis.convolutional_code(["F4: 1+D, 1+wD, 1+w^2D"]))
+        XXX|XZY
+        ZZZ|ZYX
+    """
+    if isinstance(code, ConvolutionalCode):
+        return code
+    if isinstance(code, str) and (named := _named_code(code)):
+        return named
+    if isinstance(code, str | os.PathLike):
+        return _code_from_file(os.fspath(code))
+    return code_of(parse_generators("\n".join(code)))

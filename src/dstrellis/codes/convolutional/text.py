@@ -1,4 +1,8 @@
-"""Files of one frame's generators. docs/formats.md is the specification."""
+"""Reads and writes one frame's generators as text. docs/formats.md is the specification.
+
+A line is either Pauli frames, as XXX|XZY, or polynomials in the delay D, as X: 1+D, 1, D^2. Each function takes a
+`label`, such as "line 3", which is what its messages call the line.
+"""
 
 import re
 
@@ -12,101 +16,151 @@ from dstrellis.codes.limits import refuse_oversized_frames
 from dstrellis.codes.stabilizer import require_equal_lengths
 
 _FORMS = "Pauli frames such as XXX|XZY, or polynomials such as X: 1+D, 1, D^2"
-_SEPARATORS = r"[\s,;]+"
+_SEPARATORS = re.compile(r"[\s,;]+")
+_PAULI_LINE = re.compile(r"[+-]?[IXYZ_|\s,;]+")
 _TERM = re.compile(r"(?P<factor>1|W(\^?2)?)?\*?(?P<delay>D(\^?(?P<power>-?[0-9]{1,9}))?)?")
-_PREFIX = re.compile(r"(X|Z|F4)[\s,;]*:[\s,;]*(.*)")
+_PREFIXED_LINE = re.compile(r"(?P<prefix>X|Z|F4)[\s,;]*:[\s,;]*(?P<entries>.*)")
+_DIGITS_OUTSIDE_A_POWER = re.compile(r"(?<![\^D\d-])\d\d")  # as in 101|110, which is no list of polynomials
+_MOST_LETTERS_WRITTEN_OUT = 12  # A longer CSS generator is easier to read as polynomials.
 
-Row = list[dict[int, int]]  # for each qubit of the frame, its Pauli at each time
+Polynomial = dict[int, int]  # the Pauli at each delay
+Generator = list[Polynomial]  # one for each qubit of a frame
 
 
-def _polynomial(text: str, unit: int, label: str, *, over_f4: bool = False) -> dict[int, int]:
-    terms: dict[int, int] = {}
-    for term in text.split("+") if text != "0" else ():
-        if not term or not (match := _TERM.fullmatch(term)) or not (match["factor"] or match["delay"]):
+def _polynomial(text: str, unit: int, label: str, *, over_f4: bool) -> Polynomial:
+    """Reads text such as 1+D^2. A coefficient of 1 stands for the Pauli `unit`."""
+    polynomial: Polynomial = {}
+    if text == "0":
+        return polynomial
+    for term in text.split("+"):
+        match = _TERM.fullmatch(term)
+        if not match or not (match["factor"] or match["delay"]):
             raise ValueError(f"{label} has {text[:20]!r}; expected {_FORMS}.")
-        if (factor := match["factor"] or "1") != "1" and not over_f4:
+        factor = match["factor"] or "1"
+        if factor != "1" and not over_f4:
             raise ValueError(f"{label} has a coefficient in F4, so it must begin with F4:.")
-        time = int(match["power"] or 1) if match["delay"] else 0
-        terms[time] = terms.get(time, 0) ^ {"1": unit, "W": 2}.get(factor, 3)
-    return terms
+        pauli = {"1": unit, "W": f4.Z}.get(factor, f4.Y)
+        delay = int(match["power"] or 1) if match["delay"] else 0
+        polynomial[delay] = polynomial.get(delay, 0) ^ pauli
+    return polynomial
 
 
-def _polynomial_rows(line: str, label: str) -> list[Row]:
-    def entries(text: str, unit: int, over_f4: bool = False) -> Row:
-        # A space joins a coefficient to its D only where commas separate the entries.
-        text = re.sub(r"(W(\^?2)?) +D", r"\1D", text) if re.search("[,;\t]", text) else text
-        cells = re.split(r" *[,;\t] *| +", re.sub(r" *([+^*]) *", r"\1", text).strip(",; \t"))
-        return [_polynomial(cell, unit, label, over_f4=over_f4) for cell in cells]
+def _polynomials(text: str, unit: int, label: str, *, over_f4: bool = False) -> Generator:
+    """Reads a list of polynomials, which commas, semicolons, tabs or spaces may separate."""
+    if re.search("[,;\t]", text):
+        # Spaces do not separate the entries here, so "W D" is one term.
+        text = re.sub(r"(W(\^?2)?) +D", r"\1D", text)
+    text = re.sub(r" *([+^*]) *", r"\1", text).strip(",; \t")
+    cells = re.split(r" *[,;\t] *| +", text)
+    return [_polynomial(cell, unit, label, over_f4=over_f4) for cell in cells]
 
-    if match := _PREFIX.fullmatch(line):
-        row = entries(match[2], 2 if match[1] == "Z" else 1, match[1] == "F4")
-        times_omega = [{time: int(f4.times_omega(np.array(pauli))) for time, pauli in own.items()} for own in row]
-        return [row, times_omega] if match[1] == "F4" else [row]
-    if line.count("|") != 1 or re.search(r"(?<![\^D\d-])\d\d", line):
+
+def _times_omega(polynomial: Polynomial) -> Polynomial:
+    return {delay: int(f4.times_omega(np.array(pauli))) for delay, pauli in polynomial.items()}
+
+
+def _sum(a: Polynomial, b: Polynomial) -> Polynomial:
+    return {delay: a.get(delay, 0) ^ b.get(delay, 0) for delay in a | b}
+
+
+def _generators_of_polynomials(line: str, label: str) -> dict[str, Generator]:
+    """The one or two generators that a line of polynomials stands for, by their labels."""
+    match = _PREFIXED_LINE.fullmatch(line)
+    if match and match["prefix"] == "F4":
+        generator = _polynomials(match["entries"], f4.X, label, over_f4=True)
+        return {label: generator, f"ω times {label}": [_times_omega(polynomial) for polynomial in generator]}
+    if match:
+        return {label: _polynomials(match["entries"], f4.PAULIS.index(match["prefix"]), label)}
+
+    if line.count("|") != 1 or _DIGITS_OUTSIDE_A_POWER.search(line):
         raise ValueError(f"{label} is not {_FORMS}, or (X part | Z part).")
-    xs, zs = (entries(part, unit) for unit, part in enumerate(line.split("|"), 1))
-    require_equal_lengths([xs, zs], ["its X part", f"the Z part of {label}"], "entries")
-    return [[{time: x.get(time, 0) ^ z.get(time, 0) for time in x | z} for x, z in zip(xs, zs, strict=True)]]
+    x_text, z_text = line.split("|")
+    x_part = _polynomials(x_text, f4.X, label)
+    z_part = _polynomials(z_text, f4.Z, label)
+    require_equal_lengths([x_part, z_part], ["its X part", f"the Z part of {label}"], "entries")
+    return {label: [_sum(x, z) for x, z in zip(x_part, z_part, strict=True)]}
 
 
-def _pauli_row(line: str, label: str) -> Row:
-    cells = re.split(_SEPARATORS, line := line.lstrip("+- ").replace("_", "I"))
-    if "|" in line or all(len(cell) == 1 for cell in cells):
-        cells = [re.sub(_SEPARATORS, "", part) for part in line.strip("|").split("|")]
-    require_equal_lengths(cells, [f"frame {index} of {label}" for index in range(1, len(cells) + 1)], "qubits")
-    refuse_oversized_frames(len(cells[0]), 1, 1)
-    return [dict(enumerate(map(f4.PAULIS.index, column))) for column in zip(*cells, strict=True)]
+def _generator_of_paulis(line: str, label: str) -> Generator:
+    line = line.lstrip("+- ").replace("_", "I")
+    frames = _SEPARATORS.split(line)
+    separators_are_between_qubits = "|" in line or all(len(frame) == 1 for frame in frames)
+    if separators_are_between_qubits:
+        frames = [_SEPARATORS.sub("", frame) for frame in line.strip("|").split("|")]
+    require_equal_lengths(frames, [f"frame {number} of {label}" for number in range(1, len(frames) + 1)], "qubits")
+    refuse_oversized_frames(len(frames[0]), frames=1, generators=1)
+    letters_by_qubit = zip(*frames, strict=True)
+    return [{delay: f4.PAULIS.index(letter) for delay, letter in enumerate(letters)} for letters in letters_by_qubit]
 
 
 def _is_title(line: str) -> bool:
-    is_polynomial = _PREFIX.match(line) or re.search(r"D\^|\+ *D\b", line)
-    return not is_polynomial and is_title(re.sub(r"\d+/\d+", "", line), "IXYZDW01")
+    is_polynomial = _PREFIXED_LINE.match(line) or re.search(r"D\^|\+ *D\b", line)
+    without_rate = re.sub(r"\d+/\d+", "", line)
+    return not is_polynomial and is_title(without_rate, alphabet="IXYZDW01")
 
 
-def parse_generators(text: str) -> np.ndarray:
-    """Shape (generators, frames, qubits). Each generator is moved to start in the first frame."""
-    rows: list[Row] = []
-    labels: list[str] = []
+def _read_generators(text: str) -> dict[str, Generator]:
+    generators: dict[str, Generator] = {}
     for number, line in enumerate(split_lines(text), 1):
-        line = bare(line if rows else split_comment(line)[0]).upper().replace("Ω", "W")
-        label = f"line {number}"
+        if not generators:
+            line, _ = split_comment(line)  # This also drops the [[n,k,d]] of a title.
+        line = bare(line).upper().replace("Ω", "W")
         line = re.sub("[−–]", "-", line)
-        if not line.strip("|-=,; \t") or (not rows and _is_title(line)):
+        is_blank = not line.strip("|-=,; \t")
+        if is_blank or (not generators and _is_title(line)):
             continue
-        is_pauli = re.fullmatch(r"[+-]?[IXYZ_|\s,;]+", line)
-        found = [_pauli_row(line, label)] if is_pauli else _polynomial_rows(line, label)
-        rows = rows + found
-        labels = labels + [label, f"ω times {label}"][: len(found)]
-        refuse_oversized_frames(len(found[0]), 1, len(rows))
-    if not rows:
-        raise ValueError(f"there are no generators in it. Each is one line, of {_FORMS}.")
-    require_equal_lengths(rows, labels, "qubits a frame")
-    terms = [
-        [(time, qubit, pauli) for qubit, own in enumerate(row) for time, pauli in own.items() if pauli] for row in rows
-    ]
-    if not all(terms):
-        raise ValueError(f"{labels[terms.index([])]} is the identity, which measures nothing.")
-    length = 1 + max(max(own)[0] - min(own)[0] for own in terms)
-    refuse_oversized_frames(len(rows[0]), length, len(rows))
-    generators = np.zeros((len(rows), length, len(rows[0])), np.uint8)
-    for generator, own in zip(generators, terms, strict=True):
-        times, qubits, paulis = np.array(own).T
-        generator[times - times.min(), qubits] = paulis
-    require_commuting(generators, labels)
+        label = f"line {number}"
+        if _PAULI_LINE.fullmatch(line):
+            generators[label] = _generator_of_paulis(line, label)
+        else:
+            generators |= _generators_of_polynomials(line, label)
+        refuse_oversized_frames(len(generators[label]), frames=1, generators=len(generators))
     return generators
 
 
+def _terms_from_first_frame(generator: Generator, label: str) -> list[tuple[int, int, int]]:
+    """The (delay, qubit, Pauli) of each term, shifted so that the least delay is 0."""
+    terms = []
+    for qubit, polynomial in enumerate(generator):
+        terms += [(delay, qubit, pauli) for delay, pauli in polynomial.items() if pauli]
+    if not terms:
+        raise ValueError(f"{label} is the identity, which measures nothing.")
+    first_delay = min(delay for delay, _, _ in terms)
+    return [(delay - first_delay, qubit, pauli) for delay, qubit, pauli in terms]
+
+
+def parse_generators(text: str) -> np.ndarray:
+    """Reads a file's text as an array of shape (generators, frames, qubits). Each starts in the first frame."""
+    generators = _read_generators(text)
+    if not generators:
+        raise ValueError(f"there are no generators in it. Each is one line, of {_FORMS}.")
+    labels = list(generators)
+    require_equal_lengths(list(generators.values()), labels, "qubits a frame")
+    all_terms = [_terms_from_first_frame(generator, label) for label, generator in generators.items()]
+
+    frame = len(generators[labels[0]])
+    length = 1 + max(delay for terms in all_terms for delay, _, _ in terms)
+    refuse_oversized_frames(frame, length, len(generators))
+    array = np.zeros((len(generators), length, frame), np.uint8)
+    for row, terms in zip(array, all_terms, strict=True):
+        for delay, qubit, pauli in terms:
+            row[delay, qubit] = pauli
+    require_commuting(array, labels)
+    return array
+
+
+def _polynomial_text(paulis_by_delay: np.ndarray) -> str:
+    delays = np.flatnonzero(paulis_by_delay).tolist()
+    return "+".join({0: "1", 1: "D"}.get(delay, f"D^{delay}") for delay in delays) or "0"
+
+
 def format_generators(generators: np.ndarray) -> str:
-    """Sparse CSS codes are easier to read as polynomials."""
-
-    as_polynomials = is_pure(generators.reshape(len(generators), -1)).all() and generators[0].size > 12
-
-    def polynomial(column: np.ndarray) -> str:
-        return "+".join({0: "1", 1: "D"}.get(time, f"D^{time}") for time in np.flatnonzero(column).tolist()) or "0"
-
-    def line(generator: np.ndarray) -> str:
-        if as_polynomials:
-            return f"{f4.PAULIS[generator.max()]}: {', '.join(map(polynomial, generator.T))}"
-        return "|".join("".join(f4.PAULIS[pauli] for pauli in frame) for frame in generator)
-
-    return "\n".join(map(line, generators))
+    """The generators as text that `parse_generators` reads back."""
+    is_css = is_pure(generators.reshape(len(generators), -1)).all()
+    lines = []
+    for generator in generators:
+        if is_css and generator.size > _MOST_LETTERS_WRITTEN_OUT:
+            lines.append(f"{f4.PAULIS[generator.max()]}: {', '.join(map(_polynomial_text, generator.T))}")
+        else:
+            lines.append("|".join("".join(f4.PAULIS[pauli] for pauli in frame) for frame in generator))
+    return "\n".join(lines)

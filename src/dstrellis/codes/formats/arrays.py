@@ -1,8 +1,13 @@
-"""numpy's .npy and .npz, scipy's sparse .npz, and MATLAB's .mat. Headers are read before arrays, and pickles never."""
+"""Reads matrices from binary files: numpy's .npy and .npz, scipy's sparse .npz, and MATLAB's .mat.
+
+The size of an array is checked from its header, before the array is read. Pickles could run code, and are never loaded.
+"""
 
 import contextlib
+import functools
 import math
 import pathlib
+import struct
 import tokenize
 import zipfile
 import zlib
@@ -13,12 +18,21 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from dstrellis.codes.formats.matrix import Matrix, binary_matrix, joined
-from dstrellis.codes.formats.names import Name, chosen
+from dstrellis.codes.formats.matrix import DenseOrSparse, FileMatrix, binary_matrix, stacked
+from dstrellis.codes.formats.names import BlockName, names_of_checks, warn_of_unread
 from dstrellis.codes.limits import refuse_oversized_matrix
 
 MAX_ARRAY_BYTES = 1 << 30
-_DAMAGE = zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, TypeError, RuntimeError
+# What numpy and scipy raise on a damaged file.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, TypeError, RuntimeError)
+_MATLAB_DAMAGE = (OSError, IndexError, scipy.io.matlab.MatReadError)
+
+_MATLAB_HEADER_BYTES = 128  # The last two tell the byte order.
+_MATLAB_TAG_BYTES = 8
+_MATLAB_COMPRESSED = 15
+_MATLAB_KINDS_WITH_NO_MATRIX = ("char", "function", "object", "opaque")
+
+Loader = Callable[[], DenseOrSparse]
 
 
 @contextlib.contextmanager
@@ -30,10 +44,20 @@ def _reporting_damage(*more: type[Exception]) -> Iterator[None]:
         raise ValueError(f"it is damaged, or is not as numpy, scipy or MATLAB writes it ({error}).") from None
 
 
-def _check_header(file: IO[bytes]) -> None:
+def _refuse_oversized_array(size: int) -> None:
+    if size > MAX_ARRAY_BYTES:
+        raise ValueError(f"an array in it takes {size:,} bytes, and the limit is {MAX_ARRAY_BYTES:,}.")
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and the dtype of the array in a .npy file."""
     formats = np.lib.format
-    reader = formats.read_array_header_1_0 if formats.read_magic(file) == (1, 0) else formats.read_array_header_2_0
-    shape, _, dtype = reader(file)
+    is_first_version = formats.read_magic(file) == (1, 0)
+    shape, _, dtype = (formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _require_loadable(shape: tuple[int, ...], dtype: np.dtype) -> None:
     if dtype.hasobject:
         raise ValueError(
             "it holds pickled objects, which could run code and are never loaded. "
@@ -41,70 +65,129 @@ def _check_header(file: IO[bytes]) -> None:
         )
     if len(shape) == 2:
         refuse_oversized_matrix(*shape)
-    if (size := math.prod(shape) * dtype.itemsize) > MAX_ARRAY_BYTES:
-        raise ValueError(f"an array in it takes {size:,} bytes, and the limit is {MAX_ARRAY_BYTES:,}.")
+    _refuse_oversized_array(math.prod(shape) * dtype.itemsize)
 
 
-def _npy_matrix(path: pathlib.Path, _: str) -> Matrix:
+def _checked_matrix(values: DenseOrSparse, name: str = "") -> FileMatrix:
+    if hasattr(values, "check_format"):
+        values.check_format(full_check=True)  # scipy trusts a sparse matrix's indices, and could crash on wrong ones.
+    return binary_matrix(values, name)
+
+
+def _checks_among(arrays: dict[str, Loader], could_be_checks: list[str], wanted: str) -> FileMatrix:
+    """Loads the one or two arrays whose names say that they are the checks, and warns of the others."""
+    names = names_of_checks([BlockName.of(key) for key in arrays], wanted)
+    names.sort(key=lambda name: name.kind == "z")
+    blocks = [_checked_matrix(arrays[name.text](), name.text if len(arrays) > 1 else "") for name in names]
+    warn_of_unread([BlockName.of(key) for key in could_be_checks], names, wanted)
+    return stacked(names, blocks)
+
+
+def _npy_matrix(path: pathlib.Path, _: str) -> FileMatrix:
     with _reporting_damage(), path.open("rb") as file:
-        _check_header(file)
+        _require_loadable(*_npy_header(file))
         file.seek(0)
         return binary_matrix(np.load(file, allow_pickle=False))
 
 
-def _sparse_matrix(path: pathlib.Path, shape: np.ndarray) -> Matrix:
-    if shape.shape != (2,):
-        raise ValueError("the sparse array in it is not a matrix.")
-    refuse_oversized_matrix(*map(int, shape))
-    return _checked_matrix(scipy.sparse.load_npz(path))
-
-
-def _checked_matrix(values: Any, name: str = "") -> Matrix:
-    if hasattr(values, "check_format"):
-        values.check_format(full_check=True)  # scipy trusts the indices, and could crash on wrong ones.
-    return binary_matrix(values, name)
-
-
-def _from_named(keys: list[str], load: Callable[[str], Any], wanted: str) -> Matrix:
-    names = sorted(chosen(list(map(Name.of, keys)), wanted), key=lambda name: name.kind == "z")
-    return joined(names, [_checked_matrix(load(name.text), f"{name.text} " * (len(keys) > 1)) for name in names])
-
-
-def _npz_matrix(path: pathlib.Path, wanted: str) -> Matrix:
-    """Of an archive with both hx and hz, the one that is `wanted` ("x" or "z"), or else both."""
+def _npz_matrix(path: pathlib.Path, wanted: str) -> FileMatrix:
     with _reporting_damage(), path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
 
-        def checked(name: str) -> str:
-            with archive.zip.open(f"{name}.npy") as member:
-                _check_header(member)
-            return name
+        def header(key: str) -> tuple[tuple[int, ...], np.dtype]:
+            with archive.zip.open(f"{key}.npy") as member:
+                return _npy_header(member)
 
-        if {"format", "shape", "data"} <= set(archive):
-            for name in archive:
-                checked(name)
-            return _sparse_matrix(path, archive["shape"])
-        return _from_named(list(archive), lambda name: archive[checked(name)], wanted)
+        def load(key: str) -> np.ndarray:
+            _require_loadable(*header(key))
+            return archive[key]
+
+        def is_matrix(key: str) -> bool:
+            try:
+                return len(header(key)[0]) == 2
+            except (ValueError, KeyError):  # Whatever else is in the archive may be of any kind.
+                return False
+
+        is_sparse_matrix = {"format", "shape", "data"} <= set(archive)
+        if not is_sparse_matrix:
+            arrays: dict[str, Loader] = {key: functools.partial(load, key) for key in archive}
+            return _checks_among(arrays, list(filter(is_matrix, archive)), wanted)
+        for key in archive:
+            _require_loadable(*header(key))
+        if archive["shape"].shape != (2,):
+            raise ValueError("the sparse array in it is not a matrix.")
+        refuse_oversized_matrix(*map(int, archive["shape"]))
+        return _checked_matrix(scipy.sparse.load_npz(path))
 
 
-def _mat_matrix(path: pathlib.Path, wanted: str) -> Matrix:
-    with path.open("rb") as file:
-        if file.read(10) == b"MATLAB 7.3":
-            raise ValueError("it is in MATLAB's format 7.3. Save it with the option -v7.")
-        with _reporting_damage(OSError, IndexError, scipy.io.matlab.MatReadError):
-            # A scalar is a matrix too, there.
-            shapes = {name: shape for name, shape, kind in scipy.io.whosmat(file) if kind != "char" and shape != (1, 1)}
-
-            def load(name: str) -> Any:
-                refuse_oversized_matrix(shapes[name][0], math.prod(shapes[name][1:]))
-                return scipy.io.loadmat(file, variable_names=[name])[name]
-
-            return _from_named(list(shapes), load, wanted)
+def _unpacked_bytes(variable: bytes) -> int:
+    """The memory that a MATLAB file of one variable takes once it is read, as the variable's tag states it."""
+    tag_format = "<II" if variable[_MATLAB_HEADER_BYTES - 2 : _MATLAB_HEADER_BYTES] == b"IM" else ">II"
+    kind, size = struct.unpack_from(tag_format, variable, _MATLAB_HEADER_BYTES)
+    if kind == _MATLAB_COMPRESSED:
+        packed = variable[_MATLAB_HEADER_BYTES + _MATLAB_TAG_BYTES :]
+        _, size = struct.unpack(tag_format, zlib.decompressobj().decompress(packed, _MATLAB_TAG_BYTES))
+    return size
 
 
-# By a file's first bytes. `wanted` is "x" or "z" if only that matrix is needed.
+def _matrices_within(value: Any, name: str) -> Iterator[tuple[str, DenseOrSparse]]:
+    """Every matrix in a MATLAB struct or cell array, at any depth, under a name such as code.hx."""
+    if scipy.sparse.issparse(value):
+        yield name, value
+    elif type(value) is not np.ndarray:  # scipy's subclasses are functions and objects.
+        return
+    elif value.dtype.names or value.dtype.hasobject:
+        for number, element in enumerate(value.flat, 1):
+            own_name = name if value.size == 1 else f"{name}({number})"
+            for field in value.dtype.names or ():
+                yield from _matrices_within(element[field], f"{own_name}.{field}")
+            if not value.dtype.names:
+                yield from _matrices_within(element, own_name)
+    elif value.dtype.kind != "U" and value.shape != (1, 1):  # MATLAB keeps a scalar as a matrix too.
+        yield name, value
+
+
+def _matlab_matrices(file: IO[bytes]) -> dict[str, Loader]:
+    """A loader for each matrix in a MATLAB file. Only structs and cell arrays must be read to learn what they hold."""
+
+    def load(name: str, shape: tuple[int, ...], variable: IO[bytes]) -> DenseOrSparse:
+        refuse_oversized_matrix(shape[0], math.prod(shape[1:]))
+        return scipy.io.loadmat(variable)[name]
+
+    loaders: dict[str, Loader] = {}
+    for name, variable in scipy.io.matlab.varmats_from_mat(file):
+        try:
+            [(_, shape, kind)] = scipy.io.whosmat(variable)
+        except TypeError:  # MATLAB's strings, tables and dates have no shape.
+            continue
+        if not name or kind in _MATLAB_KINDS_WITH_NO_MATRIX:  # The nameless variable has those objects' contents.
+            continue
+        if kind in ("struct", "cell"):
+            _refuse_oversized_array(_unpacked_bytes(variable.getvalue()))
+            for inner_name, matrix in _matrices_within(scipy.io.loadmat(variable)[name], name):
+                loaders[inner_name] = functools.partial(lambda loaded: loaded, matrix)
+        elif shape != (1, 1):
+            loaders[name] = functools.partial(load, name, shape, variable)
+    return loaders
+
+
+def _matlab_matrix(path: pathlib.Path, wanted: str) -> FileMatrix:
+    _refuse_oversized_array(path.stat().st_size)
+    with _reporting_damage(*_MATLAB_DAMAGE, struct.error), path.open("rb") as file:
+        matrices = _matlab_matrices(file)
+        # Checks that are variables of their own outrank any in a struct.
+        variables = {name: load for name, load in matrices.items() if name.isidentifier()}
+        has_own_checks = any(name.suggests_checks and not name.says_other for name in map(BlockName.of, variables))
+        return _checks_among(variables if has_own_checks else matrices, list(matrices), wanted)
+
+
+def _refuse_hdf5(path: pathlib.Path, wanted: str) -> FileMatrix:
+    raise ValueError("it is in MATLAB's format 7.3. Save it with the option -v7.")
+
+
+# Each reader, by a file's first bytes. Its second argument is "x" or "z" if only that matrix is needed.
 READERS = {
     b"\x93NUMPY": _npy_matrix,
     b"PK\x03\x04": _npz_matrix,
-    b"MATLAB 5.0 MAT": _mat_matrix,
-    b"MATLAB 7.3 MAT": _mat_matrix,
+    b"MATLAB 5.0 MAT": _matlab_matrix,
+    b"MATLAB 7.3 MAT": _refuse_hdf5,
 }

@@ -1,133 +1,293 @@
-"""Codes in JSON. Under keys at any depth, or alone, it takes:
+"""Reads a code or a matrix from JSON.
 
-    checks := a matrix of 0 and 1 | a list of qubit numbers for each check | Pauli strings
+There is no standard, so this works in three steps. It first collects every list of rows in the file, at any depth.
+The names of their keys then say which of them hold the checks. Those are read, and a warning names the others.
 
-The keys' names say which are the checks. Whatever else the file has is ignored.
+    rows := a matrix of 0 and 1 | the qubit numbers of each check | Pauli strings | {"X": qubits, "Z": qubits} for each
+
+A key "n" beside the rows, or in any object around them, states the number of qubits.
 """
 
-import contextlib
+import collections
+import enum
 import itertools
 import json
 import re
+import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from dstrellis.codes.formats.matrix import Matrix, binary_matrix, joined
-from dstrellis.codes.formats.names import Name, chosen
-from dstrellis.codes.formats.pauli_text import is_pauli
+from dstrellis.codes import f4
+from dstrellis.codes.formats.matrix import FileMatrix, binary_matrix, stacked
+from dstrellis.codes.formats.names import BlockName, listed, names_of_checks, warn_of_unread
+from dstrellis.codes.formats.pauli_text import code_of_terms, first_qubit_and_count, is_pauli, pauli_code
 from dstrellis.codes.limits import refuse_oversized_matrix
-from dstrellis.codes.stabilizer import require_equal_lengths
+from dstrellis.codes.stabilizer import StabilizerCode, require_equal_lengths
 
-_DEEPEST = 16
+MAX_DEPTH = 16
+_COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(#|//|```).*")
+_TRAILING_COMMA = re.compile(r",\s*+(?=[\]}])")
+_NOT_JSON = object()
+
+
+class _RowForm(enum.Enum):
+    NUMBERS = enum.auto()  # bits, or qubit numbers
+    PAULI_STRINGS = enum.auto()
+    QUBITS_BY_PAULI = enum.auto()
+    MIXED = enum.auto()  # Some entries look like rows, but they have no one form.
+    STRAY = enum.auto()  # It might hold checks, but in a shape that is never read.
+
+
+class _RowList(NamedTuple):
+    """A list of rows somewhere in the file."""
+
+    name: BlockName  # the keys that lead to it, joined by dots
+    rows: list[Any]
+    form: _RowForm
+    stated_qubits: int | None
+
+
+def _keeping_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Python would keep only the last value of a repeated key. Here the second "hx" becomes "hx (2)"."""
+    content = {}
+    seen = collections.Counter[str]()
+    for key, value in pairs:
+        seen[key] += 1
+        content[key if seen[key] == 1 else f"{key} ({seen[key]})"] = value
+    return content
+
+
+def _whole_if_possible(word: str) -> int | float:
+    number = float(word)
+    return int(number) if number.is_integer() else number
+
+
+def _parsed(text: str) -> Any:
+    """The value in a JSON text, or _NOT_JSON. An object may also have comment lines and trailing commas."""
+    attempts = [text]
+    without_comments = _COMMENT_LINE.sub("", text).lstrip()
+    if without_comments.startswith("{"):
+        attempts.append(_TRAILING_COMMA.sub("", without_comments))
+    for attempt in attempts:
+        try:
+            return json.loads(attempt, parse_float=_whole_if_possible, object_pairs_hook=_keeping_repeated_keys)
+        except (ValueError, RecursionError):
+            continue
+    return _NOT_JSON
 
 
 def _is_table(value: Any) -> bool:
-    if not (isinstance(value, list) and all(isinstance(row, list) for row in value)):
+    """Whether it is a list of lists of numbers."""
+    if not isinstance(value, list) or not all(isinstance(row, list) for row in value):
         return False
     return set(map(type, itertools.chain.from_iterable(value))) <= {int, float, bool}
 
 
-def _is_paulis(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(row, str) and is_pauli(row) for row in value)
+def _are_pauli_strings(rows: list[Any]) -> bool:
+    return bool(rows) and all(isinstance(row, str) and is_pauli(row) for row in rows)
 
 
-def _lists(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[Name, list[Any]]]:
-    name = Name.of(".".join(path))
-    if isinstance(value, dict) and name.says_checks and _is_paulis(rows := list(value.values())):
-        yield name, rows
-    elif isinstance(value, dict) and len(path) < _DEEPEST:
+def _is_qubits_by_pauli(row: Any) -> bool:
+    """Whether it is like {"X": [0, 3], "Z": [1, 2]}."""
+    if not isinstance(row, dict) or not row or not set(map(str.upper, row)) <= {"X", "Y", "Z"}:
+        return False
+    return all(isinstance(qubits, list) and all(type(qubit) is int for qubit in qubits) for qubits in row.values())
+
+
+def _as_rows(entries: list[Any]) -> list[Any]:
+    """Joins rows such as ["X0", "Z1"] into one string, and splits rows such as "0110" into bits."""
+    if all(isinstance(row, list) and row and all(isinstance(cell, str) for cell in row) for row in entries):
+        entries = [" ".join(row) for row in entries]
+    if all(isinstance(row, str) and row and not row.strip("01") for row in entries):
+        entries = [[int(bit) for bit in row] for row in entries]
+    return entries
+
+
+def _form_of(rows: list[Any]) -> _RowForm:
+    if _is_table(rows):
+        return _RowForm.NUMBERS
+    if _are_pauli_strings(rows):
+        return _RowForm.PAULI_STRINGS
+    if all(map(_is_qubits_by_pauli, rows)):
+        return _RowForm.QUBITS_BY_PAULI
+    return _RowForm.MIXED if any(isinstance(row, str | list | dict) for row in rows) else _RowForm.STRAY
+
+
+def _row_lists(value: Any, keys: tuple[str, ...] = (), stated_qubits: int | None = None) -> Iterator[_RowList]:
+    """Every list of rows in this value, which the `keys` lead to."""
+    if len(keys) > MAX_DEPTH:
+        warnings.warn(f"The file's objects are nested more than {MAX_DEPTH} deep. Those were left out.", stacklevel=2)
+        return
+    name = BlockName.of(".".join(keys))
+    if isinstance(value, dict) and name.says_checks and _are_pauli_strings(list(value.values())):
+        rows = [row for key, row in value.items() if not BlockName.of(key).says_other]
+        yield _RowList(name, rows, _RowForm.PAULI_STRINGS, stated_qubits)
+    elif isinstance(value, dict):
+        if type(value.get("n")) is int and value["n"] > 0:
+            stated_qubits = value["n"]
         for key, inner in value.items():
-            yield from _lists(inner, (*path, key))
-    elif isinstance(value, str) and name.says_checks and is_pauli(value):
-        yield name, [value]
-    elif isinstance(value, list) and (value or name.sure_kind):
-        if all(isinstance(row, list) and row and all(isinstance(each, str) for each in row) for row in value):
-            value = list(map(" ".join, value))
-        is_bits = all(isinstance(row, str) and row and not row.strip("01") for row in value)
-        yield name, [list(map(int, row)) for row in value] if is_bits else value
+            yield from _row_lists(inner, (*keys, key), stated_qubits)
+    elif isinstance(value, str) and is_pauli(value):
+        yield _RowList(name, [value], _RowForm.PAULI_STRINGS if name.says_checks else _RowForm.STRAY, stated_qubits)
+    elif isinstance(value, list) and (value or name.sure_kind):  # An empty "hz" says that there are no Z checks.
+        rows = _as_rows(value)
+        form = _form_of(rows)
+        yield _RowList(name, rows, form, stated_qubits)
+        if form is _RowForm.MIXED:
+            for number, entry in enumerate(rows, 1):
+                if isinstance(entry, dict):
+                    for inner in _row_lists(entry, (*keys, str(number)), stated_qubits):
+                        yield inner._replace(form=_RowForm.STRAY)
 
 
-def _from_qubit_numbers(tables: dict[Name, list[Any]], stated: Any) -> list[Matrix]:
-    """Qubits count from 0, or from 1 if none is 0."""
-    for name, table in tables.items():
-        for number, row in enumerate(table, 1):
+def _stated_qubits(lists: list[_RowList]) -> int | None:
+    stated = {own.stated_qubits for own in lists} - {None}
+    if len(stated) > 1:
+        raise ValueError(f"{listed([own.name for own in lists])} have different values of n.")
+    return stated.pop() if stated else None
+
+
+def _warn_if_n_differs(stated_qubits: int | None, possible: set[int]) -> None:
+    if stated_qubits is not None and stated_qubits not in possible:
+        warnings.warn(
+            f"The file says that n is {stated_qubits}, but its rows have {max(possible)} entries. The rows were used.",
+            stacklevel=2,
+        )
+
+
+def _matrices_of_qubit_numbers(tables: list[_RowList]) -> list[FileMatrix]:
+    for table in tables:
+        for number, row in enumerate(table.rows, 1):
             if len(set(row)) < len(row) or not all(type(qubit) is int and qubit >= 0 for qubit in row):
-                raise ValueError(f"{name.text} row {number} is neither 0s and 1s, nor different qubit numbers.")
-    named = sorted({qubit for table in tables.values() for row in table for qubit in row})
-    first = min(named[0], 1) if stated in (None, named[-1]) else 0
-    count = named[-1] + 1 - first if stated is None else stated
-    refuse_oversized_matrix(0, max(count, named[-1]))
-    if named[-1] - first >= count:
-        raise ValueError(f"a check has qubit {named[-1]}, but n is {count}.")
-    if stated is None and len(named) < count:
-        missing = next(expected for expected, qubit in enumerate(named, first) if qubit != expected)
-        raise ValueError(f'no check has qubit {missing}. Number the qubits without gaps, or give their number as "n".')
+                raise ValueError(f"{table.name.text} row {number} is neither 0s and 1s, nor different qubit numbers.")
+    named = sorted({qubit for table in tables for row in table.rows for qubit in row})
+    first, num_qubits = first_qubit_and_count(named, _stated_qubits(tables), advice='give their number as "n"')
     matrices = []
-    for name, table in tables.items():
-        qubits = np.fromiter(itertools.chain(*table), np.int64)
-        starts = np.cumsum([0, *map(len, table)])
-        values = scipy.sparse.csr_array((np.ones(len(qubits)), qubits - first, starts), (len(table), count))
-        matrices.append(binary_matrix(values, f"{name.text} ".lstrip()))
+    for table in tables:
+        qubits = np.fromiter(itertools.chain.from_iterable(table.rows), np.int64) - first
+        starts = np.cumsum([0, *map(len, table.rows)])
+        values = scipy.sparse.csr_array((np.ones(len(qubits)), qubits, starts), (len(table.rows), num_qubits))
+        matrices.append(binary_matrix(values, table.name.text))
     return matrices
 
 
-def _matrices(tables: dict[Name, list[Any]], stated: Any) -> list[Matrix]:
-    rows = [row for table in tables.values() for row in table]
-    if any(max(row, default=0) > 1 for row in rows) and any(len(set(row)) == len(row) > 0 for row in rows):
-        return _from_qubit_numbers(tables, stated if type(stated) is int else None)
+def _are_qubit_numbers(rows: list[list[Any]], stated_qubits: int | None) -> bool:
+    """Rows of bits have no number past 1, and unless they are very short, they all repeat a number."""
+    if not any(row and len(set(row)) == len(row) for row in rows):
+        return False
+    if any(max(row, default=0) > 1 for row in rows):
+        return True
+    # The row [0, 1] could be either. It is bits if the code has no more qubits than that.
+    return stated_qubits is not None and all(len(set(row)) == len(row) < stated_qubits for row in rows)
+
+
+def _matrix_of_tables(tables: list[_RowList]) -> FileMatrix:
+    names = [table.name for table in tables]
+    all_rows = [row for table in tables for row in table.rows]
+    if _are_qubit_numbers(all_rows, _stated_qubits(tables)):
+        return stacked(names, _matrices_of_qubit_numbers(tables))
     matrices = []
-    for name, table in tables.items():
-        require_equal_lengths(table, [f"{name.text} row {row + 1}".lstrip() for row in range(len(table))], "entries")
-        refuse_oversized_matrix(len(table), width := len((table or rows or [[]])[0]))
-        matrices.append(binary_matrix(np.array(table).reshape(len(table), width), f"{name.text} ".lstrip()))
-    return matrices
+    for table in tables:
+        labels = [f"{table.name.text} row {number}".lstrip() for number in range(1, len(table.rows) + 1)]
+        require_equal_lengths(table.rows, labels, "entries")
+        rows_of_its_width = table.rows or all_rows or [[]]
+        shape = (len(table.rows), len(rows_of_its_width[0]))
+        refuse_oversized_matrix(*shape)
+        matrices.append(binary_matrix(np.array(table.rows).reshape(shape), table.name.text))
+    matrix = stacked(names, matrices)
+    columns = matrix.bits.shape[1]
+    may_have_two_columns_a_qubit = not matrix.kinds and columns % 2 == 0
+    _warn_if_n_differs(_stated_qubits(tables), {columns, columns // 2} if may_have_two_columns_a_qubit else {columns})
+    return matrix
 
 
-def _pauli_lines(lists: dict[Name, list[Any]]) -> str:
-    names = [name for name in lists if not name.says_other]
-    checks = [name for name in names if name.says_checks or name.is_plain] or names
-    if sorted(name.kind for name in checks) not in ([""], ["x", "z"]) and len(names) != 1:
-        found = ", ".join(name.text for name in list(lists)[:8])
+def _terms(row: dict[str, list[int]], label: str) -> dict[int, int]:
+    """Reads {"X": [0, 3], "Z": [1, 3]}. A qubit in both lists has a Y."""
+    terms: dict[int, int] = {}
+    for letter, qubits in row.items():
+        if len(set(qubits)) < len(qubits) or min(qubits, default=0) < 0:
+            raise ValueError(f"{label} must list different qubit numbers under {letter}.")
+        pauli = f4.PAULIS.index(letter.upper())
+        for qubit in qubits:
+            if terms.get(qubit, 0) & pauli:
+                raise ValueError(f"{label} gives qubit {qubit} two Paulis.")
+            terms[qubit] = terms.get(qubit, 0) | pauli
+    return terms
+
+
+def _operator_lists_to_read(lists: list[_RowList]) -> list[_RowList]:
+    """Of the lists of Pauli operators, the one with all the stabilizers, or one for X and one for Z."""
+    possible = [own for own in lists if not own.name.says_other]
+    likely = [own for own in possible if own.name.suggests_checks] or possible
+    kinds = sorted(own.name.kind for own in likely)
+    is_one_form = len({own.form for own in likely}) == 1
+    if not is_one_form or (kinds not in ([""], ["x", "z"]) and len(possible) != 1):
+        found = listed([own.name for own in lists])
         raise ValueError(
             f"expected the stabilizers under one key, or under one for X and one for Z, but it has {found}."
         )
-    return "\n".join(row for name in checks for row in lists[name])
+    return likely
 
 
-def _parsed(text: str) -> Any:
-    """An object may also have lines of comments, and commas before its closing brackets."""
-    body = re.sub(r"(?m)^[ \t]*+(#|//|```).*", "", text).lstrip()
-    for attempt in (text, re.sub(r",\s*+(?=[\]}])", "", body))[: 1 + body.startswith("{")]:
-        with contextlib.suppress(ValueError, RecursionError):
-            return json.loads(attempt, parse_float=lambda word: int(x) if (x := float(word)).is_integer() else x)
-    return None
+def _code_of_operators(lists: list[_RowList]) -> StabilizerCode:
+    stated_qubits = _stated_qubits(lists)
+    if lists[0].form is _RowForm.PAULI_STRINGS:
+        code = pauli_code("\n".join(row for own in lists for row in own.rows), stated_qubits)
+        _warn_if_n_differs(stated_qubits, {code.n})
+        return code
+    rows = {f"{own.name.text} row {number}".lstrip(): row for own in lists for number, row in enumerate(own.rows, 1)}
+    return code_of_terms({label: _terms(row, label) for label, row in rows.items()}, stated_qubits)
 
 
-def json_content(text: str, wanted: str) -> Matrix | str | None:
-    """A matrix, or Pauli strings on lines of their own. None if it is not JSON, or is a list of something else."""
+def _is_clearly_checks(rows: _RowList) -> bool:
+    return bool(rows.rows) and rows.name.is_plain and bool(rows.name.says_checks or rows.name.kind)
+
+
+def _could_be_checks(rows: _RowList) -> bool:
+    """Lists of other things, such as authors or error rates, are nothing to warn of."""
+    if rows.form in (_RowForm.MIXED, _RowForm.STRAY):
+        last_key = rows.name.text.rpartition(".")[2]
+        return rows.name.says_checks or bool(re.fullmatch(r"(?i)[gs]_?\d+", last_key))
+    return bool(rows.rows)
+
+
+def json_content(text: str, wanted: str) -> FileMatrix | StabilizerCode | None:
+    """The matrix or the code in a JSON text. It is None if the text is not JSON, or is a list of something else.
+
+    `wanted` is "x" or "z" if only that matrix of a CSS code is needed.
+    """
     value = _parsed(text)
-    if isinstance(value, list) and len(value) == 2 and all(part and _is_table(part) for part in value):
-        return joined([Name("")] * 2, _matrices({Name(f"list {at + 1}"): value[at] for at in range(2)}, None))
-    if isinstance(value, dict) and len(value) > 1 and _is_paulis(list(value.values())):
-        value = {"stabilizers": {key: row for key, row in value.items() if not Name.of(key).says_other}}
-    lists = dict(_lists(value))
-    tables = {name: table for name, table in lists.items() if _is_table(table)}
-    paulis = {name: rows for name, rows in lists.items() if _is_paulis(rows)}
-    for name, rows in lists.items():
-        is_rows = any(isinstance(row, str | list | dict) for row in rows)
-        if name.is_plain and (name.says_checks or name.kind) and is_rows and name not in tables | paulis:
-            raise ValueError(f"{name.text} is not all Pauli strings, or all rows of numbers.")
-    has_tables = any(table and name.is_plain and (name.kind or name.says_checks) for name, table in tables.items())
-    if has_tables and {name.kind for name in paulis if name.says_checks} - {name.kind for name in tables} - {""}:
-        raise ValueError("some of its checks are Pauli strings, and others are numbers.")
-    if paulis and not wanted and not has_tables:
-        return _pauli_lines(paulis)
-    if not tables and not isinstance(value, dict):
+    if value is _NOT_JSON:
         return None
-    names = chosen(list(tables), wanted)
-    return joined(
-        names, _matrices({name: tables[name] for name in names}, (isinstance(value, dict) and value.get("n")) or None)
-    )
+    if isinstance(value, list) and len(value) == 2 and all(part and _is_table(part) for part in value):
+        return _matrix_of_tables([_RowList(BlockName(""), part, _RowForm.NUMBERS, None) for part in value])
+    if isinstance(value, dict) and len(value) > 1 and _are_pauli_strings(list(value.values())):
+        value = {"stabilizers": value}
+
+    lists = list(_row_lists(value))
+    for own in lists:
+        if own.form is _RowForm.MIXED and _is_clearly_checks(own):
+            raise ValueError(f"{own.name.text} is not all Pauli strings, or all rows of numbers.")
+    tables = [own for own in lists if own.form is _RowForm.NUMBERS]
+    operators = [own for own in lists if own.form in (_RowForm.PAULI_STRINGS, _RowForm.QUBITS_BY_PAULI)]
+    has_table_of_checks = any(map(_is_clearly_checks, tables))
+    kinds_only_as_operators = {own.name.kind for own in operators if own.name.says_checks}
+    kinds_only_as_operators -= {table.name.kind for table in tables} | {""}
+    if has_table_of_checks and kinds_only_as_operators:
+        raise ValueError("some of its checks are Pauli strings, and others are numbers.")
+
+    content: FileMatrix | StabilizerCode
+    if operators and not wanted and not has_table_of_checks:
+        chosen = _operator_lists_to_read(operators)
+        content = _code_of_operators(chosen)
+    elif tables or isinstance(value, dict):
+        names = names_of_checks([table.name for table in tables], wanted)
+        chosen = [table for table in tables if table.name in names]
+        content = _matrix_of_tables(chosen)
+    else:
+        return None
+    warn_of_unread([own.name for own in lists if _could_be_checks(own)], [own.name for own in chosen], wanted)
+    return content

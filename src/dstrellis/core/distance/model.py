@@ -8,15 +8,8 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from dstrellis.core.distance.kernels.sets import Faults, fill_slots, mark_unions
-from dstrellis.core.problem import (
-    Problem,
-    as_int64,
-    column_of_entries,
-    modulo_two,
-    parity_matrix,
-    random_keys,
-    xor_by_column,
-)
+from dstrellis.core.matrices import as_int64, column_of_entries, modulo_two, parity_matrix, random_keys, xor_by_column
+from dstrellis.core.problem import Problem
 
 
 def _hashes(matrix: scipy.sparse.csc_array) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.circuits.description import Description
-from dstrellis.core.problem import matrix_from_pairs, random_keys
+from dstrellis.core.matrices import matrix_from_pairs, random_keys
 from dstrellis.decoding.trellis.decoder import TrellisDecoder
 
 # A prior of exactly 0 or 1 would make a mismatched model, such as strategy G's, call a shot impossible.

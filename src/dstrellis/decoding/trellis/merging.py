@@ -6,7 +6,9 @@ import numpy as np
 import scipy.sparse
 import stim
 
-from dstrellis.core.problem import Problem, problem_from_dem, random_keys, unrolled_size, xor_by_column
+from dstrellis.core.limits import unrolled_size
+from dstrellis.core.matrices import random_keys, xor_by_column
+from dstrellis.core.problem import Problem, problem_from_dem
 
 
 def _either(p: np.ndarray, q: np.ndarray) -> np.ndarray:

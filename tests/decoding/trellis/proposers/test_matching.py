@@ -9,7 +9,8 @@ from oracles import Enumeration, matrices_of
 
 from dstrellis import Experiment
 from dstrellis.core.jit.hashing import CLASS_BITS
-from dstrellis.core.problem import Columns, as_int64, class_labels, problem_from_matrices
+from dstrellis.core.matrices import as_int64, class_labels
+from dstrellis.core.problem import Columns, problem_from_matrices
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
 from dstrellis.decoding.trellis.proposers.graph import Graph
 from dstrellis.decoding.trellis.proposers.matching import Matcher

@@ -1,1 +1,1 @@
-"""Compiled loops."""
+"""The compiled loop that lists the light operators of a convolutional code."""

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.core.jit.lanes import LANES
-from dstrellis.core.problem import as_int64
+from dstrellis.core.matrices import as_int64
 from dstrellis.decoding.trellis.bits import ImpossibleShot, unpack
 from dstrellis.decoding.trellis.exact.kernels import bcjr, viterbi
 from dstrellis.decoding.trellis.exact.kernels.semirings import NEVER, LogSum, MinSum, Semiring, SumProduct

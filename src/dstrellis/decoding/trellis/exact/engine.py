@@ -9,7 +9,8 @@ import functools
 import numpy as np
 import scipy.sparse
 
-from dstrellis.core.problem import Problem, class_labels, parity_matrix
+from dstrellis.core.matrices import class_labels, parity_matrix
+from dstrellis.core.problem import Problem
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
 from dstrellis.decoding.trellis.exact.dense import TooWide, Trellis
 from dstrellis.decoding.trellis.exact.kernels.semirings import NEVER

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import scipy.sparse
 
-from dstrellis.core.problem import random_keys
+from dstrellis.core.matrices import random_keys
 from dstrellis.decoding.trellis.exact.kernels.sifting import sift
 from dstrellis.decoding.trellis.exact.minimal_span import MinimalSpan, widths_from_spans
 from dstrellis.decoding.trellis.layouts import detector_layouts, extents, mean_places

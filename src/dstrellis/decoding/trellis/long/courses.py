@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import stim
 
-from dstrellis.core.problem import Problem, problem_from_dem, refuse_past
+from dstrellis.core.limits import refuse_past
+from dstrellis.core.problem import Problem, problem_from_dem
 from dstrellis.decoding.trellis.bits import pack, to_words
 from dstrellis.decoding.trellis.long.cycles import joined, negative, one_cycle
 from dstrellis.decoding.trellis.long.engine import Queries, Search

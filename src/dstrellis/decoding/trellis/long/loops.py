@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from dstrellis.core.nesting import refuse_nested_past_limit
-from dstrellis.core.problem import MAX_DETECTORS, MAX_MECHANISMS, refuse_past, unrolled_size
+from dstrellis.core.limits import MAX_DETECTORS, MAX_MECHANISMS, refuse_nested_past_limit, refuse_past, unrolled_size
 
 _MANY_TURNS = 32  # A loop with fewer is not worth a longer stride.
 _LONGEST_PERIOD = 8  # times the main loop's own

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from dstrellis.core.problem import matrix_from_pairs, modulo_two, parity_matrix
+from dstrellis.core.matrices import matrix_from_pairs, modulo_two, parity_matrix
 from dstrellis.decoding.trellis.layouts import extents
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from dstrellis.core.jit.hashing import CLASS_BITS
-from dstrellis.core.problem import Columns, Problem, as_int64, class_labels
+from dstrellis.core.matrices import as_int64, class_labels
+from dstrellis.core.problem import Columns, Problem
 from dstrellis.decoding.trellis.bits import ImpossibleShot, pack, to_words, unpack
 from dstrellis.decoding.trellis.long.kernels.placing import apply_errors, place_events, take_events
 from dstrellis.decoding.trellis.long.rescue import Rescue

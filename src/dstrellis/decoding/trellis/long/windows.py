@@ -10,7 +10,8 @@ import scipy.sparse
 import scipy.special
 
 from dstrellis.core.jit.hashing import CLASS_BITS
-from dstrellis.core.problem import Columns, Problem, as_int64, random_keys
+from dstrellis.core.matrices import as_int64, random_keys
+from dstrellis.core.problem import Columns, Problem
 from dstrellis.decoding.trellis.layouts import detector_layouts, extents
 from dstrellis.decoding.trellis.merging import Merging
 from dstrellis.decoding.trellis.proposers.graph import Graph

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from dstrellis.core.problem import parity_matrix
+from dstrellis.core.matrices import parity_matrix
 from dstrellis.decoding.trellis.bits import unpack
 from dstrellis.decoding.trellis.proposers.graph import Graph
 from dstrellis.decoding.trellis.proposers.kernels.lifting import lift

@@ -12,7 +12,8 @@ import scipy.sparse
 import scipy.special
 
 from dstrellis.core.jit.hashing import CLASS_BITS
-from dstrellis.core.problem import Columns, as_int64, modulo_two, parity_matrix, random_keys, xor_by_column
+from dstrellis.core.matrices import as_int64, modulo_two, parity_matrix, random_keys, xor_by_column
+from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
 from dstrellis.decoding.trellis.search.quick.kernels.shots import Found
 
