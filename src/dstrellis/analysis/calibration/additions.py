@@ -14,7 +14,8 @@ from dstrellis.analysis.calibration.events import FITTED, HELD_OUT
 from dstrellis.analysis.calibration.pairs import DetectorPairs, MeasuredPairs
 from dstrellis.analysis.calibration.settings import CalibrationSettings
 from dstrellis.analysis.calibration.symptoms import DetectorSites
-from dstrellis.core.problem import Problem, class_labels, parity_matrix
+from dstrellis.core.matrices import class_labels, parity_matrix
+from dstrellis.core.problem import Problem
 
 _BOUNDARY = -1
 _LEAST_CONTRAST = 0.1  # Keeps a first guess finite where detectors fire nearly half of the time.

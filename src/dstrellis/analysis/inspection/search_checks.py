@@ -18,7 +18,8 @@ import numpy as np
 import scipy.sparse
 import stim
 
-from dstrellis.core.problem import Columns, Problem, modulo_two, parity_matrix
+from dstrellis.core.matrices import modulo_two, parity_matrix
+from dstrellis.core.problem import Columns, Problem
 from dstrellis.core.progress import Progress
 from dstrellis.decoding.plugin.peers import BEST_OSD
 from dstrellis.decoding.trellis.bits import to_words, unpack
