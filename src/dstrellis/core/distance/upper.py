@@ -31,7 +31,8 @@ def _rows_of(matrix: scipy.sparse.csc_array, column: int) -> list[int]:
 def shortest_cycle(model: FaultModel) -> list[int] | None:
     """Finds a smallest logical set of a model in which no fault has more than two detectors, if there is one.
 
-    The faults are then the edges of a graph, and a logical set is a cycle. stim does the search.
+    The faults are then the edges of a graph, and a logical set is a cycle. stim does the search, which counts edges and is
+    exact. The decoder and the estimator look for cycles too, but by probability, and settle for light ones.
     """
     lines = []
     for column in range(len(model.names)):

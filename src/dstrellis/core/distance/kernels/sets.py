@@ -130,12 +130,12 @@ def find_set(
             # All the options were tried, so take back the last fault.
             depth -= 1
             fault = stack.chosen[depth]
-            key = key ^ faults.keys[fault]
-            logical = logical ^ faults.logicals[fault]
-            fired = fired + _toggle(faults, stack, fault)
+            key ^= faults.keys[fault]
+            logical ^= faults.logicals[fault]
+            fired += _toggle(faults, stack, fault)
             continue
         fault = faults.options[stack.places[depth]]
-        steps = steps - 1
+        steps -= 1
         stack.places[depth] += 1
         if fault <= start:  # Sets with an earlier fault were tried from that fault.
             continue
@@ -145,11 +145,11 @@ def find_set(
             if stack.chosen[size - 1] >= 0:
                 return FOUND, steps
             continue
-        key = key ^ faults.keys[fault]
-        logical = logical ^ faults.logicals[fault]
-        fired = fired + _toggle(faults, stack, fault)
-        depth = depth + 1
-        steps = steps - _STEPS_PER_DESCENT
+        key ^= faults.keys[fault]
+        logical ^= faults.logicals[fault]
+        fired += _toggle(faults, stack, fault)
+        depth += 1
+        steps -= _STEPS_PER_DESCENT
         stack.places[depth] = 0
         stack.ends[depth] = 0
         if fired <= (size - depth) * widest:  # Otherwise the remaining faults cannot clear the detectors.
