@@ -23,7 +23,7 @@ from unittest import mock
 
 import dstrellis
 from dstrellis.core.storage import Results
-from dstrellis.scheduling.optimized import optimize, search
+from dstrellis.scheduling.optimized import cache, optimize
 
 SD6 = {"strategy": "GI1", "model": "SD6", "gates": "pauli", "rounds": 3, "extraction": "optimized"}
 MODEL_C = {"model": "C", "p": 1e-4, "q": 1e-3, "rounds": 3}
@@ -45,23 +45,17 @@ UNCHANGED = "unchanged"
 # Each gives new values to fields of the optimizer's settings.
 ABLATIONS = {
     UNCHANGED: {},
-    "no-patterns": {"patterns": False},
-    "no-quiet-walk": {"rare": 0},
-    "no-polish": {"polished_distance": 0},
-    "no-race": {"race_share": 0},
-    "no-restarts": {"exploring": 1e-9},
-    "no-restart-noise": {"hook_noise": 0},
-    "no-hook-moves": {"hook_moves": 0},
-    "no-deeper": {"deeper": 0},
-    "no-loosening": {"last_share": 1e-9},
-    "no-rescoring": {"wider": 1, "rescored": 1},
-    "no-noise-power": {"noise_power": 0},
-    "plain-odd": {"odd": 0.5},
-    "plain-mixed": {"mixed": 1},
+    "no-patterns": {"large_distance": math.inf},
+    "no-rescoring": {"rescoring_width": 1},
+    "all-walks": {"least_scores_a_walk": 1e-9},
+    "one-tying": {"most_tyings": 1},
+    "no-deeper": {"deeper_walks": 0},
+    "no-restarts": {"restart_share": 0},
+    "no-hook-moves": {"hook_move_share": 0},
     "no-cooling": {"cooling": 1},
-    "no-heat": {"heat": 0, "polish_heat": 0},
-    "plain-polish": {"least_moved": (1,), "polish_heat": 0.15},
-    "all-walks": {"looser": 1e9, "scores_a_walk": 1e-9},
+    "no-heat": {"heat": 0},
+    "no-polish": {"polished_distance": 0},
+    "plain-polish": {"least_moved": (1,)},
 }
 SAMPLING_SEED = 20_000  # The search's own samples use seeds near its own, which is small.
 BATCH = 1024
@@ -71,15 +65,16 @@ BATCH = 1024
 def changed_settings(changes):
     """Makes the optimizer run with these settings, and keeps it from finding an earlier schedule in its cache."""
     usual = optimize.settings_for
-    changes = dict(changes)
-    with tempfile.TemporaryDirectory() as empty, contextlib.ExitStack() as stack:
-        if not changes.pop("patterns", True):
-            stack.enter_context(mock.patch.object(search.PatternScorer, "score", lambda *_: -1))
-        stack.enter_context(mock.patch.dict(os.environ, XDG_CACHE_HOME=empty))
-        stack.enter_context(mock.patch.dict("dstrellis.scheduling.optimized.store._texts", clear=True))
-        stack.enter_context(
-            mock.patch.object(optimize, "settings_for", lambda *size: dataclasses.replace(usual(*size), **changes))
-        )
+
+    def changed(*arguments):
+        return dataclasses.replace(usual(*arguments), **changes)
+
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        mock.patch.dict(os.environ, XDG_CACHE_HOME=empty),
+        mock.patch.dict(cache._remembered, clear=True),
+        mock.patch.object(optimize, "settings_for", changed),
+    ):
         yield
 
 

@@ -164,13 +164,13 @@ def test_searched_circuits_have_distance_three(code, strategy, extraction, model
 
 def test_a_long_code_is_searched_at_a_short_length():
     experiment = Experiment(code="qcc:101", strategy="GI1", model="C", p=1e-3, extraction="ordered")
-    assert all(short.ds.code.n < 40 for short, _ in schedule_search._spaces(experiment.ds_code, "GI1", False))
+    assert all(space.short.gates.n < 40 for space in schedule_search._search_spaces(experiment.ds_code, "GI1", False))
     assert confusions(experiment.circuit()) == 0
 
 
 def test_a_seed_fixes_the_schedule():
     def circuit(seed):
-        schedule_search._found.clear()
+        schedule_search._remembered.clear()
         return Experiment(strategy="GI1", model="C", p=1e-3, extraction="ordered", seed=seed).circuit()
 
     assert circuit(1) == circuit(1) != circuit(2)

@@ -1,12 +1,8 @@
 """--schedule and --write-schedule."""
 
-import numpy as np
 import pytest
-import sinter
 import stim
-from oracles import sample
 
-import dstrellis
 from dstrellis import Experiment
 from dstrellis.circuits.schedule import ScheduleWarning
 
@@ -77,26 +73,13 @@ def test_one_file_cannot_hold_two_schedules(cli, tmp_path):
     assert len(cli(command).splitlines()) == 2 and (tmp_path / "s.txt").exists()
 
 
-def test_dependent_rows_keep_their_numbers_and_the_paper_decoders_agree(tmp_path):
+def test_dependent_rows_keep_their_numbers(tmp_path):
     rows = ["IIIXXXX", "IXXIIXX", "IXXXXII", "XIXIXIX", "IIIZZZZ", "IZZIIZZ", "ZIZIZIZ", "ZZIIZZI"]
     settings = {"code": rows, "strategy": "repeat:2", "model": "SD6", "p": 3e-3, "rounds": 3}
-    plain = Experiment(**settings, write_schedule=tmp_path / "s").circuit()
+    circuit = Experiment(**settings, write_schedule=tmp_path / "s").circuit()
     entries = {tuple(map(int, word.split(":"))) for word in (tmp_path / "s").read_text().split()}
     assert {qubit for check, qubit in entries if check == 2} == {1, 2, 3, 4}
-    local = Experiment(**settings, schedule=tmp_path / "s").circuit()
-    assert "dstrellis=2 local=2" in str(local) and local.num_detectors == plain.num_detectors + 2
-    # The circuits differ only in their detectors, so a seed gives both the same faults.
-    assert (sample(plain, 2000)[1] == sample(local, 2000)[1]).all()
-    predictions = [
-        sinter.predict_observables(
-            dem=circuit.detector_error_model(),
-            dets=sample(circuit, 2000)[0],
-            decoder="ds-viterbi",
-            custom_decoders=dstrellis.sinter_decoders(),
-        )
-        for circuit in (plain, local)
-    ]
-    assert np.array_equal(*predictions) and predictions[0].any()
+    assert Experiment(**settings, schedule=tmp_path / "s").circuit() == circuit
 
 
 def test_a_deeper_search_warns():

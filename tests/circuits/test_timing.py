@@ -8,7 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dstrellis import Experiment
-from dstrellis.circuits.cycle import GATE_SETS
+from dstrellis.circuits.gate_sets import GATE_SETS
+from dstrellis.circuits.memory import first_cycle_only
 
 SD6 = {"strategy": "GI1", "model": "SD6", "gates": "pauli", "p": 1e-3, "rounds": 3}
 BB72 = "bb:6:6:x3+y+y2:y3+x+x2"
@@ -77,13 +78,15 @@ def test_staggering_takes_away_idle_steps_and_nothing_else(code, strategy, gates
     for qubit, (old, new) in enumerate(zip(before, after, strict=True)):
         assert [letter for letter in old if letter != "."] == [letter for letter in new if letter not in ". "]
         if qubit < n:
-            assert " " not in new[1:]
+            assert " " not in new
         else:
             lives = [life.rstrip() for life in new.split("R")[1:]]
             assert all(life.endswith(("2M", "21M")) and life.startswith(("2", "12")) for life in lives)
             assert not any(" " in life for life in lives)
     if not basis:
-        assert len(after[0].strip()) == rounds * staggered.duration <= rounds * together.duration
+        has_lead_in = "lead-in" in str(staggered.circuit())  # The first cycle shares its first step with no other.
+        assert len(after[0]) == rounds * staggered.duration + has_lead_in
+        assert staggered.duration <= together.duration
     old, new = symptoms(together.circuit()), symptoms(staggered.circuit())
     assert new.keys() == old.keys() and all(new[key] <= old[key] * (1 + 1e-9) for key in old)
 
@@ -93,6 +96,16 @@ def test_the_published_bicycle_schedule_gets_its_published_cycle(shell, root, tm
     experiment = Experiment(code=BB72, **SD6, schedule=tmp_path / "schedule", timing="staggered")
     cycles = collections.Counter(line[9:17] for line in timelines(experiment.circuit()))
     assert cycles == {".222222.": 36, "222222..": 36, "R222222M": 36, "222222MR": 36} and experiment.duration == 8
+
+
+def test_a_lifetime_repeats_just_the_noise_that_each_further_cycle_adds():
+    one, two = (Experiment(code="surface:3", **SD6 | {"rounds": rounds}, timing="staggered") for rounds in (1, 2))
+    assert "lead-in" in str(two.circuit())
+
+    def noisy_steps(circuit):
+        return len(timelines(circuit)[0].replace(" ", ""))
+
+    assert noisy_steps(first_cycle_only(two.circuit())) == noisy_steps(two.circuit()) - noisy_steps(one.circuit())
 
 
 def test_flags_are_staggered_too():

@@ -32,3 +32,8 @@ def test_nesting_in_python():
 def test_a_flags_spelling_is_free_and_its_value_is_kept(cli, tmp_path):
     cli("circuit --model B --p 0.01 --q_growth=0.001 --out=a_b-c.stim")
     assert (tmp_path / "a_b-c.stim").read_text() == cli("circuit --model B --p 0.01 --q-growth 0.001")
+
+
+def test_output_that_a_narrow_encoding_cannot_hold_is_escaped(shell):
+    command = "dstrellis circuits --code five-qubit --strategy GI1 --p 0.01 --out σ"
+    assert shell(command, PYTHONIOENCODING="cp1252").startswith("\\u03c3")

@@ -9,7 +9,7 @@ import pytest
 from dstrellis import Experiment, data_syndrome_code, stabilizer_code
 from dstrellis.cli.main import main
 from dstrellis.core.storage import Results, key_of
-from dstrellis.scheduling.optimized import store
+from dstrellis.scheduling.optimized import cache
 
 INPUTS = {"four.txt": "XXXX\nZZZZ\n", "a.txt": "1 1\n", "four.schedule": "0:0 1:2\n0:1 1:3\n0:2 1:0\n0:3 1:1\n"}
 
@@ -58,7 +58,7 @@ def test_results_survive_a_line_that_was_cut_short(tmp_path):
 def test_a_schedule_does_not_depend_on_what_ran_before(tmp_path, monkeypatch):
     def circuit(strategy, folder):
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / folder))
-        monkeypatch.setattr(store, "_texts", {})
+        monkeypatch.setattr(cache, "_remembered", {})
         return Experiment(
             code="qcc:12", strategy=strategy, model="C", p=1e-3, extraction="optimized", effort=0.002
         ).circuit()
@@ -83,3 +83,12 @@ def test_another_seed_leaves_the_saved_codes_and_a_claim_names_its_limit(cli, tm
 def test_the_default_schedule_is_remarked_on_once(capsys, tmp_path, flags, count):
     assert main(f"circuits {flags} --strategy GI1 --model SD6 --p 0.001 0.002 --out {tmp_path}".split()) == 0
     assert capsys.readouterr().err.count("may fail far less often") == count
+
+
+@pytest.mark.parametrize(("strategy", "count"), [("GA", 1), ("GR", 0), ("GI1", 0)])
+def test_checks_much_heavier_than_the_codes_own_are_remarked_on(capsys, tmp_path, strategy, count):
+    flags = f"--code tailbiting:n5k1w6d6:10 --strategy {strategy} --model B --p 0.001 0.002 --out {tmp_path}"
+    assert main(["circuits", *flags.split()]) == 0
+    notes = [line for line in capsys.readouterr().err.splitlines() if "`--strategy GI1`" in line]
+    assert len(notes) == count
+    assert all("the code's own have at most 6" in line for line in notes)

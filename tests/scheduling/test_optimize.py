@@ -2,28 +2,23 @@
 
 import itertools
 import random
-import types
 
 import numpy as np
 import pytest
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import failures, matrices_of
+from oracles import failures
 
 import dstrellis
 from dstrellis import Experiment, distance_bounds
-from dstrellis.circuits.cycle import GATE_SETS
+from dstrellis.circuits.gate_sets import GATE_SETS
 from dstrellis.circuits.schedule import ScheduleWarning
 from dstrellis.cli.main import main
 from dstrellis.scheduling.extractions import OPTIMIZED
-from dstrellis.scheduling.optimized import optimize, store
-from dstrellis.scheduling.optimized.gates import Gates, Tying
-from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import GuessingScorer, Lister
-from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.symmetry import Symmetry
-from dstrellis.scheduling.optimized.wiring import wiring_of
+from dstrellis.scheduling.gates import CycleGates
+from dstrellis.scheduling.optimized import cache, optimize
+from dstrellis.scheduling.optimized.symmetry import Symmetries
 
 SD6 = {"strategy": "GI1", "model": "SD6", "gates": "pauli", "p": 1e-3, "rounds": 3}
 
@@ -40,10 +35,15 @@ def shuffled(code, seed):
 @pytest.fixture
 def searches(monkeypatch, tmp_path):
     """The sizes of the searches that are run, from an empty cache."""
-    sizes, search = [], optimize.Search
+    sizes, search = [], optimize._best_schedules
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setattr(store, "_texts", {})
-    monkeypatch.setattr(optimize, "Search", lambda gates, *rest: sizes.append(len(gates)) or search(gates, *rest))
+    monkeypatch.setattr(cache, "_remembered", {})
+
+    def counted(gates, *arguments, **options):
+        sizes.append(len(gates))
+        return search(gates, *arguments, **options)
+
+    monkeypatch.setattr(optimize, "_best_schedules", counted)
     return sizes
 
 
@@ -83,7 +83,9 @@ def test_flags_keep_the_distance_that_no_order_of_gates_can():
     assert (plain.measurements, flagged.measurements, flagged.least_depth) == (4, 8, 6)
     searches = {"dont_explore_detection_event_sets_with_size_above": 9, "dont_explore_edges_with_degree_above": 9}
     searches["dont_explore_edges_increasing_symptom_degree"] = False
-    assert [len(e._circuit(1).search_for_undetectable_logical_errors(**searches)) for e in (plain, flagged)] == [2, 3]
+    assert [
+        len(e._builder.circuit(1).search_for_undetectable_logical_errors(**searches)) for e in (plain, flagged)
+    ] == [2, 3]
 
 
 def test_a_long_code_takes_its_flags_from_the_short_one(searches, tmp_path):
@@ -95,8 +97,8 @@ def test_a_long_code_takes_its_flags_from_the_short_one(searches, tmp_path):
 
 
 def test_the_translations_of_a_shuffled_bicycle_code_are_found():
-    gates = Gates(dstrellis.data_syndrome_code(shuffled("bb:6:6:x3+y+y2:y3+x+x2", 2), "GI1"))
-    assert next(Symmetry(gates, keep_paulis=False).tyings(random.Random(0))).size == 12
+    gates = CycleGates(dstrellis.data_syndrome_code(shuffled("bb:6:6:x3+y+y2:y3+x+x2", 2), "GI1"))
+    assert next(Symmetries(gates, keep_paulis=False).tyings(random.Random(0))).size == 12
 
 
 def test_the_lower_bound_on_depth_against_enumeration():
@@ -108,25 +110,10 @@ def test_the_lower_bound_on_depth_against_enumeration():
     assert optimized(["XXI", "ZZI"], effort=0.01).least_depth == 3
 
 
-def test_the_score_counts_the_pairs_in_stims_model():
-    experiment = Experiment(code="five-qubit", **SD6 | {"p": 1e-6})
-    gates, tuning = Gates(experiment.ds_code), Settings(steps=1e6, noise_power=0)
-    scorer = BeamScorer(gates, Lister(wiring_of(gates, experiment._noise, "pauli", 1)), tuning, 2)
-    score = scorer.score(Tying(gates, np.arange(len(gates))), gates.bare, 1000)
-
-    def pairs(rounds):
-        circuit = Experiment(code="five-qubit", **SD6 | {"p": 1e-6, "rounds": rounds}).circuit()
-        checks, _, priors = matrices_of(circuit.flattened().detector_error_model())
-        same = (checks[:, :, None] == checks[:, None]).all(axis=0)
-        return np.sqrt(priors) @ np.triu(same, 1) @ np.sqrt(priors)
-
-    assert score == pytest.approx(pairs(5) - pairs(4), rel=1e-3)
-
-
 def test_a_seed_repeats_and_a_sweep_searches_once(searches, monkeypatch, tmp_path):
     first = optimized("color:3").circuit()
     optimized("color:3", p=3e-4, rounds=9).circuit()
-    monkeypatch.setattr(store, "_texts", {})
+    monkeypatch.setattr(cache, "_remembered", {})
     assert optimized("color:3").circuit() == first and len(searches) == 1
     (entry,) = (tmp_path / "cache/dstrellis").iterdir()
     entry.write_text(entry.read_text()[:-9])
@@ -152,15 +139,6 @@ def test_the_command_reports_depth_and_distance(capsys):
     flags = "--code surface:3 --strategy GI1 --model SD6 --gates pauli --p 1e-3 --extraction optimized --effort 0.1"
     assert main(["circuit", *flags.split()]) == 0
     assert "4 layers, and no schedule has fewer than 4. Circuit distance over 1 cycle: 3." in capsys.readouterr().err
-
-
-def test_a_count_that_finds_nothing_gets_a_guess_on_the_scale_of_the_counts():
-    counts = iter([0, 0, 3e-9, 1e-9, 5e-10, 0, 0])
-    scorer = GuessingScorer(types.SimpleNamespace(steps=0, score=lambda *_: next(counts)), lambda _, guess: guess)
-    assert 0 < scorer.score(None, 2, 1) < scorer.score(None, 3, 1) < 1e-30
-    assert [scorer.score(None, guess, 1) for guess in (1, 4)] == [3e-9, 1e-9]
-    scorer.score(None, 1, 1, cutoff=1e-10)  # It was cut short, so it sets no scale.
-    assert [scorer.score(None, guess, 1) for guess in (2, 8)] == pytest.approx([5e-10, 2e-9], abs=0)
 
 
 @pytest.mark.slow

@@ -1,4 +1,7 @@
-"""One noisy cycle of measurements, as lines of stim."""
+"""Writes one noisy cycle, which measures every check once, as lines of stim.
+
+The lines are text, because stim reads a whole circuit far more quickly than it appends instructions one by one.
+"""
 
 import dataclasses
 import itertools
@@ -6,118 +9,214 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dstrellis.circuits.frames import unitary_layers
-from dstrellis.circuits.noise import Channel, Noise, compose, either
+from dstrellis.circuits.gate_sets import TWO_QUBIT_GATES, Layer, unitary_layers
+from dstrellis.circuits.noise import Channel, Noise, compose, depolarizing, either
 from dstrellis.circuits.schedule import Schedule
-from dstrellis.circuits.timing import PAIR_GATES, Timing, staggered, together
+from dstrellis.circuits.timing import Timing, staggered, together
 from dstrellis.codes import f4
 
-GATE_SETS = ("pauli", "cnot", "cz", "css")
+NEXT_CYCLE = "SHIFT_COORDS(0, 0, 1)"
+_SHARE_ON_ONE_QUBIT = 0.8  # Of the 15 two-qubit Paulis, 12 act on a given one of the two qubits.
+_ROUNDING = 1e-12
 
 
 @dataclasses.dataclass(frozen=True)
 class Cycle:
+    """A cycle without its detectors, and what is needed to add them."""
+
     lines: list[str]
     duration: float  # in gate times
-    # What the paper's decoders assume: all of the cycle's noise as if it were model B's.
+    # For each check, and then each flag, the index of its result. The cycle's last result has the index -1.
+    records: list[int]
+    # The paper's decoders take all of a cycle's noise as if it were model B's, with these probabilities.
     data_prior: Channel
     check_priors: list[float]
-    records: list[int]  # for each check, and then each flag: where its result is, counting back from the cycle's last
-    overlaps: bool = False  # Its last step is also the next cycle's first.
+    # A cycle may share its first step with the last step of the cycle before, which then has the data's noise.
+    overlaps: bool = False
+    # If no cycle comes before, these lines must. They are the noise that it would have given to the shared step.
+    lead_in: Sequence[str] = ()
 
     @property
     def ending(self) -> list[str]:
-        return ["SHIFT_COORDS(0, 0, 1)", *["TICK"] * (not self.overlaps)]
+        """The lines that follow the cycle's detectors."""
+        return [NEXT_CYCLE] if self.overlaps else [NEXT_CYCLE, "TICK"]
 
 
-def line(name: str, targets: Iterable[object], *args: float) -> list[str]:
-    """One instruction, or none if it has no targets."""
+def instruction(name: str, targets: Iterable[object], *probabilities: float) -> list[str]:
+    """One line of stim, or none if there are no targets. Probabilities are left out if they are all zero."""
     words = " ".join(map(str, targets))
-    arguments = f"({', '.join(f'{arg:.12g}' for arg in args)})" if any(args) else ""
-    return [f"{name}{arguments} {words}"] if words else []
+    if not words:
+        return []
+    if any(probabilities):
+        name += "(" + ", ".join(f"{probability:.12g}" for probability in probabilities) + ")"
+    return [f"{name} {words}"]
 
 
-def _noise(name: str, targets: Iterable[int], *args: float) -> list[str]:
-    return line(name, targets, *args) if any(args) else []
+def _noise(name: str, targets: Iterable[int], *probabilities: float) -> list[str]:
+    return instruction(name, targets, *probabilities) if any(probabilities) else []
 
 
-def _channel(channel: Channel, qubits: Iterable[int]) -> list[str]:
-    if max(channel) - min(channel) <= 1e-12 * max(channel):
+def _pauli_noise(channel: Channel, qubits: Iterable[int]) -> list[str]:
+    is_depolarizing = max(channel) - min(channel) <= _ROUNDING * max(channel)
+    if is_depolarizing:
         return _noise("DEPOLARIZE1", qubits, sum(channel))
     return _noise("PAULI_CHANNEL_1", qubits, *channel)
 
 
 def phenomenological_cycle(checks: np.ndarray, noise: Noise) -> Cycle:
-    priors = [noise.measurement_error(weight) for weight in f4.weights(checks).tolist()]
-    lines = [*_channel(noise.on_data(noise.p), range(checks.shape[1])), "TICK"]
-    for q, group in itertools.groupby(zip(priors, checks, strict=True), key=lambda pair: pair[0]):
-        lines += line("MPP", (f4.product_text(row) for _, row in group), q)
-    return Cycle(lines, 1, noise.on_data(noise.p), priors, list(range(-len(checks), 0)))
+    """The cycle of models A and B: noise on the data, and then each check measured in one step."""
+    on_data = noise.on_data(noise.p)
+    check_priors = [noise.measurement_error(weight) for weight in f4.weights(checks).tolist()]
+    lines = [*_pauli_noise(on_data, range(checks.shape[1])), "TICK"]
+    for prior, same_prior in itertools.groupby(range(len(checks)), key=check_priors.__getitem__):
+        lines += instruction("MPP", (f4.product_text(checks[check]) for check in same_prior), prior)
+    records = list(range(-len(checks), 0))
+    return Cycle(lines, duration=1, records=records, data_prior=on_data, check_priors=check_priors)
+
+
+class _CycleWriter:
+    """Writes the steps of a cycle in which each check has an ancilla."""
+
+    def __init__(self, schedule: Schedule, n: int, noise: Noise, gate_set: str) -> None:
+        self._schedule = schedule
+        self._noise = noise
+        self._gate_set = gate_set
+        self._data = range(n)
+        self._ancillas = range(n, n + len(schedule.gates) + len(schedule.flagged))
+        self._idle = noise.on_data(noise.single)
+        self._waiting = noise.on_data(noise.waiting)
+
+    def _is_native_x(self, basis: str) -> bool:
+        """Only the gate set "pauli" resets and measures in the X basis. The others rotate the qubit by H."""
+        return basis == "X" and self._gate_set == "pauli"
+
+    def _rotation_for(self, basis: str) -> str:
+        return "H" if basis == "X" and not self._is_native_x(basis) else "I"
+
+    def _reset(self, basis: str, qubits: Iterable[int]) -> list[str]:
+        return instruction("RX" if self._is_native_x(basis) else "R", qubits)
+
+    def _reset_errors(self, basis: str, qubits: Iterable[int]) -> list[str]:
+        return _noise("Z_ERROR" if self._is_native_x(basis) else "X_ERROR", qubits, self._noise.reset)
+
+    def _measure(self, basis: str, qubits: Iterable[int]) -> list[str]:
+        return instruction("MX" if self._is_native_x(basis) else "M", qubits, self._noise.q)
+
+    def _single_qubit_noise(self, qubits: Sequence[int]) -> list[str]:
+        """Only the data's noise can be biased."""
+        on_data = _pauli_noise(self._idle, (qubit for qubit in qubits if qubit in self._data))
+        on_ancillas = _noise("DEPOLARIZE1", (qubit for qubit in qubits if qubit in self._ancillas), self._noise.single)
+        return on_data + on_ancillas
+
+    def data_waits(self, steps: float = 1) -> list[str]:
+        """The data's noise while ancillas are reset or measured."""
+        idle = compose((self._idle, steps))
+        waiting = compose((self._waiting, steps))
+        return _pauli_noise(idle, self._data) + _pauli_noise(waiting, self._data)
+
+    def timing(self, prepare: str = "", read: str = "") -> Timing:
+        layers = unitary_layers(
+            self._schedule,
+            len(self._data),
+            self._gate_set,
+            data_starts_in=self._rotation_for(prepare),
+            data_ends_in=self._rotation_for(read),
+        )
+        if self._noise.timing == "staggered":
+            return staggered(layers, self._ancillas)
+        return together(layers, self._ancillas)
+
+    def first_step(self, timing: Timing, prepare: str, *, is_shared: bool) -> list[str]:
+        lines = self._reset(prepare, self._data) if prepare else []
+        lines += self._reset("X", timing.reset_in(0))
+        if self._noise.model == "C":
+            return lines + self._single_qubit_noise([*self._data, *self._ancillas])
+        lines += self._reset_errors("X", timing.reset_in(0))
+        if prepare:
+            lines += self._reset_errors(prepare, self._data)
+        elif not is_shared:
+            lines += self.data_waits()
+        return lines
+
+    def step_of_gates(self, timing: Timing, step: int, layer: Layer) -> list[str]:
+        lines = ["TICK"]
+        with_pair_noise: list[int] = []
+        for name, targets in sorted(layer.items()):
+            lines += instruction(name, targets)
+            if name in TWO_QUBIT_GATES and self._noise.pair:
+                with_pair_noise += targets
+        lines += _noise("DEPOLARIZE2", with_pair_noise, self._noise.pair)
+        others = {*self._data, *timing.alive_in(step)}.difference(with_pair_noise)
+        lines += self._single_qubit_noise(sorted(others))
+        lines += self._reset("X", timing.reset_in(step))
+        lines += self._reset_errors("X", timing.reset_in(step))
+        return lines + self._measure("X", timing.measured_in(step))
+
+    def last_step(self, timing: Timing, read: str) -> list[str]:
+        lines = ["TICK", *self._measure("X", timing.measured_in(timing.last_step))]
+        if read:
+            return lines + self._measure(read, self._data)
+        return lines + self.data_waits(self._noise.steps_of_measurement)
+
+    @property
+    def _gate_over_idle(self) -> float:
+        """How much more likely an error on a qubit is after a two-qubit gate than after an idle step."""
+        return max(self._noise.pair * _SHARE_ON_ONE_QUBIT - self._noise.single, 0)
+
+    def data_prior(self, duration: float) -> Channel:
+        """All the noise that an average data qubit gets in a cycle."""
+        gates_a_qubit = sum(map(len, self._schedule.gates)) / len(self._data)
+        return compose(
+            (self._idle, duration),
+            (self._waiting, 1 + self._noise.steps_of_measurement),
+            (self._noise.on_data(self._gate_over_idle), gates_a_qubit),
+        )
+
+    def check_priors(self, timing: Timing) -> list[float]:
+        """For each check, the probability that its measurement or the noise on its ancilla flips its result."""
+        priors = []
+        for ancilla, gates in enumerate(self._schedule.gates, len(self._data)):
+            life = timing.lives[ancilla]
+            x, y, _ = compose(
+                (depolarizing(self._noise.single), life.measured - life.reset),
+                (depolarizing(self._gate_over_idle), len(gates)),
+            )
+            priors.append(either(self._noise.q, x + y))
+        return priors
+
+
+def _record_indices(timing: Timing) -> list[int]:
+    """Results come in the order of their steps, and within a step in the order of the ancillas."""
+    in_order_of_results = np.argsort([life.measured for life in timing.lives.values()], kind="stable")
+    return (in_order_of_results.argsort() - len(timing.lives)).tolist()
 
 
 def ancilla_cycle(
     schedule: Schedule, n: int, noise: Noise, gate_set: str, *, prepare: str = "", read: str = ""
 ) -> Cycle:
-    """With `prepare` or `read`, X or Z, the data is reset or measured in that basis together with the ancillas."""
-    data = range(n)
-    ancillas = range(n, n + len(schedule.gates) + len(schedule.flagged))
-    idle = noise.on_data(noise.single)
-    waiting = noise.on_data(noise.waiting)
+    """The cycle of the models in which each check has an ancilla, for a code of n qubits.
 
-    def native(basis: str) -> str:
-        """The suffix of R and M. Only the controlled Paulis come with those in the X basis."""
-        return "X" if basis == "X" and gate_set == "pauli" else ""
+    If `prepare` or `read` is "X" or "Z", the data is reset or measured in that basis, together with the ancillas.
+    """
+    writer = _CycleWriter(schedule, n, noise, gate_set)
+    timing = writer.timing(prepare, read)
+    # Two cycles must agree on whether they share a step. So the plain cycle decides, also for the first and the last.
+    overlaps = writer.timing().overlaps if prepare or read else timing.overlaps
 
-    def frame(basis: str) -> str:
-        return "H" if basis == "X" and gate_set != "pauli" else "I"
-
-    def flips(basis: str, qubits: Iterable[int]) -> list[str]:
-        return _noise("Z_ERROR" if native(basis) else "X_ERROR", qubits, noise.reset)
-
-    def single_qubit_noise(qubits: Sequence[int]) -> list[str]:
-        on_ancillas = _noise("DEPOLARIZE1", (qubit for qubit in qubits if qubit >= n), noise.single)
-        return _channel(idle, (qubit for qubit in qubits if qubit < n)) + on_ancillas
-
-    def timed(data_frames: tuple[str, str]) -> Timing:
-        layers = unitary_layers(schedule, n, gate_set, data_frames)
-        return (staggered if noise.timing == "staggered" else together)(layers, ancillas)
-
-    timing = timed((frame(prepare), frame(read)))
-    # Two cycles must agree on the step that they share, so the data's first and last frames have no say.
-    overlaps = (timed(("I", "I")) if prepare or read else timing).overlaps
-    last = len(timing.layers) + 1
-    lines = line("R" + native(prepare), data if prepare else ()) + line("R" + native("X"), timing.reset_in(0))
-    if noise.model == "C":
-        lines += single_qubit_noise([*data, *ancillas])
-    else:
-        lines += flips("X", timing.reset_in(0))
-        resting = () if overlaps else data
-        lines += flips(prepare, data) if prepare else _channel(idle, resting) + _channel(waiting, resting)
+    lines = writer.first_step(timing, prepare, is_shared=overlaps)
     for step, layer in enumerate(timing.layers, 1):
-        lines.append("TICK")
-        paired: list[int] = []
-        for name, targets in sorted(layer.items()):
-            lines += line(name, targets)
-            paired += targets if noise.pair and name in PAIR_GATES else []
-        lines += _noise("DEPOLARIZE2", paired, noise.pair)
-        lines += single_qubit_noise(sorted({*data, *timing.live_in(step)}.difference(paired)))
-        lines += line("R" + native("X"), timing.reset_in(step)) + flips("X", timing.reset_in(step))
-        lines += line("M" + native("X"), timing.measured_in(step), noise.q)
-    # In model C, a measurement and the next reset share one interval.
-    wait = noise.measure_time - (noise.model == "C")
-    lines += ["TICK", *line("M" + native("X"), timing.measured_in(last), noise.q)]
-    if read:
-        lines += line("M" + native(read), data, noise.q)
-    else:
-        lines += _channel(compose((idle, wait)), data) + _channel(compose((waiting, wait)), data)
+        lines += writer.step_of_gates(timing, step, layer)
+    lines += writer.last_step(timing, read)
 
-    duration = last + wait - overlaps
-    extra = noise.pair * 0.8 - noise.single if noise.pair else 0  # from a two-qubit gate, over an idle step
-    degree = sum(map(len, schedule.gates)) / n
-    data_prior = compose((idle, duration), (waiting, 1 + wait), (noise.on_data(max(extra, 0)), degree))
-    check_priors = []
-    for gates, (start, end) in zip(schedule.gates, timing.lives.values(), strict=False):
-        x, y, _ = compose(((noise.single / 3,) * 3, end - start), ((max(extra, 0) / 3,) * 3, len(gates)))
-        check_priors.append(either(noise.q, x + y))
-    order = np.argsort([end for _, end in timing.lives.values()], kind="stable")
-    return Cycle(lines, duration, data_prior, check_priors, (order.argsort() - len(order)).tolist(), overlaps)
+    duration = timing.last_step + noise.steps_of_measurement
+    if overlaps:
+        duration -= 1
+    return Cycle(
+        lines,
+        duration=duration,
+        records=_record_indices(timing),
+        data_prior=writer.data_prior(duration),
+        check_priors=writer.check_priors(timing),
+        overlaps=overlaps,
+        lead_in=writer.data_waits() if overlaps and not prepare else (),
+    )

@@ -1,4 +1,4 @@
-"""Coordinates for the qubits of a circuit."""
+"""Gives coordinates to the qubits of a circuit. A detector has those of its check's ancilla, and then its cycle."""
 
 import collections
 from typing import NamedTuple
@@ -6,47 +6,56 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.codes.stabilizer import Layout
+from dstrellis.codes.stabilizer import Layout, Place
+
+_STEP_ASIDE = (0.5, 0.25)  # It is off the lattices' grids, so it seldom meets another qubit.
 
 
-class Places(NamedTuple):
-    """As stim's arguments, such as "1, 2"."""
+class Coordinates(NamedTuple):
+    """Each is written as stim's arguments, such as "1, 2"."""
 
     data: list[str]
-    ancillas: list[str]  # of the checks, then of the flags
+    ancillas: list[str]  # those of the checks, and then the flags
 
     def lines(self, *, with_ancillas: bool = True) -> list[str]:
-        places = self.data + self.ancillas * with_ancillas
+        places = self.data + self.ancillas if with_ancillas else self.data
         return [f"QUBIT_COORDS({place}) {qubit}" for qubit, place in enumerate(places)]
 
 
-def _on_a_line(ds: DataSyndromeCode, flagged: list[int]) -> Places:
-    centres = [round(round(float(np.flatnonzero(row).mean()), 2)) for row in ds.checks]
-    stacked: collections.Counter[int] = collections.Counter()
+def _on_a_line(ds: DataSyndromeCode, flagged: list[int]) -> Coordinates:
+    """The data lies in a row. Each ancilla is stacked above the middle of its check."""
+    middles = [round(round(float(np.flatnonzero(row).mean()), 2)) for row in ds.checks]
+    middles += [middles[check] for check in flagged]
+    height = collections.Counter[int]()
     ancillas = []
-    for centre in centres + [centres[check] for check in flagged]:
-        stacked[centre] += 1
-        ancillas.append(f"{centre}, {stacked[centre]}")
-    return Places([f"{qubit}, 0" for qubit in range(ds.code.n)], ancillas)
+    for middle in middles:
+        height[middle] += 1
+        ancillas.append(f"{middle}, {height[middle]}")
+    return Coordinates([f"{qubit}, 0" for qubit in range(ds.code.n)], ancillas)
 
 
-def _in_the_plane(ds: DataSyndromeCode, flagged: list[int], layout: Layout) -> Places:
-    """Redundant checks and flags sit beside the check that they come from."""
-    places = [place for _, place in sorted(zip(ds.code._given_rows, layout.rows, strict=True))]
-    sources = [row[0] for row in ds.products[len(ds.code.dependent_rows) :]] + flagged
-    taken = {*layout.qubits, *places}
-    for source in sources:
-        x, y = places[source]
+def _as_text(places: list[Place] | tuple[Place, ...]) -> list[str]:
+    return [f"{x:g}, {y:g}" for x, y in places]
+
+
+def _in_the_plane(ds: DataSyndromeCode, flagged: list[int], layout: Layout) -> Coordinates:
+    """The code's own layout. A redundant check sits beside its first generator, and a flag beside its check."""
+    ancillas = [place for _, place in sorted(zip(ds.code._given_rows, layout.rows, strict=True))]
+    added_by_strategy = ds.products[len(ds.code.dependent_rows) :]
+    taken = {*layout.qubits, *ancillas}
+    for neighbour in [factors[0] for factors in added_by_strategy] + flagged:
+        x, y = ancillas[neighbour]
         while (x, y) in taken:
-            x = x + 0.5
-            y = y + 0.25
-        places.append((x, y))
+            x += _STEP_ASIDE[0]
+            y += _STEP_ASIDE[1]
+        ancillas.append((x, y))
         taken.add((x, y))
-    return Places(*([f"{x:g}, {y:g}" for x, y in part] for part in (layout.qubits, places)))
+    return Coordinates(_as_text(layout.qubits), _as_text(ancillas))
 
 
-def places_of(ds: DataSyndromeCode, flagged: list[int], *, for_hardware: bool = False) -> Places:
+def coordinates_of(ds: DataSyndromeCode, flagged: list[int], *, has_basis: bool = False) -> Coordinates:
+    """The coordinates for a circuit in which these checks have flags."""
     layout = ds.code._layout
-    if layout and (layout.in_all_circuits or for_hardware):
+    if layout and (layout.in_all_circuits or has_basis):
         return _in_the_plane(ds, flagged, layout)
     return _on_a_line(ds, flagged)

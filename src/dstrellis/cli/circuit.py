@@ -1,4 +1,4 @@
-"""dstrellis circuit"""
+"""`dstrellis circuit` writes one stim circuit."""
 
 import argparse
 import sys
@@ -11,12 +11,13 @@ from dstrellis.scheduling.extractions import OPTIMIZED
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_flags(parser)
-    parser.add_argument("--out", metavar="FILE", default="-", help="default: standard output")
+    parser.add_argument("--out", metavar="FILE", default="-", help="the file to write (default: standard output)")
 
 
 def run(args: argparse.Namespace) -> None:
     experiment = experiment_from(args)
-    require_writable(*(path for path in (args.out, args.write_schedule) if path not in (None, "-")))
+    outputs = [path for path in (args.out, args.write_schedule) if path not in (None, "-")]
+    require_writable(*outputs)
     text = f"{experiment.circuit()}\n"
     if args.out == "-":
         sys.stdout.write(text)

@@ -1,15 +1,17 @@
-"""dstrellis circuits"""
+"""`dstrellis circuits` writes a circuit for every combination of the values that its flags are given."""
 
 import argparse
 import itertools
 import math
 import pathlib
+from typing import Any
 
 from dstrellis.cli.options import add_experiment_flags, checked_experiment, given_settings
 from dstrellis.cli.schedule_report import report_schedule
 from dstrellis.core.files import write_text
 from dstrellis.core.progress import Progress
-from dstrellis.experiment.experiment import Experiment, tidy
+from dstrellis.experiment.experiment import Experiment
+from dstrellis.experiment.naming import tidy
 from dstrellis.scheduling.extractions import OPTIMIZED
 
 MAX_CIRCUITS = 100_000
@@ -17,42 +19,61 @@ MAX_CIRCUITS = 100_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_flags(parser, many=True, without=("write_schedule",))
-    parser.add_argument("--write-schedule", dest="schedule_out", metavar="FILE", help="if all circuits have the same")
+    parser.add_argument(
+        "--write-schedule",
+        dest="schedule_out",
+        metavar="FILE",
+        help="a file in which to save the order of the gates, which must be the same in all the circuits",
+    )
     parser.add_argument("--q-ratio", type=float, nargs="+", help="q / p, in place of --q")
-    parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR")
+    parser.add_argument("--out", type=pathlib.Path, required=True, metavar="DIR", help="the folder to write them to")
+
+
+def _combinations(args: argparse.Namespace) -> list[dict[str, Any]]:
+    """The fields of each experiment."""
+    choices = given_settings(args)
+    if args.q_ratio:
+        if args.q:
+            raise ValueError("Give --q or --q-ratio, not both.")
+        choices["q_ratio"] = args.q_ratio
+    total = math.prod(map(len, choices.values()))
+    if total > MAX_CIRCUITS:
+        raise ValueError(f"That makes {total:,} circuits, and the limit is {MAX_CIRCUITS:,}.")
+    combinations = [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+    if args.q_ratio:
+        for settings in combinations:
+            settings["q"] = tidy(settings.pop("q_ratio") * settings["p"])
+    return combinations
+
+
+def _write_common_schedule(combinations: list[dict[str, Any]], path: str) -> None:
+    schedules = {Experiment(**settings, write_schedule=path)._builder.schedule_text for settings in combinations}
+    if len(schedules) > 1:
+        raise ValueError(f"--write-schedule saves one schedule, but these circuits have {len(schedules)}.")
+    write_text(path, schedules.pop())
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.q and args.q_ratio:
-        raise ValueError("Give --q or --q-ratio, not both.")
-    choices = given_settings(args) | ({"q_ratio": args.q_ratio} if args.q_ratio else {})
-    if (total := math.prod(map(len, choices.values()))) > MAX_CIRCUITS:
-        raise ValueError(f"That makes {total:,} circuits, and the limit is {MAX_CIRCUITS:,}.")
-    combinations = [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+    combinations = _combinations(args)
+    written = set()
+    one_of_each_optimized_schedule = {}
     with Progress("Making circuits") as progress:
         # Every combination is checked before any file is written.
         for index, settings in enumerate(combinations):
-            if "q_ratio" in settings:
-                settings["q"] = tidy(settings.pop("q_ratio") * settings["p"])
             checked_experiment(**settings)
-            progress.show(f"checked {index} of {total}")
+            progress.show(f"checked {index} of {len(combinations)}")
         if args.schedule_out:
-            schedules = {
-                Experiment(**settings, write_schedule=args.schedule_out)._schedule_text for settings in combinations
-            }
-            if len(schedules) > 1:
-                raise ValueError(f"--write-schedule saves one schedule, but these circuits have {len(schedules)}.")
-            write_text(args.schedule_out, schedules.pop())
-        written = set()
-        optimized = {}
+            _write_common_schedule(combinations, args.schedule_out)
         for index, settings in enumerate(combinations):
             experiment = Experiment(**settings)
-            if (path := args.out / experiment.file_name()) not in written:
+            path = args.out / experiment.file_name()
+            if path not in written:
                 write_text(path, f"{experiment.circuit()}\n")
                 written.add(path)
                 print(path)
             if experiment.extraction in OPTIMIZED:
-                optimized[experiment.ds_code.code.name, experiment._schedule_text] = experiment
-            progress.show(f"wrote {index} of {total}")
-    for experiment in optimized.values():
+                schedule = (experiment.ds_code.code.name, experiment._builder.schedule_text)
+                one_of_each_optimized_schedule[schedule] = experiment
+            progress.show(f"wrote {index} of {len(combinations)}")
+    for experiment in one_of_each_optimized_schedule.values():
         report_schedule(experiment)

@@ -1,4 +1,4 @@
-"""dstrellis expand"""
+"""`dstrellis expand` gives the first terms of a failure rate, as a series in the noise, by counting faults."""
 
 import argparse
 import pathlib
@@ -12,12 +12,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=pathlib.Path, nargs="?", metavar="FILE", help="a .stim file, in place of the circuit's flags"
     )
-    parser.add_argument("--decoder", default="trellis", metavar="NAME", help="default: trellis")
     parser.add_argument(
-        "--max-pairs", type=count, default=20_000_000, metavar="N", help="past this, pairs are sampled (default: 2e7)"
+        "--decoder", default="trellis", metavar="NAME", help="the decoder whose failures are counted (default: trellis)"
     )
     parser.add_argument(
-        "--triples", type=count, default=200_000, metavar="N", help="sampled to find the range (default: 2e5)"
+        "--max-pairs",
+        type=count,
+        default=20_000_000,
+        metavar="N",
+        help="if there are more pairs of faults than this, they are sampled (default: 2e7)",
+    )
+    parser.add_argument(
+        "--triples",
+        type=count,
+        default=200_000,
+        metavar="N",
+        help="the triples of faults to sample, which show up to what p the series holds (default: 2e5)",
     )
     add_experiment_flags(parser, need_p=False)
 
@@ -27,21 +37,29 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("Give either a .stim file, or a circuit's flags with a --p above 0.")
     circuit = read_circuit(args.file) if args.file else experiment_from(args).circuit()
     result = expand_failure_rate(circuit, decoder=args.decoder, max_pairs=args.max_pairs, triples=args.triples)
-    variable, unit = ("s", 1) if args.file else ("p", args.p)
-    meaning = "s scales all noise, and is 1 for the file" if args.file else "q / p is held fixed"
+    if args.file:
+        variable = "s"
+        given_noise = 1
+        meaning = "s scales all noise, and is 1 for the file"
+    else:
+        variable = "p"
+        given_noise = args.p
+        meaning = "q / p is held fixed"
+
     print(f"Failures a shot = c1 {variable} + c2 {variable}^2 + c3 {variable}^3 + ..., where {meaning}.")
-    rows = zip(("single faults", "pairs", "triples"), result.coefficients, result.deviations, result.terms, strict=True)
-    for order, (name, value, deviation, term) in enumerate(rows, 1):
-        spread = f" +- {deviation / unit**order:.2g}" if deviation else ""
-        print(
-            f"c{order} = {value / unit**order:.5g}{spread}  "
-            f"({term.failures:,} of {'all ' * (not term.deviation)}{term.sets:,} {name} fail)"
-        )
+    for index, sets in enumerate(("single faults", "pairs", "triples")):
+        order = index + 1
+        term = result.terms[index]
+        coefficient = f"{result.coefficients[index] / given_noise**order:.5g}"
+        if result.deviations[index]:
+            coefficient += f" +- {result.deviations[index] / given_noise**order:.2g}"
+        tried = f"{term.sets:,}" if term.deviation else f"all {term.sets:,}"
+        print(f"c{order} = {coefficient}  ({term.failures:,} of {tried} {sets} fail)")
     if result.holds_up_to:
-        print(f"The first two orders hold to about 10% for {variable} up to {result.holds_up_to * unit:.2g}.")
+        print(f"The first two orders hold to about 10% for {variable} up to {result.holds_up_to * given_noise:.2g}.")
     else:
         print("No set of one or two faults fails, so the rate is of third order or higher.")
     print(
-        f"At {variable} = {unit:g}: {result.rate:.4g} from one and two faults, "
+        f"At {variable} = {given_noise:g}: {result.rate:.4g} from one and two faults, "
         f"and {result.upper_bound:.4g} if all larger sets failed too."
     )

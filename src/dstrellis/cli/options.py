@@ -7,20 +7,20 @@ import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from dstrellis.circuits.cycle import GATE_SETS
-from dstrellis.circuits.noise import MODELS
+from dstrellis.circuits.gate_sets import GATE_SETS
+from dstrellis.codes import f4
 from dstrellis.codes.catalog import CODE_FORMS
+from dstrellis.codes.data_syndrome import DataSyndromeCode
 from dstrellis.codes.redundancy import STRATEGY_FORMS
 from dstrellis.core.progress import note
 from dstrellis.experiment.experiment import Experiment
-from dstrellis.scheduling.extractions import EXTRACTIONS
 
 if TYPE_CHECKING:
     from dstrellis.sampling.work import Workers
 
 
 def count(text: str) -> int:
-    """Also takes 1e6 and 1_000_000."""
+    """Reads a whole number, 1 or more. It may also be written as 1e6 or 1_000_000."""
     value = float(text)
     if not (math.isfinite(value) and value >= 1 and value.is_integer()):
         raise argparse.ArgumentTypeError(f"expected a whole number, 1 or more, not {text!r}")
@@ -28,78 +28,119 @@ def count(text: str) -> int:
 
 
 def positive(text: str) -> float:
+    """Reads a number above 0."""
     if not float(text) > 0:
         raise argparse.ArgumentTypeError(f"expected a number above 0, not {text!r}")
     return float(text)
 
 
+# For each field of `Experiment`, how its flag is read, and its help.
 EXPERIMENT_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "code": (str, f"{CODE_FORMS} (default: qcc:6)"),
-    "strategy": (str, f"{STRATEGY_FORMS} (default: GA)"),
-    "model": (str, f"{', '.join(MODELS)} (default: A)"),
+    "code": (str, f"the code: {CODE_FORMS} (default: qcc:6, the paper's [[24,6,3]] code)"),
+    "strategy": (
+        str,
+        "the redundant checks to measure beside the code's own. GI1 adds none, GR measures each check three times, "
+        f"and GA adds the paper's products of neighbouring checks. In full: {STRATEGY_FORMS} (default: GA)",
+    ),
+    "model": (
+        str,
+        "the noise. A: errors on the data and on the results, in one cycle. B: the same, in many cycles. "
+        "C: the paper's noisy gates. SD6 and SI1000: the standard models of noisy gates (default: A)",
+    ),
     "p": (float, "the probability of an error on a qubit, or after a gate"),
     "q": (float, "the probability of a wrong measurement result (default: p, or 5p under SI1000)"),
-    "rounds": (count, "cycles of measurement (default: 1)"),
-    "extraction": (str.lower, f"{', '.join(EXTRACTIONS)} (default: bare)"),
-    "gates": (str.lower, f"{', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)"),
-    "bias": (float, "pZ / (pX + pY) in the data qubits' single-qubit noise (default: 0.5, depolarizing)"),
-    "measure_time": (float, "a measurement's length in gate times, while the data idles (default: 1)"),
+    "rounds": (count, "the number of noisy cycles, each of which measures every check (default: 1)"),
+    "extraction": (
+        str.lower,
+        "how the gates are ordered. bare: greedily, as in the paper. optimized: for the fewest failures. ordered: so "
+        "as to keep the code's distance. optimized-flag and flag: the last two, with flag qubits (default: bare)",
+    ),
+    "gates": (
+        str.lower,
+        f"the gate set: {', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)",
+    ),
+    "bias": (float, "pZ / (pX + pY) in the data qubits' single-qubit noise (default: 0.5, which is depolarizing)"),
+    "measure_time": (float, "how long a measurement takes, in gate times, while the data idles (default: 1)"),
     "timing": (
         str.lower,
-        "together, or under SD6 staggered: each ancilla lives only around its gates (default: together)",
+        "together: all ancillas are reset and measured at once. staggered: each right beside its own gates, which "
+        "needs SD6 (default: together)",
     ),
     "q_growth": (float, "under models A and B, a further chance of a wrong result for each qubit of a check"),
     "distance": (count, "the circuit distance that 'ordered' and 'flag' must reach (default: the code's)"),
-    "seed": (int, "of the search for a schedule (default: 0)"),
-    "effort": (float, "scales the steps that 'optimized' and 'optimized-flag' take (default: 1)"),
-    "optimize_at": (float, "the p at which their schedule should fail least, up to 0.02 (default: 0.001 from d = 9)"),
-    "schedule": (str, "a schedule file, in place of --extraction"),
-    "write_schedule": (str, "a file in which to save the schedule"),
-    "basis": (str.upper, "X or Z: a CSS code's memory with noisy preparation and readout, and no perfect round"),
+    "seed": (int, "the seed of the search for a schedule (default: 0)"),
+    "effort": (float, "scales the work of 'optimized' and 'optimized-flag' (default: 1)"),
+    "optimize_at": (float, "the p at which an optimized schedule should fail least, up to 0.02"),
+    "schedule": (str, "a file that gives the order of the gates, in place of --extraction"),
+    "write_schedule": (str, "a file in which to save the order of the gates"),
+    "basis": (str.upper, "X or Z: prepare and read a CSS code in that basis, with noise, and with no perfect round"),
 }
+_MUCH_HEAVIER = 1.5  # times the weight of the code's own heaviest check
 
 
 def add_experiment_flags(
     parser: argparse.ArgumentParser, *, many: bool = False, need_p: bool = True, without: Iterable[str] = ()
 ) -> None:
+    """Adds a flag for each field of `Experiment`. With `many`, each takes several values."""
     # Python before 3.13 takes -1e-3 for a flag, and so would not say that it is out of range.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
-    for name, (kind, text) in EXPERIMENT_FLAGS.items():
+    for name, (read, help_text) in EXPERIMENT_FLAGS.items():
         if name not in without:
-            flag = "--" + name.replace("_", "-")
             parser.add_argument(
-                flag, type=kind, nargs="+" if many else None, required=need_p and name == "p", help=text
+                "--" + name.replace("_", "-"),
+                type=read,
+                nargs="+" if many else None,
+                required=need_p and name == "p",
+                help=help_text,
             )
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in EXPERIMENT_FLAGS if (value := getattr(args, name, None)) is not None}
+    """The fields of `Experiment` that the user gave."""
+    values = {name: getattr(args, name, None) for name in EXPERIMENT_FLAGS}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def experiment_from(args: argparse.Namespace, **defaults: Any) -> Experiment:
     return checked_experiment(**(defaults | given_settings(args)))
 
 
+def _note_heavy_checks(ds: DataSyndromeCode) -> None:
+    weights = f4.weights(ds.checks)
+    heaviest_own = weights[: len(ds.code._given_rows)].max()
+    if weights.max() >= _MUCH_HEAVIER * heaviest_own:
+        note(
+            f"strategy {ds.strategy} measures checks on up to {weights.max()} qubits, where the code's own have at "
+            f"most {heaviest_own}. Heavier checks take more gates. `--strategy GI1` measures only the code's own."
+        )
+
+
 def checked_experiment(**settings: Any) -> Experiment:
+    """Makes the experiment, and tells the user of any setting that is likely to cost them many failures."""
     experiment = Experiment(**settings)
-    is_papers = re.fullmatch(r"qcc\d+", experiment.ds_code.code.name)
-    if experiment.has_ancillas and not is_papers and not settings.keys() & {"extraction", "schedule"}:
+    _note_heavy_checks(experiment.ds_code)
+    is_papers_code = re.fullmatch(r"qcc\d+", experiment.ds_code.code.name)
+    has_chosen_schedule = "extraction" in settings or "schedule" in settings
+    if experiment.has_ancillas and not is_papers_code and not has_chosen_schedule:
         note("the default schedule, `bare`, is the paper's. `--extraction optimized` may fail far less often.")
     return experiment
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers take the shots")
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="the address of a Dask scheduler, whose workers then do the work"
+    )
     where.add_argument(
         "--processes",
         type=lambda text: None if text == "auto" else count(text),
         metavar="N",
-        help="local processes (default: one a core)",
+        help="the number of local processes (default: one for each core)",
     )
 
 
 def workers_from(args: argparse.Namespace) -> "Workers":
+    """Where the work is to be done. A scheduler that cannot be reached is refused at once."""
     from dstrellis.sampling.work import Workers
 
     if args.scheduler is not None and not args.scheduler.strip():
@@ -115,11 +156,12 @@ def add_custom_decoders_flag(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="MODULE:FUNCTION",
-        help="further decoders, as for sinter; this package's own are always there",
+        help="functions that return further decoders, as for sinter. This package's own are always there",
     )
 
 
 def decoders_from(args: argparse.Namespace) -> dict[str, Any]:
+    """This package's decoders and the user's own, by name."""
     from dstrellis.decoding.plugin.registry import sinter_decoders
 
     decoders = sinter_decoders()

@@ -1,39 +1,48 @@
-"""From the name of an extraction to its schedule. The searches are imported late, as they are slow to load."""
+"""From the name of an extraction to its schedule. The searches are imported late, because they are slow to load."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.schedule import Bounded, bare_schedule, busiest
-from dstrellis.codes.css import face_colours
+from dstrellis.circuits.schedule import Schedule, bare_schedule, least_depth
 from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.codes.redundancy import StrategyLike
 
+GUARDED = ("ordered", "flag")
 OPTIMIZED = ("optimized", "optimized-flag")
 FLAGGED = ("flag", "optimized-flag")
-EXTRACTIONS = ("bare", "ordered", "flag", *OPTIMIZED)
+EXTRACTIONS = ("bare", *GUARDED, *OPTIMIZED)
 
 
-class Extraction(NamedTuple):
-    name: str
+class ScheduleRequest(NamedTuple):
+    """All that a schedule may depend on, apart from the checks. The fields are those of `Experiment`."""
+
+    extraction: str
     noise: Noise
-    gates: str
+    gate_set: str
     seed: int
     effort: float
     distance: int | None
     has_basis: bool
     optimize_at: float | None
 
-    def schedule(self, ds: DataSyndromeCode, strategy: Any) -> Bounded:
-        flags = self.name in FLAGGED
-        if self.name == "bare":
-            return Bounded(bare_schedule(ds.checks), busiest(ds.checks))
-        if self.name not in OPTIMIZED:
-            from dstrellis.scheduling.guarded.search import Goal, searched_schedule
+    @property
+    def has_flags(self) -> bool:
+        return self.extraction in FLAGGED
 
-            goal = Goal(flags, self.noise.model != "C", self.distance, self.seed)
-            return Bounded(searched_schedule(ds, strategy, goal), busiest(ds.checks))
-        from dstrellis.scheduling.optimized.optimize import Request, optimized_schedule
 
-        is_coloured = self.has_basis and face_colours(ds.checks[: len(ds.code._given_rows)]) is not None
-        return optimized_schedule(
-            ds, strategy, Request(self.noise, self.gates, self.seed, self.effort, is_coloured, flags, self.optimize_at)
-        )
+class FoundSchedule(NamedTuple):
+    schedule: Schedule
+    least_depth: int  # a proved lower bound on the depth of every schedule of these checks
+
+
+def find_schedule(ds: DataSyndromeCode, strategy: StrategyLike, request: ScheduleRequest) -> FoundSchedule:
+    """Schedules the checks of `ds`. Its `strategy` is needed too, to build shorter versions of a convolutional code."""
+    if request.extraction in OPTIMIZED:
+        from dstrellis.scheduling.optimized.optimize import optimized_schedule
+
+        return optimized_schedule(ds, strategy, request)
+    if request.extraction in GUARDED:
+        from dstrellis.scheduling.guarded.search import guarded_schedule
+
+        return FoundSchedule(guarded_schedule(ds, strategy, request), least_depth(ds.checks))
+    return FoundSchedule(bare_schedule(ds.checks), least_depth(ds.checks))

@@ -90,6 +90,7 @@ def paper_code(k: int) -> StabilizerCode:
         raise ValueError(f"qcc:K needs K of 1 or more, not {k}.")
     frame = 3
     n = frame * (k + 2)
+    refuse_oversized_code(n)
     generators = linear_generators(np.array([[1, 1, 1], [1, 2, 3]], np.uint8))
     left_end = _placed([[1, 2, 3], [3, 2, 1]], 0, n)
     right_end = _placed([[3, 2, 1], [1, 1, 1]], n - frame, n)

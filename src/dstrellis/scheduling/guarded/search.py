@@ -1,255 +1,257 @@
-"""The seeded search for a schedule whose hook errors do not lower the code's distance.
+"""Searches for a schedule that keeps the code's distance, and says so if it falls short.
 
-The annealer makes single faults tell themselves apart, which is distance 3. Past that, it also avoids
-hooks that are short cuts on their own. Then stim's error model is searched for a light logical fault,
-the checks in it are shuffled, and the annealer runs again. All budgets count steps, not seconds, so
-a seed gives the same schedule on every machine.
+An attempt anneals from random layers, which gives distance 3, and then drops layers while it can. For a greater
+distance, it looks for a light logical fault in stim's error model, shuffles the checks that are involved, and anneals
+again.
 """
 
+import dataclasses
+import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import stim
 
 from dstrellis.circuits.cycle import ancilla_cycle
-from dstrellis.circuits.distance import circuit_distance, describe_fault, locate_faults
+from dstrellis.circuits.distance import describe_fault
 from dstrellis.circuits.memory import memory_circuit
 from dstrellis.circuits.noise import Noise
 from dstrellis.circuits.schedule import Schedule, ScheduleWarning, SearchFellShort, bare_schedule
 from dstrellis.codes.data_syndrome import DataSyndromeCode
-from dstrellis.codes.redundancy import data_syndrome_code
-from dstrellis.core.distance.exact import Distance
+from dstrellis.codes.redundancy import StrategyLike
+from dstrellis.core.distance.exact import fewest_faults
 from dstrellis.core.progress import Progress
-from dstrellis.scheduling.guarded.kernels.annealing import anneal
-from dstrellis.scheduling.guarded.space import ScheduleSpace, count_violations, scratch_for
+from dstrellis.scheduling.extractions import ScheduleRequest
+from dstrellis.scheduling.gates import CycleGates
+from dstrellis.scheduling.guarded.annealer import GuardedAnnealer
+from dstrellis.scheduling.shifts import UNTIED, Shifts
 
 MAX_SEARCHED_GATES = 5000
+_ANNEALED_DISTANCE = 3  # what the annealer can guarantee by itself
+_PERIODS = (2, 1, 3)  # in frames. The attempts take them in turn.
+_LEAST_REACHES = 2  # A short version of a code is at least so many checks long.
 _ATTEMPTS = 10
-_SLICE = 1_000_000  # steps in one kernel call: about a tenth of a second
-_SLICES_TO_FIND = 16
-_SLICES_TO_SHORTEN = 12
+_SLICES_AN_ATTEMPT = 16  # Every third attempt gets so many more.
 _SHUFFLES = 60
-_REMEMBERED = 64
+_SLICES_AFTER_A_SHUFFLE = 2
+_STEPS_TO_FIND_A_FAULT = 20_000_000
+_MOST_REMEMBERED = 64
 _ADVICE = "--extraction optimized always gives a circuit, and aims at the fewest failures."
-_found: dict[object, Schedule] = {}  # A sweep over p asks for the same schedule again and again.
+
+_remembered: dict[object, Schedule] = {}  # A sweep over p asks for the same schedule again and again.
 
 
-class Goal(NamedTuple):
+class _Goal(NamedTuple):
     flags: bool
-    two_qubit_faults: bool
-    distance: int | None
+    two_qubit_faults: bool  # whether both qubits of a gate can fail at once, as they cannot under model C
+    distance: int | None  # None stands for the code's own.
     seed: int
 
 
-class _Annealer:
-    def __init__(self, space: ScheduleSpace, goal: Goal, distance: int, *, bar_hooks: bool = False) -> None:
-        rules = space.rules()
-        assert rules is not None
-        self.space = space
-        self.rules = rules
-        self.circuit = space.circuit(two_qubit_faults=goal.two_qubit_faults, distance=distance, bar_hooks=bar_hooks)
-        self._random = np.random.PCG64(goal.seed)
+class _SearchSpace(NamedTuple):
+    """What is annealed, and the whole code that its result is copied to. They are the same for a short code."""
 
-    def random_layers(self, count: int, depth: int) -> np.ndarray:
-        return (self._random.random_raw(count) % depth).astype(np.int64)
-
-    def run(self, layers: np.ndarray, depth: int, slices: float) -> tuple[int, int, float]:
-        """Improves `layers` in place. Returns the violations, the confusions and the slices left.
-
-        Meeting the rules comes first, on its own, because that is far cheaper than counting faults.
-        """
-        scratch = scratch_for(self.circuit, depth)
-        suspects = np.zeros((2, 64), np.int64)
-        violations = count_violations(self.rules, layers)
-        confusions = 0
-        state = self._random.random_raw(1).view(np.int64)
-        for circuit in (self.circuit._replace(distance=1), self.circuit):
-            while True:
-                budget = _SLICE if slices > 0 else 0
-                violations, confusions, left = anneal(
-                    self.rules,
-                    self.space.siblings,
-                    circuit,
-                    scratch,
-                    layers,
-                    depth,
-                    violations,
-                    budget,
-                    state,
-                    suspects,
-                )
-                slices -= (budget - left) / _SLICE
-                if not (violations or confusions) or slices <= 0:
-                    break
-        return violations, confusions, slices
-
-    def shortened(self, layers: np.ndarray) -> np.ndarray:
-        """Drops the last layer for as long as the annealer can make up for it."""
-        slices: float = _SLICES_TO_SHORTEN
-        least = _least_depth(self.space)
-        while slices > 0:
-            trial = np.unique(layers, return_inverse=True)[1]
-            if (depth := int(trial.max())) < least:
-                break
-            trial[trial == depth] = self.random_layers(int((trial == depth).sum()), depth)
-            violations, confusions, slices = self.run(trial, depth, slices)
-            if not (violations or confusions):
-                layers = trial
-        return layers
+    short: Shifts
+    whole: Shifts
 
 
-def _least_depth(space: ScheduleSpace) -> int:
-    return max(*map(len, space.terms), np.count_nonzero(space.ds.checks, axis=0).max())
+class _LightestFault(NamedTuple):
+    weight: int  # at least; it is the wanted distance if no lighter logical fault exists
+    faults: list[stim.ExplainedError]  # empty if none was found
 
 
-def _spaces(ds: DataSyndromeCode, strategy: Any, flags: bool) -> list[tuple[ScheduleSpace, ScheduleSpace]]:
-    """Pairs of a space to search and the whole code's. A long code is searched at a short length."""
-    code = ds.code
+def _search_spaces(ds: DataSyndromeCode, strategy: StrategyLike, flags: bool) -> list[_SearchSpace]:
+    gates = CycleGates(ds, flags=flags)
     spaces = []
-    for period in (2, 1, 3) if code._with_blocks else ():
-        whole = short = ScheduleSpace(ds, flags=flags, period=period)
-        blocks = code.n // code._block
-        reach = 1 + whole.longest_check // code._block
-        for fewer in range(2 * reach + 2, min(blocks, 4 * reach + 2 * period + 2)):
-            if (blocks - fewer) % period == 0 and code._with_blocks:
-                try:
-                    trial = ScheduleSpace(
-                        data_syndrome_code(code._with_blocks(fewer), strategy), flags=flags, period=period
-                    )
-                except ValueError:  # The strategy is a matrix, which fits only this length.
-                    break
-                if trial.kinds.keys() >= whole.kinds.keys():
-                    short = trial
-                    break
-        if short.num_gates <= MAX_SEARCHED_GATES and short.rules() is not None:
-            spaces.append((short, whole))
-    if not spaces:
-        whole = ScheduleSpace(ds, flags=flags, period=0)
-        if whole.num_gates > MAX_SEARCHED_GATES:
-            raise ValueError(
-                f"A cycle has {whole.num_gates:,} gates and no repeating structure; "
-                f"the search's limit is {MAX_SEARCHED_GATES:,}. {_ADVICE}"
-            )
-        spaces.append((whole, whole))
-    return spaces
-
-
-def _lightest_fault(
-    ds: DataSyndromeCode, schedule: Schedule, goal: Goal, wanted: int
-) -> tuple[Distance, list[stim.ExplainedError]]:
-    """Looks for a logical fault lighter than `wanted`, over enough cycles to hold one."""
-    noise = Noise(model="SD6" if goal.two_qubit_faults else "C", p=1e-3, q=1e-3)
-    cycle = ancilla_cycle(schedule, ds.code.n, noise, "pauli")
-    circuit = memory_circuit(ds, cycle, schedule.flagged, model=noise.model, rounds=max(2, wanted - 2))
-    dem = circuit.detector_error_model()
-    distance = circuit_distance(dem, max_weight=wanted - 1, max_steps=20_000_000)
-    return distance, locate_faults(circuit, dem, distance) if distance.witness else []
-
-
-def _shuffle_until_distant(
-    annealer: _Annealer, layers: np.ndarray, depth: int, goal: Goal, wanted: int, progress: Progress
-) -> np.ndarray:
-    """For a distance past 3. Returns the best layers seen."""
-    space = annealer.space
-    best = layers
-    reached = 0
-    for _ in range(_SHUFFLES):
-        distance, faults = _lightest_fault(space.ds, space.schedule(layers), goal, wanted)
-        if (distance.value or wanted) > reached:
-            best = layers
-            reached = distance.value or wanted
-        progress.show(f"distance {reached} of {wanted}")
-        if not faults:
-            break
-        trial = layers.copy()
-        qubits = {
-            term.gate_target.value
-            for fault in faults
-            for term in fault.circuit_error_locations[0].flipped_pauli_product
-        }
-        checks = [
-            qubit - space.ds.code.n for qubit in sorted(qubits) if 0 <= qubit - space.ds.code.n < len(space.terms)
-        ]
-        for check in checks or annealer.random_layers(1, len(space.terms)).tolist():
-            trial[space.variables[check]] = annealer.random_layers(len(space.variables[check]), depth)
-        if not any(annealer.run(trial, depth, 2)[:2]):
-            layers = trial
-    return best
-
-
-def _shortfall(ds: DataSyndromeCode, schedule: Schedule, goal: Goal, wanted: int) -> SearchFellShort | None:
-    distance, faults = _lightest_fault(ds, schedule, goal, wanted)
-    if distance.value is None or distance.value >= wanted:
-        return None
-    flags = "" if goal.flags else ", or --extraction flag"
-    advice = f"{_ADVICE} Or try another --seed{flags}, or accept it with --distance {distance.value}."
-    if not faults:
-        return SearchFellShort(
-            f"The search could confirm only distance {distance.value}, not {wanted}, within its limit. {advice}"
+    for period in _PERIODS if ds.code._with_blocks else ():
+        whole = Shifts(gates, period)
+        short = next(whole.short_versions(strategy, _LEAST_REACHES), whole)
+        if len(short.gates) <= MAX_SEARCHED_GATES and short.tying.is_possible:
+            spaces.append(_SearchSpace(short, whole))
+    if spaces:
+        return spaces
+    if len(gates) > MAX_SEARCHED_GATES:
+        raise ValueError(
+            f"A cycle has {len(gates):,} gates and no repeating structure; "
+            f"the search's limit is {MAX_SEARCHED_GATES:,}. {_ADVICE}"
         )
-    listing = "".join(f"\n  {describe_fault(fault)}" for fault in faults)
-    return SearchFellShort(
-        f"The search reached distance {distance.value}, not {wanted}, so no circuit was made. {advice} "
-        f"In its best schedule, written in controlled Paulis, with ancillas from qubit {ds.code.n}, "
-        f"these faults flip an observable unseen:{listing}"
-    )
+    untied = Shifts(gates, UNTIED)
+    return [_SearchSpace(untied, untied)]
 
 
-def _search(ds: DataSyndromeCode, strategy: Any, goal: Goal, progress: Progress) -> Schedule:
-    spaces = _spaces(ds, strategy, goal.flags)
-    own = spaces[0][0].ds.code.distance()
+def _schedule_of(shifts: Shifts, values: np.ndarray) -> Schedule:
+    return shifts.gates.schedule(shifts.tying.layers(values))
+
+
+def _mask_of(error: stim.DemInstruction, letter: str) -> int:
+    """The detectors ("D") or observables ("L") that an error flips, as the bits of an integer."""
+    words = map(str, error.targets_copy())
+    return sum(1 << int(word[1:]) for word in words if word[0] == letter)
+
+
+@dataclasses.dataclass
+class _GuardedSearch:
+    ds: DataSyndromeCode
+    goal: _Goal
+    distance: int  # that is wanted
+    progress: Progress
+
+    def annealer(self, shifts: Shifts, *, bar_hooks: bool = False) -> GuardedAnnealer:
+        return GuardedAnnealer(
+            shifts,
+            two_qubit_faults=self.goal.two_qubit_faults,
+            distance=self.distance,
+            seed=self.goal.seed,
+            bar_hooks=bar_hooks,
+        )
+
+    def lightest_fault(self, ds: DataSyndromeCode, schedule: Schedule) -> _LightestFault:
+        """Looks for a logical fault below the wanted distance, over enough cycles to hold one."""
+        noise = Noise(model="SD6" if self.goal.two_qubit_faults else "C", p=1e-3, q=1e-3)
+        cycle = ancilla_cycle(schedule, ds.code.n, noise, "pauli")
+        rounds = max(2, self.distance - 2)
+        # Which fault is found depends on the detectors, so they must stay as they were when this was frozen.
+        circuit = memory_circuit(ds, cycle, schedule.flagged, model=noise.model, rounds=rounds, local=False)
+        items = circuit.detector_error_model().flattened()
+        errors = [item for item in items if isinstance(item, stim.DemInstruction) and item.type == "error"]
+        found = fewest_faults(
+            [_mask_of(error, "D") for error in errors],
+            [_mask_of(error, "L") for error in errors],
+            max_weight=self.distance - 1,
+            max_steps=_STEPS_TO_FIND_A_FAULT,
+        )
+        if not found.witness:
+            return _LightestFault(found.value or self.distance, [])
+        witness = stim.DetectorErrorModel()
+        for index in found.witness:
+            witness.append(errors[index])
+        faults = circuit.explain_detector_error_model_errors(
+            dem_filter=witness, reduce_to_one_representative_error=True
+        )
+        return _LightestFault(len(found.witness), faults)
+
+    def _shuffled_until_distant(self, annealer: GuardedAnnealer, values: np.ndarray, depth: int) -> np.ndarray:
+        """Goes past distance 3 by shuffling the checks of a light logical fault. Returns the best values seen."""
+        shifts = annealer.shifts
+        gates = shifts.gates
+        best = values
+        reached = 0
+        for _ in range(_SHUFFLES):
+            lightest = self.lightest_fault(gates.ds, _schedule_of(shifts, values))
+            if lightest.weight > reached:
+                best = values
+                reached = lightest.weight
+            self.progress.show(f"distance {reached} of {self.distance}")
+            if not lightest.faults:
+                break
+            terms = [
+                term for fault in lightest.faults for term in fault.circuit_error_locations[0].flipped_pauli_product
+            ]
+            qubits = sorted({term.gate_target.value for term in terms})
+            checks = [qubit - gates.n for qubit in qubits if 0 <= qubit - gates.n < gates.num_checks]
+            trial = values.copy()
+            for check in checks or annealer.random_below(gates.num_checks, 1).tolist():
+                variables = shifts.tying.variables[shifts.gates_in_order[check]]
+                trial[variables] = annealer.random_below(depth, len(variables))
+            if annealer.run(trial, depth, _SLICES_AFTER_A_SHUFFLE).is_solved:
+                values = trial
+        return best
+
+    def attempt(self, annealer: GuardedAnnealer, whole: Shifts, depth: int, slices: int) -> tuple[Schedule, int] | None:
+        """A valid schedule of the whole code, with its number of confusions. None if none was found."""
+        short = annealer.shifts
+        values = annealer.random_below(depth, short.tying.size)
+        result = annealer.run(values, depth, slices)
+        if result.violations:
+            return None
+        is_past_annealing = self.distance > _ANNEALED_DISTANCE
+        if result.is_solved and (annealer.bars_some_hook or not is_past_annealing):
+            values = annealer.shortened(values)
+        if result.is_solved and is_past_annealing:
+            values = self._shuffled_until_distant(annealer, values, depth)
+        if whole is short:
+            return _schedule_of(whole, values), result.confusions
+
+        # Nothing is taken on trust from the short code. The whole one is checked, which takes linear time.
+        if not whole.tying.is_possible:
+            return None
+        whole_values = whole.tying.values(whole.layers_from(short, short.tying.layers(values)))
+        assert whole_values is not None
+        result = self.annealer(whole).run(whole_values, depth, slices=0)
+        return None if result.violations else (_schedule_of(whole, whole_values), result.confusions)
+
+    def require_distance(self, schedule: Schedule) -> None:
+        """Raises SearchFellShort, with the faults that show it, unless the schedule has the wanted distance."""
+        lightest = self.lightest_fault(self.ds, schedule)
+        if lightest.weight >= self.distance:
+            return
+        or_flags = "" if self.goal.flags else ", or --extraction flag"
+        advice = f"{_ADVICE} Or try another --seed{or_flags}, or accept it with --distance {lightest.weight}."
+        if not lightest.faults:
+            raise SearchFellShort(
+                f"The search could confirm only distance {lightest.weight}, not {self.distance}, within its limit. "
+                f"{advice}"
+            )
+        listing = "".join(f"\n  {describe_fault(fault)}" for fault in lightest.faults)
+        raise SearchFellShort(
+            f"The search reached distance {lightest.weight}, not {self.distance}, so no circuit was made. {advice} "
+            f"In its best schedule, written in controlled Paulis, with ancillas from qubit {self.ds.code.n}, "
+            f"these faults flip an observable unseen:{listing}"
+        )
+
+
+def _wanted_distance(ds: DataSyndromeCode, goal: _Goal) -> int:
+    own = ds.code.distance()
     wanted = goal.distance or own.value or 1
     if own.exact and wanted > (own.value or 0):
         raise ValueError(f"No circuit has distance {wanted}: the code's own is {own.value}. {_ADVICE}")
+    return wanted
+
+
+def _search(ds: DataSyndromeCode, strategy: StrategyLike, goal: _Goal, progress: Progress) -> Schedule:
+    spaces = _search_spaces(ds, strategy, goal.flags)
+    search = _GuardedSearch(ds, goal, _wanted_distance(spaces[0].short.gates.ds, goal), progress)
+    is_past_annealing = search.distance > _ANNEALED_DISTANCE
+    annealers = [(search.annealer(space.short), space.whole) for space in spaces]
+    if is_past_annealing and not goal.flags:
+        annealers.insert(0, (search.annealer(spaces[0].short, bar_hooks=True), spaces[0].whole))
+
     best = bare_schedule(ds.checks)
-    deepest = 2 * best.depth + 2 if goal.flags else 3 * best.depth // 2
-    fewest = np.inf
-    annealers = [(_Annealer(short, goal, wanted), whole) for short, whole in spaces]
-    if wanted > 3 and not goal.flags:
-        annealers.insert(0, (_Annealer(spaces[0][0], goal, wanted, bar_hooks=True), spaces[0][1]))
+    fewest_confusions = math.inf
+    depth = 2 * best.depth + 2 if goal.flags else 3 * best.depth // 2
     for attempt in range(_ATTEMPTS):
         progress.show(f"attempt {attempt + 1} of {_ATTEMPTS}")
         annealer, whole = annealers[attempt % len(annealers)]
-        short = annealer.space
-        layers = annealer.random_layers(short.size, deepest)
-        violations, confusions, _ = annealer.run(layers, deepest, _SLICES_TO_FIND * (1 + attempt // 3))
-        if violations:
-            continue
-        if not confusions and (wanted <= 3 or annealer.circuit.barred.size):
-            layers = annealer.shortened(layers)
-        if not confusions and wanted > 3:
-            layers = _shuffle_until_distant(annealer, layers, deepest, goal, wanted, progress)
-        if whole is not short:
-            # Nothing is taken on trust from the short code: the whole one is checked, in linear time.
-            layers = whole.adopt(short, layers)
-            if whole.rules() is None:
-                continue
-            violations, confusions, _ = _Annealer(whole, goal, wanted).run(layers, deepest, 0)
-        if not violations and confusions < fewest:
-            best = whole.schedule(layers)
-            fewest = confusions
-        if not fewest:
+        found = search.attempt(annealer, whole, depth, slices=_SLICES_AN_ATTEMPT * (1 + attempt // 3))
+        if found and found[1] < fewest_confusions:
+            best, fewest_confusions = found
+        if fewest_confusions == 0:
             break
-    if (fewest or wanted > 3) and (shortfall := _shortfall(ds, best, goal, wanted)):
-        raise shortfall
-    if goal.flags and fewest == np.inf:
+
+    if fewest_confusions > 0 or is_past_annealing:
+        search.require_distance(best)
+    if goal.flags and fewest_confusions == math.inf:
         raise SearchFellShort(f"The search found no schedule with flags. {_ADVICE} Or try another --seed.")
     return best
 
 
-def searched_schedule(ds: DataSyndromeCode, strategy: Any, goal: Goal) -> Schedule:
+def guarded_schedule(ds: DataSyndromeCode, strategy: StrategyLike, request: ScheduleRequest) -> Schedule:
+    """The schedule of `ordered` or `flag`. Raises SearchFellShort if it cannot keep the distance."""
+    goal = _Goal(request.has_flags, request.noise.model != "C", request.distance, request.seed)
     key = (ds.code.name, ds.strategy, hash(ds.checks.tobytes()), goal)
-    if key not in _found:
-        if len(_found) >= _REMEMBERED:
-            _found.clear()
+    if key not in _remembered:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
         with Progress("Searching for a schedule") as progress:
-            _found[key] = _search(ds, strategy, goal, progress)
-    if (depth := _found[key].depth) > (bare := bare_schedule(ds.checks).depth):
+            _remembered[key] = _search(ds, strategy, goal, progress)
+    schedule = _remembered[key]
+    bare_depth = bare_schedule(ds.checks).depth
+    if schedule.depth > bare_depth:
         warnings.warn(
-            f"This schedule has {depth} layers, and the bare one has {bare}. The further idle noise can cost more "
-            "than its distance gains. --extraction optimized weighs the two.",
+            f"This schedule has {schedule.depth} layers, and the bare one has {bare_depth}. The further idle noise can "
+            "cost more than its distance gains. --extraction optimized weighs the two.",
             ScheduleWarning,
             stacklevel=2,
         )
-    return _found[key]
+    return schedule

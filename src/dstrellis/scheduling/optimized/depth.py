@@ -1,87 +1,104 @@
-"""The fewest layers in which each tying has a schedule."""
+"""Finds the fewest layers in which each tying has a schedule, and proves a lower bound on the depth where it can."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from dstrellis.core.progress import Progress
-from dstrellis.scheduling.optimized.gates import Gates, Tying
-from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.solver import Rules, Solver
+from dstrellis.scheduling.gates import CycleGates, Tying, depth_of
+from dstrellis.scheduling.optimized.settings import OptimizerSettings
+from dstrellis.scheduling.optimized.solver import ScheduleSolver, SolverProblem
+
+_SHARE_OF_STEPS = 0.02  # for all the tyings together, and as much again for the untied gates
+_CONFLICTS = 30_000  # One question to the solver then takes a second or two at most.
+_LARGEST_PROBLEM = 10_000_000  # literals. A larger one would take gigabytes.
 
 
-class Depths:
-    def __init__(self, gates: Gates, settings: Settings, progress: Progress) -> None:
-        self._bare = gates.bare
+class DepthSearch:
+    """Asks the solver for schedules of fewer and fewer layers. Each result is a solver that has found one.
+
+    Attributes:
+        lower_bound: No schedule of these gates, tied or not, has fewer layers.
+    """
+
+    def __init__(self, gates: CycleGates, settings: OptimizerSettings, progress: Progress, *, arcs_only: bool) -> None:
+        self._gates = gates
         self._settings = settings
         self._progress = progress
-        self.untied = Tying(gates, np.arange(len(gates)))
-        self.lower_bound = gates.busiest  # proved, for every schedule
-        self._steps = 0.0
+        self._arcs_only = arcs_only
+        self._steps_left = 0.0
+        self.lower_bound = gates.least_depth
 
-    def _solve(self, tying: Tying, rules: Rules, depth: int, hint: np.ndarray | None) -> Solver | None:
+    def _solved(self, problem: SolverProblem, depth: int, hint: np.ndarray | None) -> ScheduleSolver | None:
         self._progress.show(f"looking for {depth} layers")
-        solver = Solver(rules, depth)
+        solver = ScheduleSolver(problem, depth)
         if hint is not None:
             solver.prefer(np.minimum(hint, depth - 1))
-        solved = solver.solve([], self._settings.depth_conflicts)
-        self._steps -= solver.steps
-        if solved is False and tying.size == self.untied.size and not rules.barred:
+        is_solved = solver.solve([], _CONFLICTS)
+        self._steps_left -= solver.steps
+        covers_every_schedule = problem.tying.size == len(self._gates) and not problem.barred_hooks
+        if is_solved is False and covers_every_schedule:
             self.lower_bound = max(self.lower_bound, depth + 1)
-        return solver if solved else None
+        return solver if is_solved else None
 
-    def _shallowest(self, tying: Tying, deepest: int, hint: np.ndarray | None) -> Solver | None:
-        """Climbs in growing strides until there is a schedule, and then comes down again. `hint` fits in `deepest`."""
-        rules = Rules(tying)
-        low = self.lower_bound
-        stride = 0
+    def _shallowest_of(self, tying: Tying, most: int, hint: np.ndarray | None) -> ScheduleSolver | None:
+        """Climbs from the lower bound in growing strides until there is a schedule, and then comes down again.
+
+        It tries no more than `most` layers. `hint` is a valid schedule that fits in about so many, if one is known.
+        """
+        problem = SolverProblem(tying, arcs_only=self._arcs_only)
+        least = self.lower_bound
+        failures = 0
         best = None
-        while low <= deepest and rules.literals(deepest) <= self._settings.most_literals:
-            if best and self._steps < 0:
+        while least <= most and problem.size_at(most) <= _LARGEST_PROBLEM:
+            is_out_of_steps = self._steps_left < 0
+            if best and is_out_of_steps:
                 break
-            depth = deepest if best or self._steps < 0 else min(low + stride // 2, deepest)
-            if solver := self._solve(tying, rules, depth, hint if depth == deepest else None):
+            depth = most if best or is_out_of_steps else min(least + failures // 2, most)
+            solver = self._solved(problem, depth, hint if depth == most else None)
+            if solver:
                 best = solver
                 hint = solver.values
-                deepest = depth - 1
+                most = depth - 1
             else:
-                low = depth + 1
-                stride = stride + 1
+                least = depth + 1
+                failures += 1
         return best
 
-    def fewest_stretches(self, tying: Tying, depth: int) -> list[Solver]:
-        """Solvers for the two least numbers that it reaches. Any schedule has stretches of one layer."""
-        rules = Rules(tying)
-        solved = list[Solver]()
-        for stretches in range(-(-depth // 2) + 1, 0, -1):
-            self._progress.show(f"looking for {depth} layers in {stretches} stretches")
-            if not (solver := Solver(rules, depth, stretches)).solve([], self._settings.stretch_conflicts):
-                break
-            solved.append(solver)
-        return solved[-2:]
-
-    def overlapping(self, tying: Tying, solver: Solver) -> Solver:
-        """One of the same shape whose staggered cycles share a step, or else this one."""
-        own = Solver(Rules(tying), solver.depth, solver.stretches, overlap=True)
-        return own if own.solve([], self._settings.depth_conflicts) else solver
-
-    def shallowest(self, tyings: Iterable[Tying], *, untie: bool) -> list[tuple[Tying, Solver]]:
-        """The tyings that are about as shallow as the best, each with a solver that has found a schedule."""
-        settings = self._settings
-        solved = list[tuple[Tying, Solver]]()
-        deepest = int(self._bare.max()) + 1
-        hint = self._bare
-        self._steps = settings.depth_share * settings.steps
+    def shallowest(self, tyings: Iterable[Tying], *, also_untied: bool) -> list[ScheduleSolver]:
+        """A solver for each of the first tyings that is about as shallow as the best."""
+        solvers: list[ScheduleSolver] = []
+        best_layers = self._gates.bare_layers
+        best_depth = depth_of(best_layers)
+        self._steps_left = _SHARE_OF_STEPS * self._settings.steps
         for tying in tyings:
-            if len(solved) == settings.tyings or (solved and self._steps < 0):
+            if len(solvers) == self._settings.most_tyings or (solvers and self._steps_left < 0):
                 break
-            # Ties can rule the bare schedule out, and then need a little more room.
-            if solver := self._shallowest(tying, deepest + 1 + deepest // 2 * (not solved), tying.values(hint)):
-                solved.append((tying, solver))
-                if solver.depth <= deepest:
-                    deepest = solver.depth
-                    hint = solver.values[tying.variables]
-        self._steps = settings.depth_share * settings.steps
-        if untie and (solver := self._shallowest(self.untied, deepest, hint)):
-            solved.append((self.untied, solver))
-        return solved
+            # Ties can rule the bare schedule out. So until some tying has a schedule, they get more room.
+            most = best_depth + 1 if solvers else best_depth + 1 + best_depth // 2
+            if solver := self._shallowest_of(tying, most, tying.values(best_layers)):
+                solvers.append(solver)
+                if solver.depth <= best_depth:
+                    best_depth = solver.depth
+                    best_layers = tying.layers(solver.values)
+        self._steps_left = _SHARE_OF_STEPS * self._settings.steps
+        if also_untied and (solver := self._shallowest_of(self._gates.untied(), best_depth, best_layers)):
+            solvers.append(solver)
+        return solvers
+
+    def with_fewest_segments(self, problem: SolverProblem, depth: int) -> list[ScheduleSolver]:
+        """Solvers for the two lowest numbers of segments that can be reached at this depth."""
+        solvers = []
+        for segments in range(math.ceil(depth / 2) + 1, 0, -1):
+            self._progress.show(f"looking for {depth} layers with {segments + 1} layers of single-qubit gates")
+            solver = ScheduleSolver(problem, depth, segments=segments)
+            if not solver.solve([], _CONFLICTS):
+                break
+            solvers.append(solver)
+        return solvers[-2:]
+
+    def overlapping(self, solver: ScheduleSolver) -> ScheduleSolver:
+        """A solver like this one whose staggered cycles share a step, or else this one."""
+        stricter = ScheduleSolver(solver.problem, solver.depth, segments=solver.segments, overlap=True)
+        return stricter if stricter.solve([], _CONFLICTS) else solver

@@ -1,101 +1,145 @@
-"""From checks and noise to the schedule that fails least."""
+"""Runs the optimizer's steps in turn, from a code's checks and its noise to the schedule that fails least."""
 
 import dataclasses
 import itertools
+import math
 import random
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from dstrellis.circuits.noise import Noise
-from dstrellis.circuits.schedule import Bounded, ScheduleWarning, wrong_crossings
+from dstrellis.circuits.noise import Noise, usual_q_over_p
+from dstrellis.circuits.schedule import ScheduleWarning, wrong_crossings
+from dstrellis.codes.css import face_colours
 from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.codes.redundancy import StrategyLike
 from dstrellis.core.progress import Progress
-from dstrellis.scheduling.optimized.framing import framed_schedule
-from dstrellis.scheduling.optimized.gates import Gates, Tying
-from dstrellis.scheduling.optimized.hooks import Hooks
+from dstrellis.scheduling.extractions import FoundSchedule, ScheduleRequest
+from dstrellis.scheduling.gates import CycleGates, Tying
+from dstrellis.scheduling.optimized.cache import CachedSchedule
+from dstrellis.scheduling.optimized.depth import DepthSearch
+from dstrellis.scheduling.optimized.directions import directed_schedule
+from dstrellis.scheduling.optimized.hooks import HookDangers
 from dstrellis.scheduling.optimized.polish import Polisher
-from dstrellis.scheduling.optimized.race import race
-from dstrellis.scheduling.optimized.search import Search
-from dstrellis.scheduling.optimized.settings import Settings, settings_for
-from dstrellis.scheduling.optimized.shortening import shift_tyings, shortened
-from dstrellis.scheduling.optimized.store import Entry
-from dstrellis.scheduling.optimized.symmetry import Symmetry
-from dstrellis.scheduling.optimized.wiring import noise_at, wiring_of
+from dstrellis.scheduling.optimized.scores.noise_tables import noise_tables
+from dstrellis.scheduling.optimized.search import WalkTournament
+from dstrellis.scheduling.optimized.settings import SCORE_P, settings_for
+from dstrellis.scheduling.optimized.symmetry import Symmetries
+from dstrellis.scheduling.optimized.walk import Candidate
+from dstrellis.scheduling.shifts import Shifts
 
-MAX_GATES = 20_000  # The tables of faults grow with the gates times the checks.
-
-
-def _is_valid(gates: Gates, layers: np.ndarray) -> bool:
-    ends = (gates.checks, gates.qubits)
-    apart = all(len(np.unique(end * (layers.max() + 1) + layers)) == len(gates) for end in ends)
-    return apart and not wrong_crossings(gates.schedule(layers))
+MAX_GATES = 20_000  # The tables of faults grow as the gates times the checks.
+_PERIODS = (1, 2)  # in frames, after which a convolutional code's schedule may repeat. Each divides the last.
+_LEAST_REACHES = 3  # A short version of a code is at least so many checks long, so that it keeps the distance.
+_WIDEST_Q_RATIO = 100  # Beyond this, one of q and p hardly matters.
+_HIGHEST_Q = 0.25
 
 
-class Request(NamedTuple):
-    noise: Noise
-    gate_set: str
-    seed: int
-    effort: float
-    arcs_only: bool  # for a colour code: keep to the hooks that Chromobius can take apart
-    flags: bool
-    aim: float | None  # the p at which it should fail least
+def _noise_at(noise: Noise, p: float) -> Noise:
+    """The same kind of noise at another p. q / p is rounded to a half decade, so that a sweep needs few searches."""
+    usual = usual_q_over_p(noise.model)
+    if noise.p:
+        ratio = float(np.clip(noise.q / noise.p / usual, 1 / _WIDEST_Q_RATIO, _WIDEST_Q_RATIO))
+    else:
+        ratio = _WIDEST_Q_RATIO if noise.q else 1
+    rounded_ratio = 10 ** (round(2 * math.log10(ratio)) / 2)
+    q = min(p * usual * rounded_ratio, _HIGHEST_Q)
+    return dataclasses.replace(noise, p=p, q=q, bias=float(noise.bias), measure_time=float(noise.measure_time))
 
 
-def _polisher(tying: Tying, distance: int, request: Request, settings: Settings) -> Polisher | None:
-    if distance > settings.polished_distance:
-        return None
-    polisher = Polisher(tying, wiring_of(tying.gates, request.noise, request.gate_set, None), settings)
-    return polisher if polisher.suits(tying.gates.bare) else None
+def _shift_tyings(gates: CycleGates) -> list[Tying]:
+    """The tyings under which a convolutional code's schedule repeats, from the tightest. Other codes have none."""
+    if not gates.ds.code._with_blocks:
+        return []
+    tyings = [Shifts(gates, period).tying for period in _PERIODS]
+    return [tying for tying in tyings if tying.is_possible]
 
 
-def _search(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded | None:
-    noise, gate_set, seed, effort, arcs_only, flags, aim = request
-    whole = Gates(ds, arcs_only=arcs_only, flags=flags)
-    chance = random.Random(seed)
-    short = shortened(whole, strategy)
-    gates = short.gates if short else whole
-    if len(gates) > MAX_GATES:
-        return None
-    settings = settings_for(len(gates), effort)
-    tyings = shift_tyings(gates)
-    settings = settings.aimed_at(aim) if aim else settings
-    with Progress("Optimizing the schedule") as progress:
-        wiring = wiring_of(gates, noise, gate_set, settings.mixed)
-        hooks = Hooks(gates, wiring, settings)
-        loosest = tyings[-1] if short else Tying(gates, np.arange(len(gates)))
-        if not aim and hooks.code_distance >= settings.large_distance:
-            settings = settings.aimed_at(settings.p)
-        polisher = _polisher(loosest, hooks.code_distance, request, settings)
-        walking = dataclasses.replace(settings, steps=settings.steps * (settings.walk_share if polisher else 1))
-        search = Search(gates, wiring, hooks, walking, chance, progress)
-        # A symmetry may rename Paulis only where that changes neither the noise nor the single-qubit gates.
-        symmetry = Symmetry(Gates(gates.ds), keep_paulis=noise.bias != 0.5 or gate_set != "pauli")
-        symmetric = (gates.tying(tying.variables.tolist()) for tying in (() if short else symmetry.tyings(chance)))
-        candidates = search.candidates(itertools.chain(tyings, symmetric), untie=not short)
-        if polisher and candidates:
-            candidates = polisher.polished(candidates, chance, progress)
-        for candidate in race(gates, candidates, noise, gate_set, settings, seed, progress):
-            # Nothing is taken on trust from the short code.
-            if _is_valid(whole, layers := candidate.layers[short.sources] if short else candidate.layers):
-                return Bounded(
-                    framed_schedule(whole, layers, gate_set), whole.busiest if short else search.depths.lower_bound
-                )
+def _symmetric_tyings(gates: CycleGates, request: ScheduleRequest, chance: random.Random) -> Iterator[Tying]:
+    # A symmetry may rename a qubit's Paulis only if that changes neither the noise nor the single-qubit gates.
+    keep_paulis = request.noise.is_biased or request.gate_set != "pauli"
+    for on_data in Symmetries(CycleGates(gates.ds), keep_paulis=keep_paulis).tyings(chance):
+        yield gates.tying(on_data.variables.tolist())
+
+
+def _best_schedules(
+    gates: CycleGates, request: ScheduleRequest, progress: Progress, *, must_repeat: bool
+) -> tuple[list[Candidate], int]:
+    """Schedules from the best on, and a lower bound on the depth. `must_repeat` keeps to the ties between shifts."""
+    settings = settings_for(len(gates), request.effort, request.optimize_at)
+    chance = random.Random(request.seed)
+    own_checks = gates.ds.checks[: len(gates.ds.code._given_rows)]
+    arcs_only = request.has_basis and face_colours(own_checks) is not None
+
+    tables = noise_tables(gates, request.noise, request.gate_set, split_css=True)
+    hooks = HookDangers(gates, tables, settings)
+    shift_tyings = _shift_tyings(gates)
+    polisher = None
+    if hooks.code_distance <= settings.polished_distance:
+        loosest = shift_tyings[-1] if must_repeat else gates.untied()
+        polisher = Polisher.if_suitable(loosest, request, settings, arcs_only=arcs_only)
+    if polisher:
+        settings = dataclasses.replace(settings, steps=settings.steps * settings.share_before_polish)
+
+    depths = DepthSearch(gates, settings, progress, arcs_only=arcs_only)
+    if must_repeat:
+        solvers = depths.shallowest(shift_tyings, also_untied=False)
+    else:
+        tyings = itertools.chain(shift_tyings, _symmetric_tyings(gates, request, chance))
+        solvers = depths.shallowest(tyings, also_untied=True)
+    if not solvers:
+        return [], depths.lower_bound
+
+    tournament = WalkTournament(tables, hooks, depths, settings, chance, progress)
+    candidates = tournament.run(solvers, also_bare=not must_repeat and not arcs_only)
+    if polisher:
+        candidates = polisher.polished(candidates, chance, progress)
+    return candidates, depths.lower_bound
+
+
+def _short_version(whole: Shifts, strategy: StrategyLike) -> Shifts | None:
+    """A short version of a long convolutional code, which can be searched in its place."""
+    for short in whole.short_versions(strategy, _LEAST_REACHES):
+        if short.gates.ds.code.k and _shift_tyings(short.gates):
+            return short
     return None
 
 
-def optimized_schedule(ds: DataSyndromeCode, strategy: Any, request: Request) -> Bounded:
-    """It depends on the kind of noise, but not on the circuit's own p."""
-    request = request._replace(noise=noise_at(request.noise, min(request.aim or 1, Settings.p)))
-    entry = Entry(ds, request)
-    if found := entry.load():
+def _is_valid(gates: CycleGates, layers: np.ndarray) -> bool:
+    # Gates that share a layer must be apart, just as tied gates must.
+    return Tying(gates, layers).is_possible and not wrong_crossings(gates.schedule(layers))
+
+
+def _search(gates: CycleGates, strategy: StrategyLike, request: ScheduleRequest) -> FoundSchedule | None:
+    whole = Shifts(gates, _PERIODS[-1]) if gates.ds.code._with_blocks else None
+    short = _short_version(whole, strategy) if whole else None
+    searched = short.gates if short else gates
+    if len(searched) > MAX_GATES:
+        return None
+    with Progress("Optimizing the schedule") as progress:
+        candidates, lower_bound = _best_schedules(searched, request, progress, must_repeat=short is not None)
+    for candidate in candidates:
+        layers = candidate.layers
+        if whole and short:
+            layers = whole.layers_from(short, layers)
+            lower_bound = gates.least_depth
+        if _is_valid(gates, layers):  # Nothing is taken on trust from the short code.
+            return FoundSchedule(directed_schedule(gates, layers, request.gate_set), lower_bound)
+    return None
+
+
+def optimized_schedule(ds: DataSyndromeCode, strategy: StrategyLike, request: ScheduleRequest) -> FoundSchedule:
+    """The schedule of `optimized` or `optimized-flag`. It depends on the kind of noise, but not on the circuit's p."""
+    request = request._replace(noise=_noise_at(request.noise, min(request.optimize_at or SCORE_P, SCORE_P)))
+    cached = CachedSchedule(ds, request)
+    if found := cached.load():
         return found
-    if found := _search(ds, strategy, request):
-        entry.save(found)
+    gates = CycleGates(ds, flags=request.has_flags)
+    if found := _search(gates, strategy, request):
+        cached.save(found)
         return found
-    gates = Gates(ds, flags=request.flags)
-    with_flags = ", with flags around it" * bool(len(gates.flagged))
-    message = f"The search could not schedule these {len(gates):,} gates, so the circuit is the bare one{with_flags}."
+    fallback = "the bare one, with flags around it" if gates.has_flags else "the bare one"
+    message = f"The search could not schedule these {len(gates):,} gates, so the circuit is {fallback}."
     warnings.warn(message, ScheduleWarning, stacklevel=2)
-    return Bounded(gates.schedule(gates.bare), gates.busiest)
+    return FoundSchedule(gates.schedule(gates.bare_layers), gates.least_depth)

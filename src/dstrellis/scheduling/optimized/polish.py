@@ -1,67 +1,50 @@
-"""The last stage on a code of small distance: annealing on the exact score of pairs of faults, with few ties."""
+"""The last walk on a code of small distance, with as few ties as can be, and on the exact score of pairs of faults."""
 
-import math
 import random
 
-import numpy as np
-
 from dstrellis.core.progress import Progress
-from dstrellis.scheduling.optimized.gates import Tying
-from dstrellis.scheduling.optimized.mender import Mender
-from dstrellis.scheduling.optimized.scores.faults import Lister
-from dstrellis.scheduling.optimized.scores.kernels.faults import Wiring
+from dstrellis.scheduling.extractions import ScheduleRequest
+from dstrellis.scheduling.gates import Tying, depth_of, without_empty_layers
+from dstrellis.scheduling.optimized.hooks import hooks_that_are_no_arcs
+from dstrellis.scheduling.optimized.moves import MendingMoves
+from dstrellis.scheduling.optimized.scores.fault_list import FaultLister
+from dstrellis.scheduling.optimized.scores.noise_tables import noise_tables
 from dstrellis.scheduling.optimized.scores.pairs import PairScorer
-from dstrellis.scheduling.optimized.search import Candidate
-from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.solver import Rules
+from dstrellis.scheduling.optimized.settings import OptimizerSettings
+from dstrellis.scheduling.optimized.walk import AnnealingWalk, Candidate
+
+_MOST_FAULTS = 4000  # distinct ones in a cycle. The work of one score grows as their square.
 
 
 class Polisher:
-    def __init__(self, tying: Tying, wiring: Wiring, settings: Settings) -> None:
+    def __init__(self, tying: Tying, faults: FaultLister, settings: OptimizerSettings) -> None:
         self._tying = tying
         self._settings = settings
-        self._rules = Rules(tying)
-        self._lister = Lister(wiring)
-        self._scorer = PairScorer(self._lister, settings.polish_p / settings.p)
+        self._scorer = PairScorer(faults, noise_scale=settings.polish_p / settings.p)
 
-    def suits(self, layers: np.ndarray) -> bool:
-        """Whether schedules like this one have few enough faults, and no barred hook to keep clear of."""
-        faults = len(self._lister(layers, self._tying.copies).rows)
-        return faults <= self._settings.polished_faults and not self._rules.barred
-
-    def _scored(self, layers: np.ndarray) -> Candidate:
-        return Candidate(self._scorer.score(layers, self._tying.copies), layers)
-
-    def _anneal(self, start: Candidate, chance: random.Random, progress: Progress) -> Candidate:
-        settings = self._settings
-        tying = self._tying
-        depth = int(start.layers.max()) + 1
-        mender = Mender(self._rules, settings.reach, chance.getrandbits(32))
-        if (values := tying.values(start.layers)) is None:
-            return start
-        best = start
-        score = start.score
-        known = 0
-        scores = dict[int, float]()
-        while known < settings.patience * tying.size:
-            if (done := (self._scorer.steps + mender.steps) / (settings.polish_share * settings.steps)) >= 1:
-                break
-            progress.show(f"polishing, {done:.0%}")
-            trial = mender.changed(values, depth, chance.choice(settings.least_moved))
-            if (name := hash(tuple(trial.tolist()))) not in scores:
-                found = self._scored(trial[tying.variables])
-                best = found if found.score < best.score else best
-                known = 0
-                scores[name] = found.score
-            known = known + 1
-            heat = settings.polish_heat / len(tying.checks) * settings.cooling**done
-            if scores[name] <= score * math.exp(heat * chance.expovariate(1)):
-                values = trial
-                score = scores[name]
-        return Candidate(best.score, np.unique(best.layers, return_inverse=True)[1])
+    @classmethod
+    def if_suitable(
+        cls, tying: Tying, request: ScheduleRequest, settings: OptimizerSettings, *, arcs_only: bool
+    ) -> "Polisher | None":
+        """None if the code has too many faults, or has barred hooks, which the polish's moves would not avoid."""
+        faults = FaultLister(noise_tables(tying.gates, request.noise, request.gate_set, split_css=False))
+        if len(faults.of(tying, tying.gates.bare_layers).rows) > _MOST_FAULTS:
+            return None
+        if arcs_only and hooks_that_are_no_arcs(tying):
+            return None
+        return cls(tying, faults, settings)
 
     def polished(self, candidates: list[Candidate], chance: random.Random, progress: Progress) -> list[Candidate]:
-        """The same schedules in order of this score, after a better one if it finds any."""
-        scored = sorted((self._scored(entry.layers) for entry in candidates), key=lambda entry: entry.score)
-        best = self._anneal(scored[0], chance, progress)
-        return [best] * (best.score < scored[0].score) + scored
+        """A polished version of the best schedule, followed by the given ones in the order of this score."""
+        rescored = [Candidate(self._scorer.score(self._tying, layers), layers) for _, layers in candidates]
+        rescored.sort(key=lambda candidate: candidate.score)
+        values = self._tying.values(rescored[0].layers)
+        if values is None:
+            return rescored
+        moves = MendingMoves(self._tying, values, depth_of(values), chance.getrandbits(32), self._settings.least_moved)
+        walk = AnnealingWalk(moves, self._scorer, self._settings, chance)
+        walk.visit(values)
+        steps = self._settings.steps
+        walk.anneal(steps, lambda taken: progress.show(f"polishing, {taken / steps:.0%}"))
+        score, layers = walk.records[-1]
+        return [Candidate(score, without_empty_layers(layers)), *rescored]

@@ -1,168 +1,156 @@
-"""Shares a budget of steps among tyings and depths, giving more to those that do well."""
+"""Shares the budget of steps among the walks, as a tournament.
 
+Nobody can tell in advance which tying and which depth are best. So each gets a walk. In every round the walks share
+the same number of steps, and only the best third of them goes on to the next.
+"""
+
+import dataclasses
 import math
 import random
-from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from dstrellis.core.progress import Progress
-from dstrellis.scheduling.optimized.depth import Depths
-from dstrellis.scheduling.optimized.gates import Gates, Tying
-from dstrellis.scheduling.optimized.hooks import Hooks
-from dstrellis.scheduling.optimized.scores.beam import BeamScorer
-from dstrellis.scheduling.optimized.scores.faults import GuessingScorer, Lister, QuietScorer, Scorer
-from dstrellis.scheduling.optimized.scores.kernels.faults import Wiring
-from dstrellis.scheduling.optimized.scores.patterns import PatternScorer
-from dstrellis.scheduling.optimized.settings import Settings
-from dstrellis.scheduling.optimized.solver import Solver, solver_at
-from dstrellis.scheduling.optimized.walk import Walk
+from dstrellis.scheduling.gates import Tying, without_empty_layers
+from dstrellis.scheduling.optimized.depth import DepthSearch
+from dstrellis.scheduling.optimized.hooks import HookDangers
+from dstrellis.scheduling.optimized.moves import SolverMoves
+from dstrellis.scheduling.optimized.scores.choice import choose_scorer
+from dstrellis.scheduling.optimized.scores.fault_list import FaultLister
+from dstrellis.scheduling.optimized.scores.kernels.faults import NoiseTables
+from dstrellis.scheduling.optimized.scores.scorer import FallbackScorer, Scorer
+from dstrellis.scheduling.optimized.settings import OptimizerSettings
+from dstrellis.scheduling.optimized.solver import ScheduleSolver
+from dstrellis.scheduling.optimized.walk import PATIENCE, AnnealingWalk, Candidate
+
+_ONE_IN_SO_MANY_GOES_ON = 3
+_POWER_OF_NOISE = 9  # Failures grow about as this power of the noise, as measured on a bicycle code of distance 10.
 
 
-class Candidate(NamedTuple):
-    score: float
-    layers: np.ndarray  # by gate
+@dataclasses.dataclass(eq=False)
+class _Entrant:
+    """A walk in the tournament."""
+
+    moves: SolverMoves
+    walk: AnnealingWalk
+    best: Candidate  # by the careful score
 
 
-class Search:
+class WalkTournament:
     def __init__(
-        self, gates: Gates, wiring: Wiring, hooks: Hooks, settings: Settings, chance: random.Random, progress: Progress
+        self,
+        tables: NoiseTables,
+        hooks: HookDangers,
+        depths: DepthSearch,
+        settings: OptimizerSettings,
+        chance: random.Random,
+        progress: Progress,
     ) -> None:
-        self._gates = gates
+        self._tables = tables
+        self._faults = FaultLister(tables)
+        self._hooks = hooks
+        self._depths = depths
         self._settings = settings
         self._chance = chance
         self._progress = progress
-        self._hooks = hooks
-        self._lister = Lister(wiring)
-        self._is_framed = wiring.is_framed and gates.x_like is None  # A CSS code is one stretch.
-        self._is_staggered = wiring.staggered_from < len(wiring.copies)
-        self.depths = Depths(gates, settings, progress)
-        self._rescored: dict[bytes, float] = {}
-        self._leaders: dict[Walk, Candidate] = {}
-        self._spent = 0.0
+        self._careful_scores: dict[bytes, float] = {}
+        self._steps_spent = 0.0
 
-    def _walk(self, tying: Tying, solver: Solver) -> Walk:
-        return Walk(tying, solver, self._hooks.of(tying), self._settings, self._chance.getrandbits(32))
+    def _starting_points(self, solvers: list[ScheduleSolver]) -> list[ScheduleSolver]:
+        """A solver for each walk: the shallow tyings, and variants of the best of them."""
+        solvers = sorted(solvers, key=lambda solver: (solver.depth, solver.tying.size))
+        gates = solvers[0].tying.gates
+        least_depth = solvers[0].depth
+        chosen = [solver for solver in solvers if solver.depth <= least_depth + 1]
 
-    def _first_walks(self, solved: list[tuple[Tying, Solver]]) -> list[Walk]:
-        """Far larger spaces are left for the end, when they can begin at a good schedule."""
-        solved = sorted(solved, key=lambda pair: (pair[1].depth, pair[0].size))
-        least = solved[0][1].depth
-        most = self._settings.looser * solved[0][0].size
-        chosen = [(tying, solver) for tying, solver in solved if tying.size <= most and solver.depth <= least + 1]
         # In the fewest layers, a flag's gates often find no room around the hooks.
-        deepest = least + 1 + bool(len(self._gates.flagged))
-        chosen += [
-            (tying, solver_at(tying, solver.values, depth))
-            for tying, solver in chosen[: self._settings.deeper]
-            for depth in range(solver.depth + 1, deepest + 1)
-        ]
-        if self._is_framed:  # A move seldom saves a single-qubit layer by chance, so the solver must keep to few.
-            first = chosen[: self._settings.deeper] + chosen[-self._settings.deeper :]
-            shapes = dict.fromkeys((tying, solver.depth) for tying, solver in first)
-            chosen += [(shape[0], solver) for shape in shapes for solver in self.depths.fewest_stretches(*shape)]
-        if self._is_staggered:  # One check that spans all layers costs a step, so moves would seldom keep that saving.
-            chosen = [(tying, self.depths.overlapping(tying, solver)) for tying, solver in chosen]
-        return [self._walk(tying, solver) for tying, solver in chosen]
+        most_depth = least_depth + 2 if gates.has_flags else least_depth + 1
+        few = self._settings.deeper_walks
+        for solver in chosen[:few]:
+            chosen += [solver.with_depth(depth) for depth in range(solver.depth + 1, most_depth + 1)]
 
-    def _choose_scorer(self, tying: Tying, layers: np.ndarray) -> tuple[Scorer, int]:
-        """And its width. It is the beam, unless the widest that is affordable misses too much."""
-        settings = self._settings
-        distance = self._hooks.code_distance
-        # At a small even distance, a search that sees only the smallest sets would trade them for many larger ones.
-        largest = distance + distance % 2 + 2 * (distance in (2, 4, 6))
-        beam = BeamScorer(self._gates, self._lister, settings, largest)
-        affordable = settings.steps / settings.least_scores
-        width = settings.least_width
-        score = beam.score(tying, layers, width)
-        while 3 * width < affordable:
-            before = beam.steps
-            wider = beam.score(tying, layers, 3 * width)
-            if score > settings.enough * wider:
-                return beam, width
-            if beam.steps - before > affordable:
+        # A move seldom saves a whole step of the cycle by chance. So where one can be saved, the solver must demand it.
+        if self._tables.directions_are_free and gates.is_x_check is None:  # A CSS code needs only one segment anyway.
+            shapes = dict.fromkeys((solver.problem, solver.depth) for solver in chosen[:few] + chosen[-few:])
+            for problem, depth in shapes:
+                chosen += self._depths.with_fewest_segments(problem, depth)
+        if self._tables.is_staggered:
+            chosen = [self._depths.overlapping(solver) for solver in chosen]
+        return chosen
+
+    def _moves(self, solver: ScheduleSolver) -> SolverMoves:
+        return SolverMoves(solver, self._hooks.of(solver.tying), self._settings.hook_move_share, self._chance)
+
+    def _rough_guess(self, tying: Tying, layers: np.ndarray) -> float:
+        """A stand-in for the score, up to a factor, from the hooks and the total noise alone."""
+        return self._hooks.total(tying, layers) * self._faults.expected_faults(tying, layers) ** _POWER_OF_NOISE
+
+    def _affordable(self, solvers: list[ScheduleSolver], steps_a_score: int) -> list[ScheduleSolver]:
+        """Drops the noisiest walks if each could afford only a few rough scores, since luck would then choose."""
+
+        def noise_and_size(solver: ScheduleSolver) -> tuple[float, int]:
+            return self._faults.expected_faults(solver.tying, solver.tying.layers(solver.values)), solver.tying.size
+
+        most_walks = math.ceil(self._settings.steps / steps_a_score / self._settings.least_scores_a_walk)
+        kept = sorted(solvers, key=noise_and_size)[:most_walks]
+        return [solver for solver in solvers if solver in kept]
+
+    def _carefully_scored(self, scorer: Scorer, tying: Tying, layers: np.ndarray) -> Candidate:
+        layers = without_empty_layers(layers)
+        key = layers.tobytes()
+        if key not in self._careful_scores:
+            self._careful_scores[key] = scorer.score(tying, layers, widening=self._settings.rescoring_width)
+        return Candidate(self._careful_scores[key], layers)
+
+    def _run_walk(self, entrant: _Entrant, scorer: Scorer, steps: float) -> None:
+        """Tries fresh starts for a share of the steps, and anneals from the best schedule for the rest."""
+        walk = entrant.walk
+        first_step = walk.steps
+        if not walk.records:
+            walk.visit(entrant.moves.present)
+        for _ in range(PATIENCE * walk.tying.size):
+            if walk.steps - first_step >= self._settings.restart_share * steps:
                 break
-            width = 3 * width
-            score = wider
-        patterns = PatternScorer(self._gates, self._lister, settings, max(largest, 8))
-        if score > settings.enough * patterns.score(tying, layers, settings.pattern_width):
-            return beam, width
-        return patterns, settings.pattern_width
+            walk.visit(entrant.moves.fresh_start(steps), cutoff=walk.best_score)
 
-    def _affordable(self, walks: list[Walk]) -> list[Walk]:
-        """At a large distance, scores are rough. Among a few, luck would win, so only the quietest walks then run."""
-        before = self._scorer.steps
-        self._scorer.score(walks[0].tying, walks[0].layers, self._width + 1)  # At a new width, nothing is remembered.
-        most = math.ceil(self._settings.steps / (self._scorer.steps - before + 1) / self._settings.scores_a_walk)
-        kept = sorted(walks, key=lambda walk: (self._lister.noise(walk.tying, walk.layers), walk.tying.size))[:most]
-        return [walk for walk in walks if walk in kept]
+        def report(steps_taken: float) -> None:
+            self._progress.show(f"{min((self._steps_spent + steps_taken) / self._settings.steps, 1):.0%}")
 
-    def _guess(self, tying: Tying, layers: np.ndarray) -> float:
-        return self._hooks.danger(tying, layers) * self._lister.noise(tying, layers) ** self._settings.bulk_power
+        walk.anneal(steps - (walk.steps - first_step), report)
+        self._steps_spent += steps
+        rescored = [self._carefully_scored(scorer, walk.tying, record.layers) for record in walk.records]
+        entrant.best = min(*rescored, entrant.best, key=lambda candidate: candidate.score)
 
-    def _rescore(self, tying: Tying, layers: np.ndarray) -> Candidate:
-        layers = np.unique(layers, return_inverse=True)[1]
-        if layers.tobytes() not in self._rescored:
-            self._rescored[layers.tobytes()] = self._scorer.score(tying, layers, self._settings.wider * self._width)
-        return Candidate(self._rescored[layers.tobytes()], layers)
-
-    def _run(self, walks: list[Walk], steps: float, *, explore: bool) -> list[Walk]:
-        """Returns them with the best first."""
-
-        def report(taken: float) -> None:
-            self._progress.show(f"{min((self._spent + taken) / self._settings.steps, 1):.0%}")
-
-        for walk in walks:
-            walk.run(self._scorer, self._width, steps / len(walks), explore=explore, report=report)
-            self._spent += steps / len(walks)
-            found = [self._rescore(walk.tying, point.values[walk.tying.variables]) for point in walk.records]
-            found += [self._leaders[walk]] if walk in self._leaders else []
-            self._leaders[walk] = min(found, key=lambda candidate: candidate.score)
-        return sorted(walks, key=lambda walk: self._leaders[walk].score)
-
-    def _quieter(self, tying: Tying, leader: Candidate) -> list[Candidate]:
-        """A schedule with less noise, if that is worth its light sets. Its score is then the lowest."""
+    def run(self, solvers: list[ScheduleSolver], *, also_bare: bool) -> list[Candidate]:
+        """The best schedule of each walk, from the best on. With `also_bare`, the bare schedule competes too."""
         settings = self._settings
-        usual = self._lister.noise(tying, leader.layers)
-        if leader.score >= settings.rare or (values := tying.values(leader.layers)) is None:
-            return []
-        walk = self._walk(tying, solver_at(tying, values, int(leader.layers.max()) + 1))
-        scorer = QuietScorer(self._scorer, self._lister, usual, settings.quiet_power)
-        steps = settings.quiet_share * settings.steps
-        walk.run(
-            scorer, self._width, steps, explore=True, report=lambda _: self._progress.show("looking for less noise")
+        solvers = self._starting_points(solvers)
+        # The score is chosen on a schedule without bad hooks, since good schedules are the hardest to score.
+        tying = solvers[0].tying
+        probe = tying.layers(
+            self._moves(solvers[0]).fresh_start(settings.restart_share * settings.steps / len(solvers))
         )
-        quiet = self._rescore(tying, walk.layers)
-        bulk = (self._lister.noise(tying, quiet.layers) / usual) ** settings.bulk_power
-        best = min(candidate.score for candidate in self._leaders.values())
-        ratio = (quiet.score + settings.rare * bulk) / (best + settings.rare)
-        return [Candidate(best * ratio, quiet.layers)] * (ratio < 1)
-
-    def candidates(self, tyings: Iterable[Tying], *, untie: bool) -> list[Candidate]:
-        """Each walk's best, and the bare schedule, by score. Unless `untie`, they keep to the tyings."""
-        settings = self._settings
-        if not (solved := self.depths.shallowest(tyings, untie=untie)):
-            return []
-        walks = self._first_walks(solved)
-        probe = walks[0].fresh_start(0, settings.exploring * settings.steps / len(walks))
-        scorer, self._width = self._choose_scorer(walks[0].tying, probe[walks[0].tying.variables])
-        self._scorer = GuessingScorer(scorer, self._guess)
+        counter, steps_a_score = choose_scorer(self._faults, tying, probe, self._hooks.code_distance, settings)
+        scorer = FallbackScorer(counter, self._rough_guess)
         if self._hooks.code_distance >= settings.large_distance:
-            walks = self._affordable(walks)
-        rounds = 1 + math.ceil(math.log(len(walks), 3) - 1e-9)
-        for _ in range(rounds):
-            walks = self._run(walks, (1 - settings.last_share) * settings.steps / rounds, explore=True)
-            walks = walks[: -(-len(walks) // 3)]
-        best = self._leaders[walks[0]].layers
-        looser = [
-            self._walk(tying, solver_at(tying, values, int(best.max()) + 1))
-            for tying, _ in solved
-            if tying.size > walks[0].tying.size and (values := tying.values(best)) is not None
-        ]
-        self._run(looser[:2] or walks, settings.last_share * settings.steps, explore=False)
-        found = list(self._leaders.values())
-        found += self._quieter(walks[0].tying, self._leaders[walks[0]])
-        if untie and not self._gates.arcs_only:
-            found.append(self._rescore(self.depths.untied, self._gates.bare))
-        return sorted({entry.layers.tobytes(): entry for entry in found}.values(), key=lambda entry: entry.score)
+            solvers = self._affordable(solvers, steps_a_score)
+
+        entrants = []
+        for solver in solvers:
+            moves = self._moves(solver)
+            unscored = Candidate(math.inf, solver.tying.layers(solver.values))
+            entrants.append(_Entrant(moves, AnnealingWalk(moves, scorer, settings, self._chance), unscored))
+        sizes_of_rounds = [len(entrants)]
+        while sizes_of_rounds[-1] > 1:
+            sizes_of_rounds.append(math.ceil(sizes_of_rounds[-1] / _ONE_IN_SO_MANY_GOES_ON))
+        remaining = entrants
+        for size in sizes_of_rounds:
+            remaining = sorted(remaining, key=lambda entrant: entrant.best.score)[:size]
+            for entrant in remaining:
+                self._run_walk(entrant, scorer, settings.steps / len(sizes_of_rounds) / size)
+
+        candidates = [entrant.best for entrant in entrants]
+        if also_bare:
+            candidates.append(self._carefully_scored(scorer, tying.gates.untied(), tying.gates.bare_layers))
+        distinct = {candidate.layers.tobytes(): candidate for candidate in candidates}
+        return sorted(distinct.values(), key=lambda candidate: candidate.score)

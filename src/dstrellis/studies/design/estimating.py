@@ -1,23 +1,26 @@
-"""Rates for finalists that fail too seldom to sample."""
+"""Estimates the rates of the finalists that fail too seldom to sample."""
 
 import dataclasses
 import pathlib
 from typing import NamedTuple
 
 from dstrellis.analysis.rare.estimate import Estimator, NoFailure, case_of
-from dstrellis.core.storage import Results, key_of, source_key
+from dstrellis.analysis.rare.saved import key_of_estimate
+from dstrellis.core.storage import Results
 from dstrellis.experiment.experiment import Experiment
 from dstrellis.sampling.rates import Rate, can_give
 from dstrellis.sampling.work import Workers
 from dstrellis.studies.design.screening import DECODER
 
-FEW_FAILURES = 30
+FEW_FAILURES = 30  # With fewer, a sampled rate is uncertain by a third or more.
 SAMPLED = "sampled"
 ESTIMATED = "estimated"
 DOUBTFUL = "estimated, not converged"
 
 
 class Measured(NamedTuple):
+    """A finalist's rate, and how it was obtained."""
+
     rate: Rate  # Its counts are those of the sample, whatever the method.
     method: str = SAMPLED
 
@@ -29,14 +32,15 @@ def with_estimate(
     try:
         case = case_of(experiment.circuit(), DECODER, None)
         saved = Results(path)
-        estimator = Estimator(case, key_of(source_key(), case.dem, seed), saved, saved.save)
+        estimator = Estimator(case, key_of_estimate(saved, case.dem, seed), saved, saved.save)
         with workers.pool() as pool:
             found = estimator.run(
                 pool, seconds, seed, f"Estimating {experiment.ds_code.strategy}, {experiment.extraction}"
             )
     except NoFailure:
         return Measured(sampled)
-    if found.high * sampled.low > sampled.high * found.low or not found.rate:
+    is_wider = found.high * sampled.low > sampled.high * found.low  # as a ratio, with no division by zero
+    if is_wider or not found.rate:
         return Measured(sampled)
     if not can_give(found.low, found.high, sampled.failures, sampled.trials):
         low = min(found.low, sampled.low)

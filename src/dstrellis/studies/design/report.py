@@ -148,7 +148,7 @@ def _earlier_flags(schedule: str, out: pathlib.Path) -> str:
 
 def _write_winner(winner: Experiment, out: pathlib.Path) -> None:
     """A rerun has further candidates, and so can have another winner. The one before is kept."""
-    schedule = winner._schedule_text if winner.has_ancillas else ""
+    schedule = winner._builder.schedule_text if winner.has_ancillas else ""
     earlier = _earlier_flags(schedule, out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
     if schedule:

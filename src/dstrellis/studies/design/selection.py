@@ -6,7 +6,8 @@ import pathlib
 import time
 
 from dstrellis.circuits.noise import require_between
-from dstrellis.experiment.experiment import MAX_EFFORT, MIN_EFFORT, Experiment, require_aim
+from dstrellis.experiment.experiment import Experiment
+from dstrellis.experiment.validation import MAX_EFFORT, MIN_EFFORT, require_aim
 from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.rates import Rate, clearly_below
 from dstrellis.sampling.work import Workers

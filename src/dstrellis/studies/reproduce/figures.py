@@ -6,7 +6,8 @@ from typing import Any
 
 import sinter
 
-from dstrellis.experiment.experiment import Experiment, tidy
+from dstrellis.experiment.experiment import Experiment
+from dstrellis.experiment.naming import tidy
 from dstrellis.sampling.collecting import collect, make_tasks
 from dstrellis.sampling.plotting import draw_curve, finish_axes, new_figure, save, style
 from dstrellis.sampling.rates import Curve, Rate

@@ -1,80 +1,104 @@
-"""Anneals the layers of a cycle's gates. Integer arithmetic only, so every machine finds the same."""
+"""Anneals the layers of a cycle's gates, at a fixed temperature. The cost is the broken rules plus the confusions."""
 
 import numpy as np
 
 from dstrellis.core.jit.compiling import inlined, kernel
 from dstrellis.core.jit.views import unchecked
-from dstrellis.scheduling.guarded.kernels.faults import Circuit, Scratch, count_confusions
-from dstrellis.scheduling.guarded.kernels.rules import Rules, below, violations_of
+from dstrellis.scheduling.guarded.kernels.confusions import VARIABLE, ConfusionScratch, GuardedCycle, count_confusions
+from dstrellis.scheduling.kernels.rules import RuleTables, random_below, violations_of
+
+# The chance in 100 of accepting each further unit of cost, while only the rules count, and then with faults too.
+_HEAT_FOR_RULES = 5
+_HEAT_WITH_FAULTS = 20
+_COST_OF_A_VIOLATION_WITH_FAULTS = 4  # in confusions
+_PERCENT_OF_MOVES_ON_SUSPECTS = 90
+_TRIES_TO_FIND_A_VIOLATION = 4
+_STEPS_A_TRY = 2
+_STEPS_A_MOVE = 6
+_NO_LIMIT = 1 << 40
+_NO_PARTNER = -1
 
 
 @inlined
-def _move(rules: Rules, layers: np.ndarray, variable: int, layer: int) -> int:
-    before = violations_of(rules, layers, variable)
-    layers[variable] = layer
-    return violations_of(rules, layers, variable) - before
+def _move(rules: RuleTables, values: np.ndarray, variable: int, layer: int) -> int:
+    """Moves a variable, and returns the change in the number of broken rules."""
+    before = violations_of(rules, values, variable)
+    values[variable] = layer
+    return violations_of(rules, values, variable) - before
 
 
 @kernel
 def anneal(
-    rule_arrays: Rules,
+    rule_arrays: RuleTables,
     siblings: np.ndarray,
-    circuit_arrays: Circuit,
-    scratch_arrays: Scratch,
-    layers: np.ndarray,
+    cycle_arrays: GuardedCycle,
+    scratch_arrays: ConfusionScratch,
+    values: np.ndarray,
     depth: int,
     violations: int,
     budget: int,
     random: np.ndarray,
     suspects: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Moves gates until no rule is violated and no faults are confused, or the budget is spent.
+    """Moves gates until no rule is broken and no faults are confused, or until the budget is spent.
 
-    Returns those two counts and the budget left. `suspects` has two rows, for the present and the trial.
-    `siblings` has, for each variable, the range of those of the same check.
+    Returns those two counts, and the budget that is left. `siblings` has, for each variable, the range of those of the
+    same check. `suspects` has two rows, which take turns to serve the present values and the trial.
     """
     rules = unchecked(rule_arrays)
-    circuit = unchecked(circuit_arrays)
+    cycle = unchecked(cycle_arrays)
     scratch = unchecked(scratch_arrays)
-    # The chance in 100 of accepting each further unit of cost, and the cost of a violation.
-    heat, penalty = (20, 4) if circuit.distance > 1 else (5, 1)
+    heat = _HEAT_FOR_RULES
+    cost_of_a_violation = 1
+    steps_a_count = 0
+    if cycle.distance > 1:
+        heat = _HEAT_WITH_FAULTS
+        cost_of_a_violation = _COST_OF_A_VIOLATION_WITH_FAULTS
+        steps_a_count = cycle.num_gates * (2 if cycle.two_qubit_faults else 1)
+
     row = 0
-    confusions = count_confusions(circuit, layers, scratch, np.int64(1 << 40), suspects[row])
-    count_price = circuit.num_gates * (2 if circuit.two_qubit_faults else 1) * (circuit.distance > 1)
+    confusions = count_confusions(cycle, values, scratch, np.int64(_NO_LIMIT), suspects[row])
     while (violations or confusions) and budget > 0:
-        variable = below(random, len(layers))
-        if confusions and below(random, 100) < 90:
-            suspect = circuit.gates[suspects[row, below(random, min(2 * confusions, suspects.shape[1]))], 3]
-            variable = siblings[suspect, 0] + below(random, siblings[suspect, 1] - siblings[suspect, 0])
+        # Choose a variable, which is mostly one that has a part in what is wrong.
+        variable = random_below(random, len(values))
+        if confusions and random_below(random, 100) < _PERCENT_OF_MOVES_ON_SUSPECTS:
+            gate = suspects[row, random_below(random, min(2 * confusions, suspects.shape[1]))]
+            first, stop = siblings[cycle.gates[gate, VARIABLE]]
+            variable = first + random_below(random, stop - first)
         elif violations:
-            for _ in range(4):
-                budget -= 2
-                if violations_of(rules, layers, variable):
+            for _ in range(_TRIES_TO_FIND_A_VIOLATION):
+                budget -= _STEPS_A_TRY
+                if violations_of(rules, values, variable):
                     break
-                variable = below(random, len(layers))
-        old = layers[variable]
-        new = below(random, depth)
-        partner = -1
+                variable = random_below(random, len(values))
+
+        # Move it to a random layer. If its check has a gate there already, the two change places.
+        old_layer = values[variable]
+        new_layer = random_below(random, depth)
+        partner = _NO_PARTNER
         for sibling in range(siblings[variable, 0], siblings[variable, 1]):
-            if layers[sibling] == new:
+            if values[sibling] == new_layer:
                 partner = sibling
-        change = _move(rules, layers, variable, new)
-        if partner >= 0 and partner != variable:
-            change += _move(rules, layers, partner, old)
-        budget -= 6
+        more_violations = _move(rules, values, variable, new_layer)
+        if partner != _NO_PARTNER and partner != variable:
+            more_violations += _move(rules, values, partner, old_layer)
+        budget -= _STEPS_A_MOVE
+
+        # The rise in cost that will be accepted is drawn first, so that the count can stop early.
         allowance = 0
-        while below(random, 100) < heat:
+        while random_below(random, 100) < heat:
             allowance += 1
-        most = confusions + allowance - penalty * change
-        if penalty * change <= allowance + min(confusions, 1) and new != old:
-            budget -= count_price
-            trial = count_confusions(circuit, layers, scratch, most, suspects[1 - row])
-            if trial <= most:
-                violations = violations + change
-                confusions = trial
+        cost_of_violations = cost_of_a_violation * more_violations
+        if cost_of_violations <= allowance + min(confusions, 1) and new_layer != old_layer:
+            budget -= steps_a_count
+            most_confusions = confusions + allowance - cost_of_violations
+            trial_confusions = count_confusions(cycle, values, scratch, most_confusions, suspects[1 - row])
+            if trial_confusions <= most_confusions:
+                violations += more_violations
+                confusions = trial_confusions
                 row = 1 - row
                 continue
-        if partner >= 0:
-            layers[partner] = new
-        layers[variable] = old
+        if partner != _NO_PARTNER:
+            values[partner] = new_layer
+        values[variable] = old_layer
     return violations, confusions, budget

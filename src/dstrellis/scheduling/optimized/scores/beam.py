@@ -1,111 +1,135 @@
-"""Scores a schedule by growing its logical sets of faults in a beam. It is smooth, and exact at small distances."""
+"""Scores a schedule by growing its logical sets, one fault at a time, in a beam search."""
 
 import math
 
 import numpy as np
 
-from dstrellis.scheduling.optimized.gates import Gates, Tying
-from dstrellis.scheduling.optimized.scores.faults import Lister, halvings, table_size
-from dstrellis.scheduling.optimized.scores.kernels.counting import (
+from dstrellis.scheduling.gates import CycleGates, Tying
+from dstrellis.scheduling.optimized.scores.fault_list import DETECTORS, LOGICALS, FaultLister, delayed, hash_table_size
+from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES
+from dstrellis.scheduling.optimized.scores.kernels.logical_sets import (
     ENDING,
     FAULT,
+    NUM_RATINGS,
     OPTION,
-    SET,
-    Beam,
-    Index,
+    PARTIAL_SET,
+    FaultIndex,
+    SetBeam,
     count_sets,
     index_faults,
 )
-from dstrellis.scheduling.optimized.scores.kernels.faults import CYCLES, later
-from dstrellis.scheduling.optimized.settings import Settings
+from dstrellis.scheduling.optimized.scores.scorer import halving_factors
 
-_MOST_EXTENSIONS = 1 << 24
-_STEPS_A_CALL = 20_000
+# A partial set that fires more detectors needs more faults to complete it. So the beam lowers the log of its weight by
+# this much for the detectors of one average fault. That is about the log of a fault's weight at p = 0.001.
+_PENALTY_A_FAULT_STILL_NEEDED = 3.5
+_MOST_EXTENSIONS = 1 << 24  # of all the sets of one size. It bounds the memory.
+
+# What each piece of work costs in steps, as measured.
+_STEPS_TO_INDEX = 20_000
 _STEPS_A_WORD = 10
+_STEPS_A_COUNT = 10_000
 
 
-class SetCounter:
-    """Counts the logical sets of the faults that were last loaded."""
+def _count_fired(rows: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(rows[:, DETECTORS]).sum(axis=1)
 
-    def __init__(self, settings: Settings, largest: int) -> None:
-        self._settings = settings
-        self.largest = largest
-        self.steps = 0
 
-    def load(self, rows: np.ndarray, chances: np.ndarray, is_start: np.ndarray) -> None:
+class LogicalSetCounter:
+    """Adds up the weights of the logical sets that can be made of some faults.
+
+    A set is found once from each of its faults that `is_start` marks, and its weight is divided by their number.
+    """
+
+    def __init__(self, rows: np.ndarray, probabilities: np.ndarray, is_start: np.ndarray | None = None) -> None:
+        self.detectors_fired = _count_fired(rows)
         faults = np.zeros(len(rows), FAULT)
-        faults["weight"] = np.sqrt(chances)
-        faults["is_start"] = is_start
-        faults["cost"] = np.log(chances.max() / chances) / 2
-        faults["size"] = sizes = np.bitwise_count(rows[:, :-2]).sum(axis=1)
-        self._index = Index(
-            rows,
-            faults,
-            np.zeros(64 * (rows.shape[1] - 2) + 1, np.int64),
-            np.empty(CYCLES * int(sizes.sum()), OPTION),
-            np.zeros(table_size(CYCLES * len(rows)), ENDING),
+        faults["weight"] = np.sqrt(probabilities)
+        faults["cost"] = np.log(probabilities.max() / probabilities) / 2
+        faults["fired"] = self.detectors_fired
+        if is_start is not None:
+            faults["is_start"] = is_start
+        num_detectors = 64 * rows[:, DETECTORS].shape[1]
+        self._index = FaultIndex(
+            rows=rows,
+            faults=faults,
+            option_starts=np.zeros(num_detectors + 1, np.int64),
+            options=np.empty(CYCLES * int(self.detectors_fired.sum()), OPTION),
+            endings=np.zeros(hash_table_size(CYCLES * len(rows)), ENDING),
         )
         index_faults(self._index, len(rows))
-        self._widest = int(sizes.max())
-        self.sizes = sizes
-        self.steps += _STEPS_A_CALL + _STEPS_A_WORD * (rows.size + len(self._index.options))
+        fired_by_average_fault = max(probabilities @ self.detectors_fired / probabilities.sum(), 1)
+        self._penalty_a_detector = _PENALTY_A_FAULT_STILL_NEEDED / fired_by_average_fault
+        self.steps = _STEPS_TO_INDEX + _STEPS_A_WORD * (rows.size + len(self._index.options))
 
-    def totals(
-        self, starts: np.ndarray, weights: np.ndarray, width: int, toll: float, cutoff: float = math.inf
-    ) -> np.ndarray:
-        """By the size of a set, for the sets that hold one of the rows `starts`."""
-        totals = np.zeros(self.largest + 1)
-        sizes = np.bitwise_count(starts[:, :-2]).sum(axis=1)
-        factors = halvings(self.largest, self._settings.odd)
-        totals[1] = factors[1] * weights[(sizes == 0) & (starts[:, -1] != 0)].sum()
-        count = int((sizes > 0).sum())
-        half = max(width, len(starts))
-        beam = Beam(
-            np.empty(2 * half, SET),
-            np.empty((2 * half, starts.shape[1]), np.uint64),
-            np.empty(table_size(width), np.int32),
-            np.empty(min(half * int(np.diff(self._index.begins).max()), _MOST_EXTENSIONS), np.uint8),
-            np.empty(256, np.int64),
-            np.empty(starts.shape[1], np.int64),
+    def _empty_beam(self, width: int, num_starts: int) -> SetBeam:
+        room = max(width, num_starts)
+        row_length = self._index.rows.shape[1]
+        most_options = int(np.diff(self._index.option_starts).max())
+        return SetBeam(
+            sets=np.empty(2 * room, PARTIAL_SET),
+            rows=np.empty((2 * room, row_length), np.uint64),
+            slots=np.empty(hash_table_size(width), np.int32),
+            ratings=np.empty(min(room * most_options, _MOST_EXTENSIONS), np.uint8),
+            histogram=np.empty(NUM_RATINGS, np.int64),
+            fired_words=np.empty(row_length, np.int64),
         )
-        first = beam.sets[:count]
-        rows = beam.rows[:count]
-        first["weight"], first["size"], first["starts"] = weights[sizes > 0], sizes[sizes > 0], 1
-        # One cycle in, so that a set can also grow backwards in time.
-        rows[:] = starts[sizes > 0]
-        rows[:, :-2] <<= np.uint64(1)
-        rows[:, -2] = later.py_func(rows[:, -2], 1)  # type: ignore[attr-defined]
-        steps = count_sets(self._index, beam, count, width, toll, self._widest, factors, cutoff, totals)
-        self.steps += _STEPS_A_CALL // 2 + steps
+
+    def weights_by_size(
+        self, starts: np.ndarray, weights: np.ndarray, largest: int, width: int, cutoff: float = math.inf
+    ) -> np.ndarray:
+        """For each size up to the largest, the score of the logical sets that grow from these rows, with these weights.
+
+        It keeps `width` partial sets of each size, and stops once the sum is past the cutoff.
+        """
+        totals = np.zeros(largest + 1)
+        factors = halving_factors(largest)
+        fired = _count_fired(starts)
+        is_logical_alone = (fired == 0) & (starts[:, LOGICALS] != 0)
+        totals[1] = factors[1] * weights[is_logical_alone].sum()
+
+        can_grow = fired > 0
+        num_sets = int(can_grow.sum())
+        beam = self._empty_beam(width, len(starts))
+        beam.sets["weight"][:num_sets] = weights[can_grow]
+        beam.sets["fired"][:num_sets] = fired[can_grow]
+        beam.sets["num_starts"][:num_sets] = 1
+        beam.rows[:num_sets] = delayed(starts[can_grow], 1)  # One cycle in, so that a set can also grow backwards.
+        most_fired = int(self.detectors_fired.max())
+        steps = count_sets(
+            self._index, beam, num_sets, width, self._penalty_a_detector, most_fired, factors, cutoff, totals
+        )
+        self.steps += _STEPS_A_COUNT + steps
         return totals
 
 
 class BeamScorer:
-    def __init__(self, gates: Gates, lister: Lister, settings: Settings, largest: int) -> None:
-        self._lister = lister
-        self._settings = settings
-        self._counter = SetCounter(settings, largest)
+    """Counts the logical sets of up to `largest` faults, with a beam of `width` sets for each qubit it starts from."""
+
+    def __init__(self, gates: CycleGates, faults: FaultLister, largest: int, width: int) -> None:
+        self.width = width
         self.steps = 0
+        self._faults = faults
+        self._largest = largest
         self._n = gates.n
-        self._on_logicals = int(gates.ds.code.logicals.any(axis=0).sum())
+        self._qubits_on_logicals = int(gates.ds.code.logicals.any(axis=0).sum())
 
-    def _starting_qubits(self, tying: Tying) -> int:
-        """Every logical set crosses a logical operator, and has a copy through each qubit that stands for others."""
-        return min(self._on_logicals, int(np.count_nonzero(tying.copies[: self._n])))
+    def score(self, tying: Tying, layers: np.ndarray, cutoff: float = math.inf, *, widening: int = 1) -> float:
+        rows, probabilities, with_copies = self._faults.of(tying, layers)
+        # Not every fault need start a set. Each set has a fault that flips a logical operator. Each set also has a
+        # copy through the qubits that stand for the others. Whichever of the two gives fewer starts is used.
+        distinct_qubits = int(np.count_nonzero(tying.copies[: self._n]))
+        if self._qubits_on_logicals <= distinct_qubits:
+            is_start = rows[:, LOGICALS] != 0
+            of_starts = probabilities * is_start
+        else:
+            is_start = np.ones(len(rows), np.bool_)
+            of_starts = with_copies
+        starts = np.flatnonzero(of_starts)
+        weights = of_starts[starts] / np.sqrt(probabilities[starts])
+        width = widening * self.width * min(self._qubits_on_logicals, distinct_qubits)
 
-    def score(self, tying: Tying, layers: np.ndarray, width: int, cutoff: float = math.inf) -> float:
-        """`width` is for each starting qubit."""
-        rows, chances, counted = self._lister(layers, tying.copies)
-        is_start = np.ones(len(rows), np.bool_)
-        if self._starting_qubits(tying) == self._on_logicals:
-            is_start = rows[:, -1] != 0
-            counted = chances * is_start
-        self._counter.load(rows, chances, is_start)
-        toll = self._settings.toll * chances.sum() / (chances @ self._counter.sizes + 1e-300)
-        chosen = np.flatnonzero(counted)
-        weights = counted[chosen] / np.sqrt(chances[chosen])
-        uncounted = chances.sum() ** self._settings.noise_power
-        width = width * self._starting_qubits(tying)
-        totals = self._counter.totals(rows[chosen], weights, width, toll, cutoff / uncounted)
-        self.steps = self._counter.steps
-        return float(totals.sum() * uncounted)
+        counter = LogicalSetCounter(rows, probabilities, is_start)
+        score = counter.weights_by_size(rows[starts], weights, self._largest, width, cutoff).sum()
+        self.steps += counter.steps
+        return float(score)

@@ -1,8 +1,16 @@
-"""The chance that the best decoder fails on one fault or two, from tables of their syndromes.
+"""Adds up the chance that the best decoder fails on one fault or two.
 
-Faults that differ only in time are one error. Two sets of faults can be confused only if their errors can, so the
-pairs of errors are first sifted into groups that look alike. That is done for one class of syndromes at a time, which
-keeps the tables in cache. A move leaves most groups as they were, so their results are remembered.
+An *outcome* is a syndrome together with the logical operators that are flipped, and has the total probability of all
+the faults and pairs of faults that give it. Of the outcomes with one syndrome, all but the likeliest are failures.
+
+Listing every pair would be slow, so three things cut the work down:
+
+- Faults that differ only in their timing leave the same *error*. Two pairs of faults can be confused only if their
+  pairs of errors can. So the pairs of errors are first sifted into *groups* that have the same syndrome, and only the
+  groups that flip different logical operators are looked into.
+- The sifting takes one *bucket* of syndromes at a time, so that its tables stay in the cache. A bucket is the top
+  bits of a syndrome's hash, which is linear.
+- A move leaves most groups as they were, so their results are remembered by a hash of their contents.
 """
 
 from typing import NamedTuple
@@ -12,209 +20,234 @@ import numpy as np
 from dstrellis.core.jit.lanes import lowest_bit
 from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
-from dstrellis.scheduling.optimized.scores.kernels.faults import FIRST_CYCLE, later
+from dstrellis.scheduling.optimized.scores.kernels.faults import FIRST_CYCLE, delayed_hash
 
-OUTCOME = np.dtype([("syndrome", np.uint64), ("logicals", np.uint64), ("chance", np.float64)])
-SINGLE = np.dtype([*OUTCOME.descr, ("start", np.uint64), ("is_brief", np.int64)])  # `start` hashes its first cycle.
-# Its faults are those from `begin` to `end`, and `content` hashes them.
+OUTCOME = np.dtype([("syndrome", np.uint64), ("logicals", np.uint64), ("probability", np.float64)])
+# `first_cycle` is a hash of the detectors that the fault fires in its first cycle.
+SINGLE_FAULT = np.dtype([*OUTCOME.descr, ("first_cycle", np.uint64), ("is_in_one_cycle", np.int64)])
+# An error's faults are those from `begin` to `end`, and `content` is a hash of them.
 ERROR = np.dtype([*OUTCOME.descr[:2], ("content", np.uint64), ("begin", np.int32), ("end", np.int32)])
-PAIR = np.dtype([(name, np.int32) for name in ("a", "b", "place", "next")])
-RESULT = np.dtype([("content", np.uint64), ("failures", np.float64)])
-MOST_TIMINGS = 5  # of a pair of faults
-_MIXED = 1
+# Two errors, the slot of their syndrome, and the next pair of their group.
+PAIR = np.dtype([(name, np.int32) for name in ("a", "b", "slot", "next")])
+GROUP_RESULT = np.dtype([("content", np.uint64), ("failures", np.float64)])
+
+TIMINGS_A_PAIR = 5  # Two faults are in the same cycle, or either is one or two cycles later.
+_NO_ERROR = 0  # the index of the error that does nothing
+_EMPTY = 0
+_MIXED = 1  # the mark of a slot whose pairs flip different logical operators
+_NEVER_EMPTY_OR_MIXED = 2  # This bit is set in every other mark.
+_LEAST_SLOTS = 16
 
 
-class Singles(NamedTuple):
-    faults: np.ndarray  # SINGLE, by error
-    errors: np.ndarray  # ERROR, by class. A class is a linear hash of the syndrome.
-    begins: np.ndarray  # by class
+class SortedFaults(NamedTuple):
+    faults: np.ndarray  # SINGLE_FAULT, sorted by error
+    errors: np.ndarray  # ERROR, sorted by bucket
+    bucket_starts: np.ndarray
 
 
-class Groups(NamedTuple):
-    marks: np.ndarray  # int32, zero at first, by a pair's syndrome: a hash of its logicals, or that there are several
-    heads: np.ndarray  # int32, zero at first, likewise: the first of a list of pairs
-    pairs: np.ndarray  # PAIR, from 1
-    results: np.ndarray  # RESULT, by a hash of a group's contents
+class PairGroups(NamedTuple):
+    """The first two arrays have a slot for each hash of a syndrome. They are zero before and after each bucket."""
+
+    marks: np.ndarray  # int32: a hash of the logical operators that the slot's pairs flip
+    first_pair: np.ndarray  # int32: the head of the list of the slot's pairs
+    pairs: np.ndarray  # PAIR, from index 1
+    remembered: np.ndarray  # GROUP_RESULT, by a hash of a group's contents
 
 
-class Table(NamedTuple):
-    slots: np.ndarray  # int32, zero at first: an outcome's number, counted over all groups
-    outcomes: np.ndarray  # OUTCOME
-    rivals: np.ndarray  # int32, shape (outcomes, 2): an outcome, and the first with the same syndrome
+class OutcomeTable(NamedTuple):
+    slots: np.ndarray  # int32, zero at first. An entry numbers an outcome, counting through all the groups so far.
+    outcomes: np.ndarray  # OUTCOME, of the present group
+    rivals: np.ndarray  # A row has an outcome, and the first outcome with the same syndrome.
 
 
-class Tally(NamedTuple):
-    mask: int  # of the slots that this group uses
-    earlier: int  # the outcomes of the groups before, plus one
-    outcomes: int
-    rivals: int
+class TableState(NamedTuple):
+    """How much of the table the present group uses."""
+
+    slot_mask: int
+    first_number: int  # A slot with a lower number is left from an earlier group, and counts as empty.
+    num_outcomes: int
+    num_rivals: int
 
 
 @kernel
-def hash_cycles(rows: np.ndarray, keys: np.ndarray, hashes: np.ndarray) -> None:
-    """Adds to `hashes[cycle, row]` the keys of the row's detectors, for two cycles. `keys` is by bit."""
-    for row in range(len(rows)):
+def hash_each_cycle(rows: np.ndarray, key_of_bit: np.ndarray, hashes: np.ndarray) -> None:
+    """Adds the keys of the checks that each fault fires in its two cycles to `hashes[cycle, fault]`."""
+    for fault in range(len(rows)):
         for word in range(rows.shape[1] - 2):
             for cycle in range(2):
-                bits = rows[row, word] >> np.uint64(cycle) & FIRST_CYCLE
+                bits = rows[fault, word] >> np.uint64(cycle) & FIRST_CYCLE
                 while bits:
-                    hashes[cycle, row] ^= keys[64 * word + np.int64(lowest_bit(bits))]
+                    hashes[cycle, fault] ^= key_of_bit[64 * word + np.int64(lowest_bit(bits))]
                     bits &= bits - np.uint64(1)
 
 
 @inlined
-def _note(table: Table, tally: Tally, syndrome: np.uint64, logicals: np.uint64, chance: float) -> Tally:
-    slot = np.int64(syndrome) & tally.mask
-    first = -1
-    while table.slots[slot] >= tally.earlier:
-        known = table.slots[slot] - tally.earlier
-        outcome = table.outcomes[known]
-        if outcome.syndrome == syndrome:
-            if outcome.logicals == logicals:
-                outcome.chance += chance
-                return tally
-            first = known if first < 0 else first
-        slot = slot + 1 & tally.mask
-    table.slots[slot], new = tally.earlier + tally.outcomes, table.outcomes[tally.outcomes]
+def _add_outcome(
+    table: OutcomeTable, state: TableState, syndrome: np.uint64, logicals: np.uint64, probability: float
+) -> TableState:
+    slot = np.int64(syndrome) & state.slot_mask
+    first_with_syndrome = -1
+    while table.slots[slot] >= state.first_number:
+        index = table.slots[slot] - state.first_number
+        known = table.outcomes[index]
+        if known.syndrome == syndrome:
+            if known.logicals == logicals:
+                known.probability += probability
+                return state
+            if first_with_syndrome < 0:
+                first_with_syndrome = index
+        slot = (slot + 1) & state.slot_mask
+    table.slots[slot] = state.first_number + state.num_outcomes
+    new = table.outcomes[state.num_outcomes]
     new.syndrome = syndrome
     new.logicals = logicals
-    new.chance = chance
-    table.rivals[tally.rivals, 0] = tally.outcomes
-    table.rivals[tally.rivals, 1] = first
-    return Tally(tally.mask, tally.earlier, tally.outcomes + 1, tally.rivals + (first >= 0))
+    new.probability = probability
+    table.rivals[state.num_rivals, 0] = state.num_outcomes
+    table.rivals[state.num_rivals, 1] = first_with_syndrome
+    has_rival = first_with_syndrome >= 0
+    return TableState(state.slot_mask, state.first_number, state.num_outcomes + 1, state.num_rivals + has_rival)
 
 
 @inlined
-def _note_later(table: Table, tally: Tally, a: np.void, b: np.void) -> Tally:
-    """With b in a later cycle. If they span four cycles, no other pair looks the same."""
+def _add_with_b_later(table: OutcomeTable, state: TableState, a: np.void, b: np.void) -> TableState:
+    """Adds the outcomes with fault b in a later cycle. If the two spanned four cycles, no other pair would match."""
     logicals = a["logicals"] ^ b["logicals"]
-    chance = a["chance"] * b["chance"]
-    for cycles in range(1, 2 + b["is_brief"]):
-        tally = _note(table, tally, a["syndrome"] ^ later(b["syndrome"], cycles), logicals, chance)
-    return tally
+    probability = a["probability"] * b["probability"]
+    for delay in range(1, 2 + b["is_in_one_cycle"]):
+        state = _add_outcome(table, state, a["syndrome"] ^ delayed_hash(b["syndrome"], delay), logicals, probability)
+    return state
 
 
 @inlined
-def _note_pair(table: Table, tally: Tally, a: np.void, b: np.void) -> Tally:
-    together = later(a["syndrome"] ^ b["syndrome"], -1 if a["start"] == b["start"] else 0)
-    tally = _note(table, tally, together, a["logicals"] ^ b["logicals"], a["chance"] * b["chance"])
-    return _note_later(table, _note_later(table, tally, a, b), b, a)
+def _add_all_timings(table: OutcomeTable, state: TableState, a: np.void, b: np.void) -> TableState:
+    # A syndrome is always written from its first fired cycle, and two faults can cancel in theirs.
+    delay = -1 if a["first_cycle"] == b["first_cycle"] else 0
+    together = delayed_hash(a["syndrome"] ^ b["syndrome"], delay)
+    state = _add_outcome(table, state, together, a["logicals"] ^ b["logicals"], a["probability"] * b["probability"])
+    state = _add_with_b_later(table, state, a, b)
+    return _add_with_b_later(table, state, b, a)
 
 
 @inlined
-def _failures(table: Table, tally: Tally) -> float:
-    """The chance of all outcomes but the likeliest of each syndrome."""
+def _add_pair_of_errors(singles: SortedFaults, table: OutcomeTable, state: TableState, a: int, b: int) -> TableState:
+    """Adds the outcomes of all the faults of the errors a and b, where a is the greater."""
+    if a == _NO_ERROR:
+        state = _add_outcome(table, state, np.uint64(0), np.uint64(0), 1.0)
+    for first in range(singles.errors[a].begin, singles.errors[a].end):
+        fault = singles.faults[first]
+        if b == _NO_ERROR:
+            state = _add_outcome(table, state, fault.syndrome, fault.logicals, fault.probability)
+        if a == b:
+            state = _add_with_b_later(table, state, fault, fault)
+        for second in range(singles.errors[b].begin, min(singles.errors[b].end, first)):
+            state = _add_all_timings(table, state, fault, singles.faults[second])
+    return state
+
+
+@inlined
+def _failures(table: OutcomeTable, state: TableState) -> float:
+    """The probability of all outcomes but the likeliest of each syndrome."""
     total = 0.0
-    for rival in range(tally.rivals):
+    for rival in range(state.num_rivals):
         own = table.outcomes[table.rivals[rival, 0]]
-        first = table.outcomes[table.rivals[rival, 1]]
-        total += min(own.chance, first.chance)
-        first.chance = max(own.chance, first.chance)
+        likeliest = table.outcomes[table.rivals[rival, 1]]
+        total += min(own.probability, likeliest.probability)
+        likeliest.probability = max(own.probability, likeliest.probability)
     return total
 
 
 @inlined
-def _note_errors(singles: Singles, table: Table, tally: Tally, a: int, b: int) -> Tally:
-    one = singles.errors[a]
-    other = singles.errors[b]
-    if a == 0:
-        tally = _note(table, tally, np.uint64(0), np.uint64(0), 1.0)
-    for first in range(one.begin, one.end):
-        fault = singles.faults[first]
-        if b == 0:
-            tally = _note(table, tally, fault.syndrome, fault.logicals, fault.chance)
-        if a == b:
-            tally = _note_later(table, tally, fault, fault)
-        for second in range(other.begin, min(other.end, first)):
-            tally = _note_pair(table, tally, fault, singles.faults[second])
-    return tally
-
-
-@inlined
-def _sift(singles: Singles, groups: Groups, wanted: int) -> int:
-    """Lists and marks the pairs of errors of a class, and returns where they end. Doing nothing is an error too."""
+def _list_pairs(singles: SortedFaults, groups: PairGroups, bucket: int) -> int:
+    """Lists the pairs of errors whose syndrome is in this bucket, and marks their slots. Returns where they end."""
     errors = singles.errors
-    begins = singles.begins
+    starts = singles.bucket_starts
     end = 1
-    for one in range(len(begins) - 1):
-        other = one ^ wanted
-        for a in range(begins[one], begins[one + 1] if other <= one else 0):
-            for b in range(begins[other], min(begins[other + 1], a + 1)):
-                place = np.int64(errors[a].syndrome ^ errors[b].syndrome) & len(groups.marks) - 1
-                mark = np.int32(errors[a].logicals ^ errors[b].logicals) | 2
-                old = groups.marks[place]
-                groups.marks[place] = mark if (old == 0) | (old == mark) else _MIXED
+    for bucket_of_a in range(len(starts) - 1):
+        bucket_of_b = bucket_of_a ^ bucket
+        if bucket_of_b > bucket_of_a:
+            continue
+        for a in range(starts[bucket_of_a], starts[bucket_of_a + 1]):
+            for b in range(starts[bucket_of_b], min(starts[bucket_of_b + 1], a + 1)):
+                slot = np.int64(errors[a].syndrome ^ errors[b].syndrome) & (len(groups.marks) - 1)
+                mark = np.int32(errors[a].logicals ^ errors[b].logicals) | _NEVER_EMPTY_OR_MIXED
+                old_mark = groups.marks[slot]
+                groups.marks[slot] = mark if (old_mark == _EMPTY) | (old_mark == mark) else _MIXED
                 pair = groups.pairs[end]
-                end = end + 1
                 pair.a = a
                 pair.b = b
-                pair.place = place
+                pair.slot = slot
+                end += 1
     return end
 
 
 @inlined
-def _link(groups: Groups, end: int) -> int:
-    """Keeps the pairs whose mark is mixed, in a list for each. Clears the marks, and returns the new end."""
+def _link_mixed_groups(groups: PairGroups, end: int) -> int:
+    """Keeps only the pairs in mixed slots, and links those of each slot. Clears the marks, and returns the new end."""
     kept = 1
-    for index in range(1, end):
+    for index in range(1, end):  # It has no branch, because that could not be predicted.
         pair = groups.pairs[index]
+        is_mixed = groups.marks[pair.slot] == _MIXED
+        groups.marks[pair.slot] = is_mixed
         new = groups.pairs[kept]
-        new.a, new.b, new.place, is_mixed = pair.a, pair.b, pair.place, groups.marks[pair.place] == _MIXED
-        groups.marks[pair.place] = is_mixed
-        kept = kept + is_mixed
+        new.a = pair.a
+        new.b = pair.b
+        new.slot = pair.slot
+        kept += is_mixed
     for index in range(1, kept):
         pair = groups.pairs[index]
-        pair.next = groups.heads[pair.place]
-        groups.heads[pair.place] = index
-        groups.marks[pair.place] = 0
+        pair.next = groups.first_pair[pair.slot]
+        groups.first_pair[pair.slot] = index
+        groups.marks[pair.slot] = _EMPTY
     return kept
 
 
 @inlined
-def _survey(singles: Singles, groups: Groups, index: int) -> tuple[np.uint64, int]:
-    """Of a group: a hash of its contents, and a bound on its outcomes."""
+def _survey_group(singles: SortedFaults, groups: PairGroups, index: int) -> tuple[np.uint64, int]:
+    """A hash of the contents of the group that starts at this pair, and a bound on the number of its outcomes."""
     content = np.uint64(0)
-    most = 1
+    most_outcomes = 1
     while index:
         pair = groups.pairs[index]
         a = singles.errors[pair.a]
         b = singles.errors[pair.b]
+        content += a.content * b.content
+        most_outcomes += (a.end - a.begin) * (1 + TIMINGS_A_PAIR * (b.end - b.begin))
         index = pair.next
-        content = content + a.content * b.content
-        most = most + (a.end - a.begin) * (1 + MOST_TIMINGS * (b.end - b.begin))
-    return content, most
+    return content, most_outcomes
 
 
 @kernel
-def sum_failures(single_arrays: Singles, group_arrays: Groups, table_arrays: Table) -> tuple[float, int, int]:
-    """Also returns the pairs of errors and the outcomes that it met. Error 0 must be the one that does nothing."""
+def sum_failures(
+    single_arrays: SortedFaults, group_arrays: PairGroups, table_arrays: OutcomeTable
+) -> tuple[float, int, int]:
+    """Returns the chance of failure, and the numbers of pairs of errors and of outcomes that it went through."""
     singles = unchecked(single_arrays)
     groups = unchecked(group_arrays)
     table = unchecked(table_arrays)
-    tally = Tally(0, 1, 0, 0)
+    state = TableState(0, 1, 0, 0)
     total = 0.0
-    pairs = 0
-    for wanted in range(len(singles.begins) - 1):
-        end = _sift(singles, groups, wanted)
-        pairs += end
-        for first in range(1, _link(groups, end)):
-            place = groups.pairs[first].place
-            index = groups.heads[place]
-            groups.heads[place] = 0
-            if not index:
+    num_pairs = 0
+    for bucket in range(len(singles.bucket_starts) - 1):
+        end = _list_pairs(singles, groups, bucket)
+        num_pairs += end
+        for member in range(1, _link_mixed_groups(groups, end)):
+            slot = groups.pairs[member].slot
+            index = groups.first_pair[slot]
+            groups.first_pair[slot] = 0
+            if not index:  # An earlier member has dealt with this group.
                 continue
-            content, most = _survey(singles, groups, index)
-            result = groups.results[np.int64(content >> np.uint64(32)) & len(groups.results) - 1]
+            content, most_outcomes = _survey_group(singles, groups, index)
+            result = groups.remembered[np.int64(content >> np.uint64(32)) & (len(groups.remembered) - 1)]
             if result.content != content:
-                size = 16
-                while size < min(2 * most, len(table.slots)):
-                    size *= 2
-                tally = Tally(size - 1, tally.earlier + tally.outcomes, 0, 0)
+                num_slots = _LEAST_SLOTS
+                while num_slots < min(2 * most_outcomes, len(table.slots)):
+                    num_slots *= 2
+                state = TableState(num_slots - 1, state.first_number + state.num_outcomes, 0, 0)
                 while index:
                     pair = groups.pairs[index]
-                    tally = _note_errors(singles, table, tally, pair.a, pair.b)
+                    state = _add_pair_of_errors(singles, table, state, pair.a, pair.b)
                     index = pair.next
                 result.content = content
-                result.failures = _failures(table, tally)
+                result.failures = _failures(table, state)
             total += result.failures
-    return total, pairs, tally.earlier
+    return total, num_pairs, state.first_number

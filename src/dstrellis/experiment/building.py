@@ -1,0 +1,75 @@
+"""Builds an experiment's circuit: first its schedule, then one cycle, and then the whole memory.
+
+Each of those is made only when it is first needed, and is then kept, since a search for a schedule can take minutes.
+"""
+
+import dataclasses
+import functools
+
+import stim
+
+from dstrellis.circuits.basis_memory import basis_memory_circuit
+from dstrellis.circuits.cycle import Cycle, ancilla_cycle, phenomenological_cycle
+from dstrellis.circuits.memory import memory_circuit
+from dstrellis.circuits.noise import Noise
+from dstrellis.circuits.schedule import Schedule, least_depth
+from dstrellis.circuits.schedule_file import schedule_text
+from dstrellis.codes.data_syndrome import DataSyndromeCode
+from dstrellis.codes.redundancy import StrategyLike
+from dstrellis.scheduling.extractions import OPTIMIZED, FoundSchedule, ScheduleRequest, find_schedule
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CircuitBuilder:
+    """Builds the circuits of one experiment, whose fields have been checked."""
+
+    ds: DataSyndromeCode
+    strategy: StrategyLike
+    request: ScheduleRequest
+    given_schedule: Schedule | None  # from the user's file
+    basis: str  # "X", "Z", or empty for a memory between perfect rounds
+
+    @property
+    def noise(self) -> Noise:
+        return self.request.noise
+
+    @functools.cached_property
+    def _found(self) -> FoundSchedule:
+        return find_schedule(self.ds, self.strategy, self.request)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """It is None under models A and B, which have no gates."""
+        if not self.noise.has_ancillas:
+            return None
+        return self.given_schedule or self._found.schedule
+
+    @property
+    def least_depth(self) -> int:
+        if self.request.extraction in OPTIMIZED:  # Only those searches prove more than a count of gates does.
+            return self._found.least_depth
+        return least_depth(self.ds.checks) if self.noise.has_ancillas else 0
+
+    @property
+    def flagged(self) -> list[int]:
+        """The checks that have a flag qubit."""
+        return self.schedule.flagged if self.schedule else []
+
+    @property
+    def schedule_text(self) -> str:
+        """The schedule as a file has it."""
+        assert self.schedule is not None
+        return schedule_text(self.schedule, self.ds)
+
+    @functools.cached_property
+    def cycle(self) -> Cycle:
+        """A cycle in the middle of the experiment."""
+        if self.schedule is None:
+            return phenomenological_cycle(self.ds.checks, self.noise)
+        return ancilla_cycle(self.schedule, self.ds.code.n, self.noise, self.request.gate_set)
+
+    def circuit(self, rounds: int) -> stim.Circuit:
+        if self.schedule is None or not self.basis:
+            return memory_circuit(self.ds, self.cycle, self.flagged, model=self.noise.model, rounds=rounds)
+        make_cycle = functools.partial(ancilla_cycle, self.schedule, self.ds.code.n, self.noise, self.request.gate_set)
+        return basis_memory_circuit(self.ds, make_cycle, self.flagged, basis=self.basis, rounds=rounds)
