@@ -210,7 +210,7 @@ def _earlier_flags(new_schedule: str, out: pathlib.Path) -> str:
 
 def _write_winner(winner: Experiment, out: pathlib.Path) -> None:
     """Writes the files named `best`. A rerun can have another winner, and the one before is then kept."""
-    schedule = winner._schedule_text if winner.has_ancillas else ""
+    schedule = winner._builder.schedule_text if winner.has_ancillas else ""
     earlier = _earlier_flags(schedule, out)
     write_text(out / "best.stim", f"{winner.circuit()}\n")
     if schedule:
