@@ -177,7 +177,8 @@ def _draw(result: Design, path: pathlib.Path) -> None:
         _draw_against_cost(axes, result, field)
         y_label = "Failures per cycle" if axes is panels[0] else ""
         finish_axes(axes, "", x_label, y_label, x_scale="linear", legend=False)
-    title = "{code}, model {model}, p = {p:g}, q = {q:g}, rounds = {rounds}".format(**base.metadata())
+    metadata = base.metadata()
+    title = f"{metadata['code']}, model {base.model}, p = {base.p:g}, q = {metadata['q']:g}, rounds = {base.rounds}"
     figure.suptitle(title, fontsize=11)
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4, fontsize=8.5, frameon=False)
