@@ -30,15 +30,17 @@ MODEL_C = {"model": "C", "p": 1e-4, "q": 1e-3, "rounds": 3}
 CASES = {
     "qcc-6": MODEL_C | {"code": "qcc:6", "strategy": "GI1", "extraction": "optimized"},
     "qcc-6-flag": MODEL_C | {"code": "qcc:6", "strategy": "conv:1-1", "extraction": "optimized-flag"},
+    "steane-flag": SD6 | {"code": "steane", "p": 1e-4, "extraction": "optimized-flag"},
     "color-5": SD6 | {"code": "color:5", "p": 0.001},
-    "color-7": SD6 | {"code": "color:7", "p": 0.002},
+    "color-7": SD6 | {"code": "color:7", "p": 0.004},
     "surface-7": SD6 | {"code": "surface:7", "p": 0.003},
-    "surface-9": SD6 | {"code": "surface:9", "p": 0.004, "optimize_at": 0.004},
-    "ring-100": SD6 | {"code": "tailbiting:n5k1w6d6:20", "p": 0.001},
+    "surface-9": SD6 | {"code": "surface:9", "p": 0.004},
+    "ring-100": SD6 | {"code": "tailbiting:n5k1w6d6:20", "p": 0.0015},
+    "ring-100-si1000": SD6 | {"code": "tailbiting:n5k1w6d6:20", "p": 0.0015, "model": "SI1000", "gates": "cz"},
     "ring-100-cnot": SD6 | {"code": "tailbiting:n5k1w6d6:20", "p": 0.001, "gates": "cnot"},
-    "ring-120": SD6 | {"code": "tailbiting:n6k1w6d10:20", "p": 0.004},
+    "ring-120": SD6 | {"code": "tailbiting:n6k1w6d10:20", "p": 0.005},
     "bb72": SD6 | {"code": "bb:6:6:x3+y+y2:y3+x+x2", "p": 0.003},
-    "bb90": SD6 | {"code": "bb:15:3:x9+y+y2:1+x2+x7", "p": 0.005, "optimize_at": 0.004},
+    "bb90": SD6 | {"code": "bb:15:3:x9+y+y2:1+x2+x7", "p": 0.005},
 }
 
 UNCHANGED = "unchanged"
@@ -46,7 +48,8 @@ UNCHANGED = "unchanged"
 ABLATIONS = {
     UNCHANGED: {},
     "no-patterns": {"large_distance": math.inf},
-    "no-rescoring": {"rescoring_width": 1},
+    "no-rescoring": {"careful_share": 0},
+    "no-noise-power": {"noise_power": 0},
     "all-walks": {"least_scores_a_walk": 1e-9},
     "one-tying": {"most_tyings": 1},
     "no-deeper": {"deeper_walks": 0},
@@ -55,7 +58,6 @@ ABLATIONS = {
     "no-cooling": {"cooling": 1},
     "no-heat": {"heat": 0},
     "no-polish": {"polished_distance": 0},
-    "plain-polish": {"least_moved": (1,)},
 }
 SAMPLING_SEED = 20_000  # The search's own samples use seeds near its own, which is small.
 BATCH = 1024

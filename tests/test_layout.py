@@ -1,7 +1,9 @@
 """The rules of CONTRIBUTING.md's map."""
 
 import ast
+import collections
 import pathlib
+import re
 
 import pytest
 
@@ -66,6 +68,24 @@ def test_imports_point_down(package):
 def test_neighbours_keep_apart(folder, other):
     assert (SOURCE / folder).is_dir()
     assert not [name for name in imports_in(SOURCE / folder) if name.startswith(other)]
+
+
+def test_no_two_classes_share_a_name():
+    names = collections.Counter(node.name for node in nodes_in(SOURCE) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_each_package_names_a_file_to_read_first(package):
+    story = ast.get_docstring(ast.parse((SOURCE / package / "__init__.py").read_text("utf-8")))
+    assert "first" in story or "in that order" in story
+
+
+def test_every_file_that_the_source_or_a_page_names_exists():
+    paths = [path.as_posix() for path in ROOT.glob("[a-z]*/**/*.py")]
+    for text_file in [*SOURCE.rglob("*.py"), *ROOT.glob("*.md"), *ROOT.glob("[a-z]*/*.md")]:
+        for name in re.findall(r"`([\w/]+\.py)`", text_file.read_text("utf-8")):
+            assert any(path.endswith("/" + name) for path in paths), f"{text_file} names {name}"
 
 
 def test_recipes_use_only_public_names():

@@ -68,7 +68,7 @@ def corrected_circuits():
 
 
 CORRECTED = corrected_circuits()
-WITH_DEPENDENT_ROWS = [flags for flags in CORRECTED if "--code bb:" in flags]
+WITH_DEPENDENT_ROWS = [flags for flags in CORRECTED if "staggered" not in flags]
 
 
 @pytest.mark.parametrize(("release", "flags"), recorded("circuits"))
@@ -131,14 +131,14 @@ def test_staggered_timing_gains_only_the_idle_noise_of_its_first_step(cli):
     [
         (
             "estimate",
-            "estimate --code surface:3 --strategy GI1 --model B --p 1e-4 --rounds 2 --max-seconds 3",
+            "estimate --code surface:3 --strategy GI1 --model B --p 1e-4 --rounds 2 --max-seconds 0.1",
             "estimate.jsonl",
             "3.87e-07 failures a shot, and 2.17e-07 to 1.48e-06",
         ),
         pytest.param(
             "design",
             "design --code five-qubit --model A --p 1e-5 --q 1e-5 --max-measurements 5 --sets 3000 --finalists 2 "
-            "--max-shots 20000 --estimate-seconds 2",
+            "--max-shots 20000 --estimate-seconds 0.1",
             "estimates.jsonl",
             "6.96e-06 [6.19e-06, 7.83e-06]",
             marks=pytest.mark.slow,

@@ -49,12 +49,15 @@ class SequentialDecoder:
     def decode_packed(self, shots: np.ndarray) -> np.ndarray:
         """Predicts the packed observables of packed shots."""
         shots = checked_packed(shots, self.num_detectors, bit_packed=True)
-        if self.perfect is None:
+        description = self.model.description
+        if self.perfect is None and not description.local:
             return self.noisy(shots)
+        events = description.as_in_the_paper(unpack(shots, self.num_detectors))
+        if self.perfect is None:
+            return self.noisy(pack(events))
         num_logicals = self.model.num_logicals
         num_generators = self.model.num_generators
         num_checks = self.model.num_checks
-        events = self.model.description.as_in_the_paper(unpack(shots, self.num_detectors))
         flips = np.zeros((len(shots), num_logicals), np.bool_)  # Of all the corrections so far.
         uncorrected = np.zeros((len(shots), num_generators), np.bool_)  # The last measured syndrome, less theirs.
         for cycle in range(self.cycles):

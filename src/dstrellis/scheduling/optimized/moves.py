@@ -120,15 +120,11 @@ class SolverMoves:
 class MendingMoves:
     """Moves one gate, and then a few others that were in its way. It knows nothing of barred hooks."""
 
-    def __init__(
-        self, tying: Tying, values: np.ndarray, depth: int, seed: int, least_moved: tuple[int, ...] = (1,)
-    ) -> None:
+    def __init__(self, tying: Tying, values: np.ndarray, depth: int, seed: int) -> None:
         self.tying = tying
         self.steps = 0
         self._rules = rules_of(tying).tables()
         self._values = values
-        self._least_moved = least_moved
-        self._chance = random.Random(seed)
         self._move = MoveInProgress(
             values=values,
             moved=np.zeros(_MOST_GATES_MOVED, np.int64),
@@ -146,6 +142,6 @@ class MendingMoves:
     def propose(self) -> np.ndarray:
         """It is the present schedule again if all tries fail."""
         self._move = self._move._replace(values=self._values.copy())
-        repairs = mended_move(self._rules, self._move, self._chance.choice(self._least_moved), _TRIES_TO_MEND)
+        repairs = mended_move(self._rules, self._move, _TRIES_TO_MEND)
         self.steps += _STEPS_A_MENDING_CALL + _STEPS_A_REPAIR * repairs
         return self._move.values

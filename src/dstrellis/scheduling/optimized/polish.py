@@ -17,6 +17,8 @@ _MOST_FAULTS = 4000  # distinct ones in a cycle. The work of one score grows as 
 
 
 class Polisher:
+    """Polishes the schedules of one tying."""
+
     def __init__(self, tying: Tying, faults: FaultLister, settings: OptimizerSettings) -> None:
         self._tying = tying
         self._settings = settings
@@ -41,7 +43,7 @@ class Polisher:
         values = self._tying.values(rescored[0].layers)
         if values is None:
             return rescored
-        moves = MendingMoves(self._tying, values, depth_of(values), chance.getrandbits(32), self._settings.least_moved)
+        moves = MendingMoves(self._tying, values, depth_of(values), chance.getrandbits(32))
         walk = AnnealingWalk(moves, self._scorer, self._settings, chance)
         walk.visit(values)
         steps = self._settings.steps

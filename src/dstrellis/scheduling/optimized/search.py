@@ -24,6 +24,7 @@ from dstrellis.scheduling.optimized.solver import ScheduleSolver
 from dstrellis.scheduling.optimized.walk import PATIENCE, AnnealingWalk, Candidate
 
 _ONE_IN_SO_MANY_GOES_ON = 3
+_LEAST_CAREFUL_WIDENING = 5
 _POWER_OF_NOISE = 9  # Failures grow about as this power of the noise, as measured on a bicycle code of distance 10.
 
 
@@ -37,6 +38,8 @@ class _Entrant:
 
 
 class WalkTournament:
+    """Runs the walks of one search."""
+
     def __init__(
         self,
         tables: NoiseTables,
@@ -54,6 +57,7 @@ class WalkTournament:
         self._chance = chance
         self._progress = progress
         self._careful_scores: dict[bytes, float] = {}
+        self._careful_widening = 1
         self._steps_spent = 0.0
 
     def _starting_points(self, solvers: list[ScheduleSolver]) -> list[ScheduleSolver]:
@@ -96,10 +100,13 @@ class WalkTournament:
         return [solver for solver in solvers if solver in kept]
 
     def _carefully_scored(self, scorer: Scorer, tying: Tying, layers: np.ndarray) -> Candidate:
+        """The score by which walks are compared. It is wider than their own, and allows for the sets that it misses."""
         layers = without_empty_layers(layers)
         key = layers.tobytes()
         if key not in self._careful_scores:
-            self._careful_scores[key] = scorer.score(tying, layers, widening=self._settings.rescoring_width)
+            counted = scorer.score(tying, layers, widening=self._careful_widening)
+            noise = self._faults.expected_faults(tying, layers)
+            self._careful_scores[key] = counted * noise**self._settings.noise_power
         return Candidate(self._careful_scores[key], layers)
 
     def _run_walk(self, entrant: _Entrant, scorer: Scorer, steps: float) -> None:
@@ -132,6 +139,9 @@ class WalkTournament:
         )
         counter, steps_a_score = choose_scorer(self._faults, tying, probe, self._hooks.code_distance, settings)
         scorer = FallbackScorer(counter, self._rough_guess)
+        if settings.careful_share:
+            affordable = int(settings.careful_share * settings.steps / steps_a_score)
+            self._careful_widening = max(affordable, _LEAST_CAREFUL_WIDENING)
         if self._hooks.code_distance >= settings.large_distance:
             solvers = self._affordable(solvers, steps_a_score)
 

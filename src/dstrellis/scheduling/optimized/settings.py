@@ -23,8 +23,12 @@ class OptimizerSettings:
 
     # The score. From this distance on, a beam may miss too many sets of faults, and sampled patterns are tried too.
     large_distance: int = 9
-    # A search learns to exploit what its score misses. So a walk's best are scored again, with so many times the width.
-    rescoring_width: int = 5
+    # A walk learns to exploit what its score misses. So walks are compared by a careful score, which takes this share
+    # of the steps each time, or is five times as wide if that is more. At 0, it is the walk's own score.
+    careful_share: float = 0.005
+    # The sets that are too large to count grow quickly with the noise, and so with the depth. To allow for them, the
+    # careful score is multiplied by this power of the expected number of faults.
+    noise_power: float = 2
     # At a large distance, scores are slow and rough. No more walks start than can each afford so many of them.
     least_scores_a_walk: float = 30
 
@@ -40,7 +44,6 @@ class OptimizerSettings:
     polished_distance: int = 4
     polish_p: float = 1e-4  # At a higher p, it would accept single faults that fail, and spoil the low end of a sweep.
     share_before_polish: float = 0.4  # of the steps, for the other walks. The polish itself gets all the steps.
-    least_moved: tuple[int, ...] = (1, 2, 2, 4)
 
 
 def settings_for(num_gates: int, effort: float, optimize_at: float | None) -> OptimizerSettings:

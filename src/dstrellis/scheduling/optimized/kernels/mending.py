@@ -58,7 +58,7 @@ def _best_repair(rules: RuleTables, move: MoveInProgress, num_moved: int, culpri
 
 
 @kernel
-def mended_move(rule_arrays: RuleTables, move_arrays: MoveInProgress, least: int, tries: int) -> int:
+def mended_move(rule_arrays: RuleTables, move_arrays: MoveInProgress, tries: int) -> int:
     """Changes the values to another valid schedule, unless all tries fail. Returns the single moves that it made."""
     rules = unchecked(rule_arrays)
     move = unchecked(move_arrays)
@@ -78,9 +78,7 @@ def mended_move(rule_arrays: RuleTables, move_arrays: MoveInProgress, least: int
             while culprit >= 0 and not violations_of(rules, move.values, move.moved[culprit]):
                 culprit -= 1
             if culprit < 0:
-                if num_moved >= least:
-                    return moves_made
-                break
+                return moves_made
             _, variable, layer = _best_repair(rules, move, num_moved, move.moved[culprit])
         for index in range(num_moved):
             move.values[move.moved[index]] = move.old_layers[index]
