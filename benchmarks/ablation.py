@@ -48,7 +48,7 @@ UNCHANGED = "unchanged"
 ABLATIONS = {
     UNCHANGED: {},
     "no-patterns": {"large_distance": math.inf},
-    "no-rescoring": {"careful_share": 0},
+    "no-rescoring": {"careful_widening": 1},
     "no-noise-power": {"noise_power": 0},
     "all-walks": {"least_scores_a_walk": 1e-9},
     "one-tying": {"most_tyings": 1},
@@ -59,7 +59,7 @@ ABLATIONS = {
     "no-heat": {"heat": 0},
     "no-polish": {"polished_distance": 0},
 }
-SAMPLING_SEED = 20_000  # The search's own samples use seeds near its own, which is small.
+SAMPLING_SEED = 20_000
 BATCH = 1024
 
 

@@ -21,7 +21,12 @@ from dstrellis.codes import f4
 from dstrellis.sampling.plotting import COLOURS, literal, new_figure, save
 
 KINDS = ("bare", "ordered", "reference", "optimized", "optimized, shuffled")
-SEED = 20_000  # The search's own samples use its seed, 0, and the next.
+DRAWN = {
+    "bare": ("greedy (bare)", "o", "0.6"),
+    "reference": ("published", "^", "black"),
+    "optimized": ("dstrellis (optimized)", "D", COLOURS[0]),
+}
+SEED = 20_000
 
 
 def shuffled(code):
@@ -55,7 +60,7 @@ def run(case, out, failures, seconds):
         name = code if code.startswith("surface") else f"bb{dstrellis.stabilizer_code(code).n}"
         (reference := out / f"{name}.reference").write_text(textbook_schedule(code))
     base = dstrellis.Experiment(code=code, strategy="GI1", model="SD6", gates="pauli", p=float(p), rounds=3)
-    optimized = {"extraction": "optimized", "optimize_at": base.p if base.p > 0.003 else None}
+    optimized = {"extraction": "optimized"}
     changes = [
         {},
         {"extraction": "ordered", "distance": int(distance[0])} if distance else None,
@@ -74,30 +79,31 @@ def rate(result):
 
 
 def table(results):
-    print("| Code | p |", " | ".join(KINDS), "| Over the best other | Search, s |\n| --- |" + " ---: |" * 8)
+    """Each cell has the failures a shot, and then the layers and the failures that were counted."""
+    print("| Code | p |", " | ".join(KINDS), "| Over the reference | Search, s |\n| --- |" + " ---: |" * 8)
     for name, own in results.items():
         cells = [f"{rate(own[k]):.2e} ({own[k]['depth']}, {own[k]['failures']})" if k in own else "" for k in KINDS]
-        best = min(rate(own[k]) for k in KINDS[:3] if k in own)
+        reference = rate(own["reference"])
         ours = [own[k] for k in KINDS[3:]]
-        cells.append(", ".join(f"{rate(result) / best:.2f}" if best else "-" for result in ours))
+        cells.append(", ".join(f"{rate(result) / reference:.2f}" if reference else "-" for result in ours))
         print(f"| {name} | {ours[0]['p']} |", " | ".join(cells), f"| {max(r['search'] for r in ours):.0f} |")
 
 
 def draw(results, path):
     figure, (axes,) = new_figure(1, size=(9, 4))
-    for index, (kind, colour) in enumerate(zip(KINDS[:4], ("0.6", COLOURS[1], "black", COLOURS[0]), strict=True)):
+    for index, (kind, (label, marker, colour)) in enumerate(DRAWN.items()):
         shown = [(x, own[kind]) for x, own in enumerate(results.values()) if own.get(kind, {}).get("failures")]
-        places = [x + 0.16 * (index - 1.5) for x, _ in shown]
+        places = [x + 0.2 * (index - 1) for x, _ in shown]
         rates = [rate(result) for _, result in shown]
         errors = [min(2 / result["failures"] ** 0.5, 0.9) * rate(result) for _, result in shown]
-        axes.errorbar(places, rates, errors, fmt="os^D"[index], color=colour, label=kind)
+        axes.errorbar(places, rates, errors, fmt=marker, color=colour, label=label)
     names = [f"{literal(name)}\np = {own['bare']['p']}" for name, own in results.items()]
     axes.set_xticks(range(len(names)), names, fontsize=9)
     axes.set_xticks(np.arange(len(names) - 1) + 0.5, minor=True)
-    axes.set(yscale="log", ylabel="Failures a shot", title="Schedules under SD6, over 3 cycles")
+    axes.set(yscale="log", ylabel="Share of shots that fail", title="Three orders of gates, over 3 cycles of SD6 noise")
     axes.grid(axis="x", which="minor", color="0.85")
     axes.grid(axis="y", color="0.92")
-    axes.legend(ncols=2, loc="lower left")
+    axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17), frameon=False)
     save(figure, path)
 
 

@@ -167,11 +167,11 @@ def test_sampled_patterns_rank_schedules_as_a_wide_beam_does(code, distance):
     assert ratios == pytest.approx([1] * len(schedules), rel=0.2)  # The sample is good to about 15%.
 
 
-def test_a_small_code_gets_the_narrowest_beam():
+def test_the_chosen_beam_misses_next_to_nothing_on_a_small_code():
     gates, faults = gates_and_faults(Experiment(code="steane", **SD6, p=1e-3), split_css=True)
     scorer, _ = choose_scorer(faults, gates.untied(), gates.bare_layers, 3, OptimizerSettings(steps=1e9))
-    assert isinstance(scorer, BeamScorer)
-    assert scorer.width == 30
+    usual, widest = (scorer.score(gates.untied(), gates.bare_layers, widening=times) for times in (1, 100))
+    assert usual == pytest.approx(widest, rel=0.02)
 
 
 def test_a_count_that_finds_nothing_gets_a_guess_on_the_scale_of_the_counts():

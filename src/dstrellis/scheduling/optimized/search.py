@@ -24,7 +24,6 @@ from dstrellis.scheduling.optimized.solver import ScheduleSolver
 from dstrellis.scheduling.optimized.walk import PATIENCE, AnnealingWalk, Candidate
 
 _ONE_IN_SO_MANY_GOES_ON = 3
-_LEAST_CAREFUL_WIDENING = 5
 _POWER_OF_NOISE = 9  # Failures grow about as this power of the noise, as measured on a bicycle code of distance 10.
 
 
@@ -57,7 +56,6 @@ class WalkTournament:
         self._chance = chance
         self._progress = progress
         self._careful_scores: dict[bytes, float] = {}
-        self._careful_widening = 1
         self._steps_spent = 0.0
 
     def _starting_points(self, solvers: list[ScheduleSolver]) -> list[ScheduleSolver]:
@@ -104,7 +102,7 @@ class WalkTournament:
         layers = without_empty_layers(layers)
         key = layers.tobytes()
         if key not in self._careful_scores:
-            counted = scorer.score(tying, layers, widening=self._careful_widening)
+            counted = scorer.score(tying, layers, widening=self._settings.careful_widening)
             noise = self._faults.expected_faults(tying, layers)
             self._careful_scores[key] = counted * noise**self._settings.noise_power
         return Candidate(self._careful_scores[key], layers)
@@ -139,9 +137,6 @@ class WalkTournament:
         )
         counter, steps_a_score = choose_scorer(self._faults, tying, probe, self._hooks.code_distance, settings)
         scorer = FallbackScorer(counter, self._rough_guess)
-        if settings.careful_share:
-            affordable = int(settings.careful_share * settings.steps / steps_a_score)
-            self._careful_widening = max(affordable, _LEAST_CAREFUL_WIDENING)
         if self._hooks.code_distance >= settings.large_distance:
             solvers = self._affordable(solvers, steps_a_score)
 

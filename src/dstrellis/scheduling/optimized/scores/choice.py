@@ -11,7 +11,10 @@ from dstrellis.scheduling.optimized.settings import OptimizerSettings
 
 _NARROWEST_BEAM = 30
 _GROWTH_OF_BEAM = 3
-_ENOUGH = 0.8  # A score is good enough if it finds this share of what a more thorough one finds.
+# A walk soon learns to exploit whatever its beam misses. So a beam is wide enough only if it finds this share of what
+# a wider one finds.
+_NEARLY_ALL = 0.99
+_CLEARLY_LESS = 0.8  # Sampled patterns are noisy, so they replace a beam only if it finds under this share of theirs.
 _LEAST_SCORES_A_SEARCH = 1000  # A wider beam is of no use if it leaves steps for fewer schedules than this.
 
 
@@ -47,7 +50,7 @@ def choose_scorer(
     while _GROWTH_OF_BEAM * beam.width < affordable_steps:
         wider = BeamScorer(tying.gates, faults, largest, _GROWTH_OF_BEAM * beam.width)
         wider_score, wider_cost = _score_and_cost(wider, tying, layers)
-        if score > _ENOUGH * wider_score:
+        if score > _NEARLY_ALL * wider_score:
             return beam, cost
         if wider_cost > affordable_steps:
             break
@@ -58,6 +61,6 @@ def choose_scorer(
     if code_distance >= settings.large_distance:
         patterns = PatternScorer(tying.gates, faults, largest)
         patterns_score, patterns_cost = _score_and_cost(patterns, tying, layers)
-        if score <= _ENOUGH * patterns_score:
+        if score <= _CLEARLY_LESS * patterns_score:
             return patterns, patterns_cost
     return beam, cost
