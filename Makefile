@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: figures test test-slow lint circuits api install
+.PHONY: figures test test-slow test-lowest lint circuits api install
 
 figures: $(VENV)/.installed
 	$(BIN)/dstrellis reproduce --out out
@@ -12,6 +12,13 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# In an environment of its own, with the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install --quiet --editable ".[dev]" \
+		$$(grep -oE '"[][a-z-]+>=[^"]+"' pyproject.toml | grep -v setuptools | tr -d '"' | sed 's/>=/==/')
+	$(VENV)-lowest/bin/pytest -q -n 2 --dist worksteal -m "not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

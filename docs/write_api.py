@@ -3,8 +3,13 @@
 import dataclasses
 import inspect
 import re
+import textwrap
 
 import dstrellis
+
+# A heading such as "Args:", and the indented lines below it.
+SECTION = re.compile(r"(?m)^(?P<heading>[A-Z][\w ]*):\n(?P<body>(?:(?:    .*)?\n)*    .*)$")
+LISTS = ("Args", "Attributes", "Raises")
 
 
 def signature(name, member):
@@ -13,14 +18,23 @@ def signature(name, member):
     return f"{name}{inspect.Signature(shown)}"
 
 
+def as_markdown(section):
+    heading = section["heading"]
+    body = textwrap.dedent(section["body"])
+    if heading == "Examples":
+        return f"```pycon\n{body}\n```"
+    if heading in LISTS or re.match(r"[\w-]+: ", body):
+        items = re.sub(r"(?m)^([\w*-]+): ", r"- `\1`: ", body).replace("\n    ", "\n  ")
+        return f"**{heading}**\n\n{items}"
+    return f"**{heading}:** {body}"
+
+
 def text_of(member):
-    """Examples and indented lists become code blocks."""
-    text = re.sub(r"(?ms)^>>>.*?(?=\n\n|\Z)", r"```pycon\n\g<0>\n```", inspect.getdoc(member))
-    return re.sub(r"(?m)(?:^    .*\n?)+", lambda block: "\n" + re.sub(r"(?m)^    ", "- ", block[0]), text)
+    return SECTION.sub(as_markdown, inspect.getdoc(member))
 
 
 def sections():
-    yield "# API reference\n\nEvery public name, generated from its docstring by `make api`. Tests run the examples."
+    yield "# API reference\n\nThis page lists every public name. `make api` writes it from the docstrings."
     for name in dstrellis.__all__:
         member = getattr(dstrellis, name)
         yield f"## `{name}`"

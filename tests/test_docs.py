@@ -6,6 +6,7 @@ import pathlib
 import re
 import shutil
 import socket
+import typing
 
 import pytest
 
@@ -56,3 +57,24 @@ def test_docstring_examples():
 def test_the_api_reference_is_current_and_every_name_has_an_example(shell):
     assert shell(f'python "{ROOT}/docs/write_api.py"') == (ROOT / "docs/api.md").read_text(), "Run `make api`."
     assert all(">>>" in getattr(dstrellis, name).__doc__ for name in dstrellis.__all__)
+
+
+def public_functions():
+    for name in dstrellis.__all__:
+        member = getattr(dstrellis, name)
+        if not inspect.isclass(member):
+            yield member
+            continue
+        methods = [getattr(member, inner) for inner in vars(member) if not inner.startswith("_")]
+        yield from (method for method in methods if inspect.isfunction(method) or inspect.ismethod(method))
+
+
+@pytest.mark.parametrize("function", list(public_functions()), ids=lambda function: function.__qualname__)
+def test_a_public_function_has_real_types_and_describes_all_its_arguments(function):
+    text = inspect.getdoc(function)
+    assert "Returns:" in text
+    assert ">>>" in text
+    for name, parameter in inspect.signature(function).parameters.items():
+        if name != "self":
+            assert f"\n    {name}: " in text
+            assert parameter.annotation not in (parameter.empty, typing.Any)
