@@ -40,7 +40,7 @@ CASES = {
     "ring-100-cnot": SD6 | {"code": "tailbiting:n5k1w6d6:20", "p": 0.001, "gates": "cnot"},
     "ring-120": SD6 | {"code": "tailbiting:n6k1w6d10:20", "p": 0.005},
     "bb72": SD6 | {"code": "bb:6:6:x3+y+y2:y3+x+x2", "p": 0.003},
-    "bb90": SD6 | {"code": "bb:15:3:x9+y+y2:1+x2+x7", "p": 0.005},
+    "bb90": SD6 | {"code": "bb:15:3:x9+y+y2:1+x2+x7", "p": 0.005, "optimize_at": 0.005},
 }
 
 UNCHANGED = "unchanged"
@@ -50,6 +50,7 @@ ABLATIONS = {
     "no-patterns": {"large_distance": math.inf},
     "no-rescoring": {"careful_widening": 1},
     "no-noise-power": {"noise_power": 0},
+    "no-high-noise-power": {"high_noise_power": 0},
     "all-walks": {"least_scores_a_walk": 1e-9},
     "one-tying": {"most_tyings": 1},
     "no-deeper": {"deeper_walks": 0},

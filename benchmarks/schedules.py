@@ -60,7 +60,7 @@ def run(case, out, failures, seconds):
         name = code if code.startswith("surface") else f"bb{dstrellis.stabilizer_code(code).n}"
         (reference := out / f"{name}.reference").write_text(textbook_schedule(code))
     base = dstrellis.Experiment(code=code, strategy="GI1", model="SD6", gates="pauli", p=float(p), rounds=3)
-    optimized = {"extraction": "optimized"}
+    optimized = {"extraction": "optimized", "optimize_at": base.p if base.p > 0.003 else None}
     changes = [
         {},
         {"extraction": "ordered", "distance": int(distance[0])} if distance else None,

@@ -22,7 +22,7 @@ from dstrellis.scheduling.optimized.scores.fault_list import FaultLister
 from dstrellis.scheduling.optimized.scores.noise_tables import noise_tables
 from dstrellis.scheduling.optimized.scores.pairs import PairScorer
 from dstrellis.scheduling.optimized.scores.patterns import PatternScorer
-from dstrellis.scheduling.optimized.scores.scorer import FallbackScorer
+from dstrellis.scheduling.optimized.scores.scorer import FallbackScorer, NoiseWeightedScorer
 from dstrellis.scheduling.optimized.settings import OptimizerSettings
 from dstrellis.scheduling.optimized.solver import ScheduleSolver, SolverProblem
 from dstrellis.scheduling.optimized.symmetry import Symmetries
@@ -172,6 +172,14 @@ def test_the_chosen_beam_misses_next_to_nothing_on_a_small_code():
     scorer, _ = choose_scorer(faults, gates.untied(), gates.bare_layers, 3, OptimizerSettings(steps=1e9))
     usual, widest = (scorer.score(gates.untied(), gates.bare_layers, widening=times) for times in (1, 100))
     assert usual == pytest.approx(widest, rel=0.02)
+
+
+def test_the_weight_of_the_noise_applies_to_the_cutoff_too():
+    cutoffs = []
+    counter = types.SimpleNamespace(steps=0, score=lambda _, __, cutoff, widening: cutoffs.append(cutoff) or 3.0)
+    scorer = NoiseWeightedScorer(counter, lambda _, noise: noise, power=2)
+    assert [scorer.score(None, noise, cutoff=8) for noise in (5, 10)] == [3, 12]
+    assert cutoffs == [8, 2]
 
 
 def test_a_count_that_finds_nothing_gets_a_guess_on_the_scale_of_the_counts():

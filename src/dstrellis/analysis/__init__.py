@@ -1,6 +1,6 @@
 """What can be learned about one circuit or error model, beyond counting its failures in sampled shots.
 
-- `inspection/` reports a model's size and distance, and how the decoder will treat it. Start with this one.
+- `inspection/` reports a model's size and distance, and how the decoder will treat it. Read it first.
 - `rare/` finds failure rates that are too small to sample.
 - `calibration/` fits a model's probabilities to the detection events of a real device.
 

@@ -18,7 +18,7 @@ from dstrellis.scheduling.optimized.moves import SolverMoves
 from dstrellis.scheduling.optimized.scores.choice import choose_scorer
 from dstrellis.scheduling.optimized.scores.fault_list import FaultLister
 from dstrellis.scheduling.optimized.scores.kernels.faults import NoiseTables
-from dstrellis.scheduling.optimized.scores.scorer import FallbackScorer, Scorer
+from dstrellis.scheduling.optimized.scores.scorer import FallbackScorer, NoiseWeightedScorer, Scorer
 from dstrellis.scheduling.optimized.settings import OptimizerSettings
 from dstrellis.scheduling.optimized.solver import ScheduleSolver
 from dstrellis.scheduling.optimized.walk import PATIENCE, AnnealingWalk, Candidate
@@ -136,9 +136,11 @@ class WalkTournament:
             self._moves(solvers[0]).fresh_start(settings.restart_share * settings.steps / len(solvers))
         )
         counter, steps_a_score = choose_scorer(self._faults, tying, probe, self._hooks.code_distance, settings)
-        scorer = FallbackScorer(counter, self._rough_guess)
+        scorer: Scorer = FallbackScorer(counter, self._rough_guess)
         if self._hooks.code_distance >= settings.large_distance:
             solvers = self._affordable(solvers, steps_a_score)
+            if settings.aims_at_high_noise:
+                scorer = NoiseWeightedScorer(scorer, self._faults.expected_faults, settings.high_noise_power)
 
         entrants = []
         for solver in solvers:

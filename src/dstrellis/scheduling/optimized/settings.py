@@ -11,7 +11,7 @@ _MOST_STEPS = 1.6e9  # about a minute
 # The probability at which the walks' scores are taken. A higher one lets large sets of faults swamp the others, and
 # those are overcounted.
 SCORE_P = 1e-3
-_HIGHEST_POLISH_P = 2e-3  # Beyond this, one or two faults no longer cause most failures.
+_HIGH_NOISE = 2e-3  # From here on, the smallest sets of faults no longer cause most failures.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,7 @@ class OptimizerSettings:
 
     steps: float  # for all the walks together
     p: float = SCORE_P
+    aims_at_high_noise: bool = False
 
     # The score. From this distance on, a beam may miss too many sets of faults, and sampled patterns are tried too.
     large_distance: int = 9
@@ -28,6 +29,9 @@ class OptimizerSettings:
     # The sets that are too large to count grow quickly with the noise, and so with the depth. To allow for them, the
     # careful score is multiplied by this power of the expected number of faults.
     noise_power: float = 2
+    # On a code of large distance at high noise, nearly all failures come from such sets. The walks' own score is then
+    # multiplied by this power too. It is so high that the least noise wins, and the count only settles close calls.
+    high_noise_power: float = 50
     # At a large distance, scores are slow and rough. No more walks start than can each afford so many of them.
     least_scores_a_walk: float = 30
 
@@ -50,4 +54,9 @@ def settings_for(num_gates: int, effort: float, optimize_at: float | None) -> Op
     settings = OptimizerSettings(steps=effort * min(_STEPS_A_GATE * num_gates, _MOST_STEPS))
     if optimize_at is None:
         return settings
-    return dataclasses.replace(settings, p=min(optimize_at, SCORE_P), polish_p=min(optimize_at, _HIGHEST_POLISH_P))
+    return dataclasses.replace(
+        settings,
+        p=min(optimize_at, SCORE_P),
+        polish_p=min(optimize_at, _HIGH_NOISE),
+        aims_at_high_noise=optimize_at >= _HIGH_NOISE,
+    )

@@ -17,7 +17,7 @@ What to change, and where:
 - The probability of some kind of fault: `noise_tables.py`. The noise that depends on the timing, such as idling, is
   added in `kernels/faults.py`. All three scores then follow.
 - How much a set of each size counts: `halving_factors` in `scorer.py`, for the beam and the patterns.
-- How walks of different depths are compared: `_carefully_scored` in `search.py`.
+- How much the total noise counts, beside the sets: `noise_power` and `high_noise_power` in `settings.py`.
 - A score of your own: write a class with the `Scorer` interface, and return it from `choose_scorer`.
 
 tests/scheduling/test_scores.py checks each score against stim's error model of the real circuit. To see whether a

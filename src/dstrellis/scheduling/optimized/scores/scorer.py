@@ -38,6 +38,27 @@ def halving_factors(largest: int) -> np.ndarray:
     return np.array([math.comb(size, size // 2) / 2 for size in range(largest + 1)])
 
 
+class NoiseWeightedScorer:
+    """Multiplies another score by a power of a schedule's total noise."""
+
+    def __init__(self, scorer: Scorer, noise: Callable[[Tying, np.ndarray], float], power: float) -> None:
+        self._scorer = scorer
+        self._noise = noise
+        self._power = power
+        self._first_noise: float | None = None  # The noise is taken relative to this, which keeps its power finite.
+
+    @property
+    def steps(self) -> int:
+        return self._scorer.steps
+
+    def score(self, tying: Tying, layers: np.ndarray, cutoff: float = math.inf, *, widening: int = 1) -> float:
+        noise = self._noise(tying, layers)
+        if self._first_noise is None:
+            self._first_noise = noise
+        factor = (noise / self._first_noise) ** self._power
+        return factor * self._scorer.score(tying, layers, cutoff / factor, widening=widening)
+
+
 class FallbackScorer:
     """Puts a rough guess in the place of a score of zero.
 
