@@ -1,7 +1,7 @@
 """Circuits for any stabilizer code, and a decoder for any stim circuit.
 
-`Experiment` makes a circuit, and `TrellisDecoder` decodes one. `sinter_decoders` gives the decoders to sinter. The names
-in `__all__` are the whole public interface, and they keep working from one release to the next.
+`Experiment` makes a circuit, and `TrellisDecoder` decodes one. `sinter_decoders` gives the decoders to sinter.
+The names in `__all__` are the whole public interface, and they keep working from one release to the next.
 
 To read the source, start from the map in CONTRIBUTING.md. Each package tells its own story in its `__init__.py`.
 """

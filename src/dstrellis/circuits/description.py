@@ -189,5 +189,6 @@ def described_code(description: Description) -> DataSyndromeCode:
                 row[int(term[1:])] = f4.PAULIS.index(term[0])
         return rows
 
-    code = StabilizerCode("tagged", as_rows(description.generators), _logicals=as_rows(description.logicals))
+    dependent_rows = description.products[: description.local]
+    code = StabilizerCode("tagged", as_rows(description.generators), dependent_rows, as_rows(description.logicals))
     return DataSyndromeCode(code, description.products, "tagged", description.decoding)

@@ -151,7 +151,7 @@ def _greedy_schedule(checks: np.ndarray, *, interleave: bool) -> Schedule:
 
 
 def bare_schedule(checks: np.ndarray) -> Schedule:
-    """A shallow schedule that pays no heed to hook errors, as in the paper. It must never change."""
+    """A shallow schedule that pays no heed to hook errors. It must never change."""
     in_turn = _greedy_schedule(checks, interleave=False)
     most_checks_on_a_qubit = f4.weights(checks.T).max()
     if in_turn.depth <= 2 * most_checks_on_a_qubit + 1:

@@ -57,7 +57,8 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = _ArgumentParser(
         prog="dstrellis",
         description="Makes stim circuits for quantum codes, and decodes any stim circuit on a trellis.",
-        epilog="`dstrellis COMMAND --help` describes a command's flags.",
+        epilog="`dstrellis COMMAND --help` describes a command's flags. 'The paper' is 'Quantum convolutional "
+        "data-syndrome codes', by Zeng, Ashikhmin, Woolls and Pryadko.",
     )
     parser.add_argument("--version", action="version", version=importlib.metadata.version("dstrellis"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
-from dstrellis.circuits.gate_sets import GATE_SETS
 from dstrellis.codes import f4
 from dstrellis.codes.catalog import CODE_FORMS
 from dstrellis.codes.data_syndrome import DataSyndromeCode
@@ -52,25 +51,26 @@ EXPERIMENT_FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "rounds": (count, "the number of noisy cycles, each of which measures every check (default: 1)"),
     "extraction": (
         str.lower,
-        "how the gates are ordered. bare: greedily, as in the paper. optimized: for the fewest failures. ordered: so "
-        "as to keep the code's distance. optimized-flag and flag: the last two, with flag qubits (default: bare)",
+        "how the gates are ordered. bare: greedily. optimized: for the fewest failures. ordered: so as to keep the "
+        "code's distance. optimized-flag and flag: as optimized and ordered, with flag qubits (default: bare)",
     ),
     "gates": (
         str.lower,
-        f"the gate set: {', '.join(GATE_SETS)} (default: pauli under model C, cnot under SD6, cz under SI1000)",
+        "the gate set. pauli: CX, CY and CZ. cnot or cz: that gate, with single-qubit gates. css: CNOTs as in the "
+        "textbooks (default: pauli under model C, cnot under SD6, cz under SI1000)",
     ),
     "bias": (float, "pZ / (pX + pY) in the data qubits' single-qubit noise (default: 0.5, which is depolarizing)"),
     "measure_time": (float, "how long a measurement takes, in gate times, while the data idles (default: 1)"),
     "timing": (
         str.lower,
-        "together: all ancillas are reset and measured at once. staggered: each right beside its own gates, which "
-        "needs SD6 (default: together)",
+        "together: all ancillas are reset and measured at once. staggered: each is reset just before its first gate "
+        "and measured just after its last, which needs SD6 (default: together)",
     ),
     "q_growth": (float, "under models A and B, a further chance of a wrong result for each qubit of a check"),
     "distance": (count, "the circuit distance that 'ordered' and 'flag' must reach (default: the code's)"),
     "seed": (int, "the seed of the search for a schedule (default: 0)"),
     "effort": (float, "scales the work of 'optimized' and 'optimized-flag' (default: 1)"),
-    "optimize_at": (float, "the p at which an optimized schedule should fail least, up to 0.02"),
+    "optimize_at": (float, "your hardware's p, up to 0.02, which steers an optimized schedule if it is far from 0.001"),
     "schedule": (str, "a file that gives the order of the gates, in place of --extraction"),
     "write_schedule": (str, "a file in which to save the order of the gates"),
     "basis": (str.upper, "X or Z: prepare and read a CSS code in that basis, with noise, and with no perfect round"),
@@ -122,7 +122,7 @@ def checked_experiment(**settings: Any) -> Experiment:
     is_papers_code = re.fullmatch(r"qcc\d+", experiment.ds_code.code.name)
     has_chosen_schedule = "extraction" in settings or "schedule" in settings
     if experiment.has_ancillas and not is_papers_code and not has_chosen_schedule:
-        note("the default schedule, `bare`, is the paper's. `--extraction optimized` may fail far less often.")
+        note("the default schedule, `bare`, ignores hook errors. `--extraction optimized` may fail far less often.")
     return experiment
 
 

@@ -21,9 +21,9 @@ from dstrellis.core.matrices import MatrixLike
 CodeLike: TypeAlias = StabilizerCode | str | os.PathLike[str] | Iterable[str | stim.PauliString] | MatrixLike
 
 CODE_FORMS = (
-    "qcc:K, five-qubit, steane, surface:D, color:D, bb:L:M:A:B, 9-3-3, 15-5-4, 24-8-5, "
-    "tailbiting:C:BLOCKS and terminated:C:BLOCKS for a convolutional code's name, file or F4 generator C, a file, "
-    "css:HX:HZ, or a matrix file as xz:FILE, interleaved:FILE or css:FILE"
+    "five-qubit, steane, surface:D, color:D, bb:L:M:A:B, qcc:K, 9-3-3, 15-5-4 or 24-8-5; "
+    "tailbiting:C:BLOCKS or terminated:C:BLOCKS, where C is a convolutional code; "
+    "a FILE, which xz:, css: or interleaved: may precede to say how to read it; or two files, as css:HX:HZ"
 )
 # For each name, the generator over F4 and the number of frames.
 _SMALL_RINGS = {"9-3-3": ("111|123", 3), "15-5-4": ("111|121|110", 5), "24-8-5": ("111|012|013|132", 8)}

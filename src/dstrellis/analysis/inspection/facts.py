@@ -43,14 +43,20 @@ def _bytes_in_words(count: int) -> str:
 
 
 def code_facts(ds: DataSyndromeCode) -> Facts:
-    return {
+    weights = f4.weights(ds.checks)
+    num_generators = len(ds.code.generators)
+    num_own = num_generators + len(ds.code.dependent_rows)
+    facts: Facts = {
         "n": ds.code.n,
         "k": ds.code.k,
         "d": ds.code.distance(),
         "d_DS": ds.distance(),
-        "generators": _weights_in_words(f4.weights(ds.code.generators)),
-        "redundant checks": _weights_in_words(f4.weights(ds.checks[len(ds.code.generators) :])),
+        "generators": _weights_in_words(weights[:num_generators]),
     }
+    if ds.code.dependent_rows:
+        facts["dependent rows"] = _weights_in_words(weights[num_generators:num_own])
+    facts["redundant checks"] = _weights_in_words(weights[num_own:])
+    return facts
 
 
 def convolutional_facts(code: ConvolutionalCode, effort: float) -> Facts:
@@ -123,7 +129,7 @@ def _stages_in_words(stages: list[SearchStages]) -> str:
 def _search_facts(search: PrunedSearch) -> Facts:
     sliding = search.sliding
     shape = sliding.shape
-    order = "reordered" if sliding.is_reordered else "as numbered"
+    order = "in an order of its own" if sliding.is_reordered else "in the order of their numbers"
     windows = f"windows of {shape.length} detectors, one starting every {shape.stride}"
     if shape.length >= search.problem.num_detectors:
         windows = "one window"
@@ -131,10 +137,10 @@ def _search_facts(search: PrunedSearch) -> Facts:
     workspace = max((each.workspace_bytes for each in sliding.stages), default=0)
     return {
         "trellis": "search, which keeps only the likeliest states and so is not exact",
-        "search order": f"detectors {order}, in {windows}",
+        "search order": f"it takes the detectors {order}, in {windows}",
         "search stages": _stages_in_words(sliding.stages),
         "beam width": f"up to {sliding.settings.ladder['states'].max()} states, on the hardest shots",
-        "search cost": f"about {search.usual_branchings:,.0f} steps a shot, where a step extends one state",
+        "search cost": f"{search.usual_branchings:,.1f} steps a shot on average, where a step extends one state",
         "search bound": f"at most {sliding.most_branchings:,} steps a shot",
         "search memory": f"{_bytes_in_words(tables)} of tables, and at most {_bytes_in_words(workspace)} to work in",
     }
@@ -202,7 +208,7 @@ class ModelInspection:
         profile = [part.max() for part in np.array_split(widths, min(len(widths), _PROFILE_POINTS))]
         return {
             "trellis width": f"{widths.max()} bits (the exact decoders' limit is {MAX_WIDTH})",
-            "width profile": " ".join(map(str, profile)),
+            "width profile": " ".join(map(str, profile)) + " bits, from the start of the trellis to its end",
             "trellis-viterbi": _exact_cost_in_words(lambda: self._exact.trellis, 1),
             "trellis-ml": _exact_cost_in_words(lambda: self._exact.class_trellis, 2),  # It may need double precision.
         }

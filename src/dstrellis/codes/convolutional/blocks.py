@@ -212,7 +212,7 @@ def terminated_code(generators: np.ndarray, name: str, frames: int) -> Stabilize
         least = _least_frames_with_a_logical_qubit(generators) or shortest
         raise ValueError(
             f"The convolutional code {name} needs at least {least} blocks if it is terminated, not {frames}. "
-            f"As a ring, with tailbiting, it needs only {length}."
+            f"As a ring, with tailbiting, it needs only {length}, though a short ring can have a lower distance."
         )
     refuse_oversized_code(frames * frame)
     if length == 1:

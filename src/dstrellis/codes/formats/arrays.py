@@ -20,6 +20,7 @@ import scipy.sparse
 
 from dstrellis.codes.formats.matrix import DenseOrSparse, FileMatrix, binary_matrix, stacked
 from dstrellis.codes.formats.names import BlockName, names_of_checks, warn_of_unread
+from dstrellis.codes.formats.pauli_text import is_pauli
 from dstrellis.codes.limits import refuse_oversized_matrix
 
 MAX_ARRAY_BYTES = 1 << 30
@@ -30,7 +31,8 @@ _MATLAB_DAMAGE = (OSError, IndexError, scipy.io.matlab.MatReadError)
 _MATLAB_HEADER_BYTES = 128  # The last two tell the byte order.
 _MATLAB_TAG_BYTES = 8
 _MATLAB_COMPRESSED = 15
-_MATLAB_KINDS_WITH_NO_MATRIX = ("char", "function", "object", "opaque")
+_MATLAB_SCALAR = (1, 1)  # MATLAB keeps a plain number as a matrix of this shape.
+_MATLAB_KINDS_WITH_NO_ARRAY = ("function", "object", "opaque")
 
 Loader = Callable[[], DenseOrSparse]
 
@@ -74,6 +76,10 @@ def _checked_matrix(values: DenseOrSparse, name: str = "") -> FileMatrix:
     return binary_matrix(values, name)
 
 
+def _holds_pauli_strings(text_array: np.ndarray) -> bool:
+    return text_array.size > 0 and all(is_pauli(str(text)) for text in text_array.astype(str).flat)
+
+
 def _checks_among(arrays: dict[str, Loader], could_be_checks: list[str], wanted: str) -> FileMatrix:
     """Loads the one or two arrays whose names say that they are the checks, and warns of the others."""
     names = names_of_checks([BlockName.of(key) for key in arrays], wanted)
@@ -101,16 +107,19 @@ def _npz_matrix(path: pathlib.Path, wanted: str) -> FileMatrix:
             _require_loadable(*header(key))
             return archive[key]
 
-        def is_matrix(key: str) -> bool:
+        def could_be_checks(key: str) -> bool:
+            if BlockName.of(key).says_checks:
+                return True
             try:
-                return len(header(key)[0]) == 2
+                shape, dtype = header(key)
+                return _holds_pauli_strings(load(key)) if dtype.kind in "US" else len(shape) == 2
             except (ValueError, KeyError):  # Whatever else is in the archive may be of any kind.
                 return False
 
         is_sparse_matrix = {"format", "shape", "data"} <= set(archive)
         if not is_sparse_matrix:
             arrays: dict[str, Loader] = {key: functools.partial(load, key) for key in archive}
-            return _checks_among(arrays, list(filter(is_matrix, archive)), wanted)
+            return _checks_among(arrays, list(filter(could_be_checks, archive)), wanted)
         for key in archive:
             _require_loadable(*header(key))
         if archive["shape"].shape != (2,):
@@ -129,8 +138,8 @@ def _unpacked_bytes(variable: bytes) -> int:
     return size
 
 
-def _matrices_within(value: Any, name: str) -> Iterator[tuple[str, DenseOrSparse]]:
-    """Every matrix in a MATLAB struct or cell array, at any depth, under a name such as code.hx."""
+def _arrays_within(value: Any, name: str) -> Iterator[tuple[str, DenseOrSparse]]:
+    """Every array of numbers or of text in a MATLAB value, at any depth, under a name such as code.hx."""
     if scipy.sparse.issparse(value):
         yield name, value
     elif type(value) is not np.ndarray:  # scipy's subclasses are functions and objects.
@@ -139,45 +148,53 @@ def _matrices_within(value: Any, name: str) -> Iterator[tuple[str, DenseOrSparse
         for number, element in enumerate(value.flat, 1):
             own_name = name if value.size == 1 else f"{name}({number})"
             for field in value.dtype.names or ():
-                yield from _matrices_within(element[field], f"{own_name}.{field}")
+                yield from _arrays_within(element[field], f"{own_name}.{field}")
             if not value.dtype.names:
-                yield from _matrices_within(element, own_name)
-    elif value.dtype.kind != "U" and value.shape != (1, 1):  # MATLAB keeps a scalar as a matrix too.
+                yield from _arrays_within(element, own_name)
+    else:
         yield name, value
 
 
-def _matlab_matrices(file: IO[bytes]) -> dict[str, Loader]:
-    """A loader for each matrix in a MATLAB file. Only structs and cell arrays must be read to learn what they hold."""
+def _matlab_contents(file: IO[bytes]) -> tuple[dict[str, Loader], list[str]]:
+    """A loader for each matrix in a MATLAB file, and the names of any other variables that could be checks."""
 
     def load(name: str, shape: tuple[int, ...], variable: IO[bytes]) -> DenseOrSparse:
         refuse_oversized_matrix(shape[0], math.prod(shape[1:]))
         return scipy.io.loadmat(variable)[name]
 
     loaders: dict[str, Loader] = {}
+    others = []
     for name, variable in scipy.io.matlab.varmats_from_mat(file):
         try:
             [(_, shape, kind)] = scipy.io.whosmat(variable)
         except TypeError:  # MATLAB's strings, tables and dates have no shape.
             continue
-        if not name or kind in _MATLAB_KINDS_WITH_NO_MATRIX:  # The nameless variable has those objects' contents.
+        if not name or kind in _MATLAB_KINDS_WITH_NO_ARRAY:  # The nameless variable has those objects' contents.
             continue
-        if kind in ("struct", "cell"):
-            _refuse_oversized_array(_unpacked_bytes(variable.getvalue()))
-            for inner_name, matrix in _matrices_within(scipy.io.loadmat(variable)[name], name):
-                loaders[inner_name] = functools.partial(lambda loaded: loaded, matrix)
-        elif shape != (1, 1):
-            loaders[name] = functools.partial(load, name, shape, variable)
-    return loaders
+        if kind not in ("struct", "cell", "char"):
+            if shape != _MATLAB_SCALAR:
+                loaders[name] = functools.partial(load, name, shape, variable)
+            continue
+        # These must be read to learn what they hold.
+        _refuse_oversized_array(_unpacked_bytes(variable.getvalue()))
+        for inner_name, array in _arrays_within(scipy.io.loadmat(variable)[name], name):
+            if array.dtype.kind != "U":
+                if array.shape != _MATLAB_SCALAR:
+                    loaders[inner_name] = functools.partial(lambda loaded: loaded, array)
+            elif _holds_pauli_strings(array) and not inner_name.lower().endswith("name"):
+                others.append(inner_name)
+    return loaders, others
 
 
 def _matlab_matrix(path: pathlib.Path, wanted: str) -> FileMatrix:
     _refuse_oversized_array(path.stat().st_size)
     with _reporting_damage(*_MATLAB_DAMAGE, struct.error), path.open("rb") as file:
-        matrices = _matlab_matrices(file)
-        # Checks that are variables of their own outrank any in a struct.
+        matrices, others = _matlab_contents(file)
+        # Checks that are variables of their own outrank any in a struct, unless they are only half of a code.
         variables = {name: load for name, load in matrices.items() if name.isidentifier()}
-        has_own_checks = any(name.suggests_checks and not name.says_other for name in map(BlockName.of, variables))
-        return _checks_among(variables if has_own_checks else matrices, list(matrices), wanted)
+        kinds = {name.kind for name in map(BlockName.of, variables) if name.suggests_checks and not name.says_other}
+        are_enough = kinds - {"x", "z"} or kinds == {"x", "z"} or kinds == {wanted}
+        return _checks_among(variables if are_enough else matrices, [*matrices, *others], wanted)
 
 
 def _refuse_hdf5(path: pathlib.Path, wanted: str) -> FileMatrix:

@@ -76,7 +76,7 @@ def read_code(path: pathlib.Path, layout: str = "") -> StabilizerCode:
         if isinstance(content, str):
             content = text_matrix(content) if looks_binary(content) else pauli_code(content)
         if isinstance(content, StabilizerCode):
-            _announce(content, path, "Pauli strings")
+            _announce(content, path, "Pauli operators")
             return content
         code, reading = matrix_code(content, layout)
         _announce(code, path, reading)

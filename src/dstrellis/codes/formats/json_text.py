@@ -31,6 +31,7 @@ MAX_DEPTH = 16
 _COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(#|//|```).*")
 _TRAILING_COMMA = re.compile(r",\s*+(?=[\]}])")
 _NOT_JSON = object()
+_PAULI_KEYS = ("X", "Y", "Z")
 
 
 class _RowForm(enum.Enum):
@@ -48,6 +49,7 @@ class _RowList(NamedTuple):
     rows: list[Any]
     form: _RowForm
     stated_qubits: int | None
+    outer_list: BlockName | None = None  # the outermost list of objects that it is in, if any
 
 
 def _keeping_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -91,10 +93,14 @@ def _are_pauli_strings(rows: list[Any]) -> bool:
 
 
 def _is_qubits_by_pauli(row: Any) -> bool:
-    """Whether it is like {"X": [0, 3], "Z": [1, 2]}."""
-    if not isinstance(row, dict) or not row or not set(map(str.upper, row)) <= {"X", "Y", "Z"}:
+    """Whether it is like {"X": [0, 3], "Z": [1, 2]}. It may also have plain values, such as a name."""
+    if not isinstance(row, dict):
         return False
-    return all(isinstance(qubits, list) and all(type(qubit) is int for qubit in qubits) for qubits in row.values())
+    parts = {key: value for key, value in row.items() if isinstance(value, list | dict) or key.upper() in _PAULI_KEYS}
+    return bool(parts) and all(
+        key.upper() in _PAULI_KEYS and isinstance(qubits, list) and all(type(qubit) is int for qubit in qubits)
+        for key, qubits in parts.items()
+    )
 
 
 def _as_rows(entries: list[Any]) -> list[Any]:
@@ -126,8 +132,8 @@ def _row_lists(value: Any, keys: tuple[str, ...] = (), stated_qubits: int | None
         rows = [row for key, row in value.items() if not BlockName.of(key).says_other]
         yield _RowList(name, rows, _RowForm.PAULI_STRINGS, stated_qubits)
     elif isinstance(value, dict):
-        if type(value.get("n")) is int and value["n"] > 0:
-            stated_qubits = value["n"]
+        if re.fullmatch("[1-9][0-9]{0,17}", str(value.get("n"))):
+            stated_qubits = int(value["n"])
         for key, inner in value.items():
             yield from _row_lists(inner, (*keys, key), stated_qubits)
     elif isinstance(value, str) and is_pauli(value):
@@ -140,7 +146,7 @@ def _row_lists(value: Any, keys: tuple[str, ...] = (), stated_qubits: int | None
             for number, entry in enumerate(rows, 1):
                 if isinstance(entry, dict):
                     for inner in _row_lists(entry, (*keys, str(number)), stated_qubits):
-                        yield inner._replace(form=_RowForm.STRAY)
+                        yield inner._replace(outer_list=name)
 
 
 def _stated_qubits(lists: list[_RowList]) -> int | None:
@@ -204,10 +210,12 @@ def _matrix_of_tables(tables: list[_RowList]) -> FileMatrix:
     return matrix
 
 
-def _terms(row: dict[str, list[int]], label: str) -> dict[int, int]:
+def _terms(row: dict[str, Any], label: str) -> dict[int, int]:
     """Reads {"X": [0, 3], "Z": [1, 3]}. A qubit in both lists has a Y."""
     terms: dict[int, int] = {}
     for letter, qubits in row.items():
+        if letter.upper() not in _PAULI_KEYS:
+            continue
         if len(set(qubits)) < len(qubits) or min(qubits, default=0) < 0:
             raise ValueError(f"{label} must list different qubit numbers under {letter}.")
         pauli = f4.PAULIS.index(letter.upper())
@@ -248,6 +256,8 @@ def _is_clearly_checks(rows: _RowList) -> bool:
 
 def _could_be_checks(rows: _RowList) -> bool:
     """Lists of other things, such as authors or error rates, are nothing to warn of."""
+    if rows.outer_list and rows.form is _RowForm.STRAY and _are_pauli_strings(rows.rows):
+        return True
     if rows.form in (_RowForm.MIXED, _RowForm.STRAY):
         last_key = rows.name.text.rpartition(".")[2]
         return rows.name.says_checks or bool(re.fullmatch(r"(?i)[gs]_?\d+", last_key))
@@ -267,10 +277,17 @@ def json_content(text: str, wanted: str) -> FileMatrix | StabilizerCode | None:
     if isinstance(value, dict) and len(value) > 1 and _are_pauli_strings(list(value.values())):
         value = {"stabilizers": value}
 
-    lists = list(_row_lists(value))
+    everything = list(_row_lists(value))
+    # Rows inside a list of objects, as in {"codes": [{"hx": ...}]}, are read only if the file has no others.
+    lists = [own for own in everything if not own.outer_list]
+    if all(own.form in (_RowForm.MIXED, _RowForm.STRAY) and not _is_clearly_checks(own) for own in lists):
+        lists = everything
     for own in lists:
         if own.form is _RowForm.MIXED and _is_clearly_checks(own):
-            raise ValueError(f"{own.name.text} is not all Pauli strings, or all rows of numbers.")
+            raise ValueError(
+                f"{own.name.text} is not all Pauli strings, or all rows of numbers, or all objects "
+                'such as {"X": [0, 3], "Z": [1, 2]} with each Pauli once and no other list.'
+            )
     tables = [own for own in lists if own.form is _RowForm.NUMBERS]
     operators = [own for own in lists if own.form in (_RowForm.PAULI_STRINGS, _RowForm.QUBITS_BY_PAULI)]
     has_table_of_checks = any(map(_is_clearly_checks, tables))
@@ -289,5 +306,7 @@ def json_content(text: str, wanted: str) -> FileMatrix | StabilizerCode | None:
         content = _matrix_of_tables(chosen)
     else:
         return None
-    warn_of_unread([own.name for own in lists if _could_be_checks(own)], [own.name for own in chosen], wanted)
+    unread = [own for own in everything if own not in chosen and _could_be_checks(own) and not own.name.says_other]
+    names_of_unread = [own.outer_list if own.outer_list and own.outer_list.text else own.name for own in unread]
+    warn_of_unread(dict.fromkeys(names_of_unread), [own.name for own in chosen], wanted)
     return content

@@ -132,6 +132,7 @@ def warn_of_unread(found: Collection[BlockName], read: Collection[BlockName], wa
         unread = [name for name in unread if name.kind in ("", wanted)]
     if unread:
         warnings.warn(
-            f"The checks were read from {listed(read)}. The file also has {listed(unread)}, which was left out.",
+            f"The checks were read from {listed(read)}. The file also has {listed(unread)}, and that was left out, "
+            "though it could hold checks.",
             stacklevel=2,
         )

@@ -30,7 +30,7 @@ from dstrellis.scheduling.shifts import UNTIED, Shifts
 MAX_SEARCHED_GATES = 5000
 _ANNEALED_DISTANCE = 3  # what the annealer can guarantee by itself
 _PERIODS = (2, 1, 3)  # in frames. The attempts take them in turn.
-_LEAST_REACHES = 2  # A short version of a code is at least so many checks long.
+_LEAST_REACHES = 2  # A shortened code is at least so many times as long as its longest check.
 _ATTEMPTS = 10
 _SLICES_AN_ATTEMPT = 16  # Every third attempt gets so many more.
 _SHUFFLES = 60

@@ -30,8 +30,8 @@ from dstrellis.scheduling.optimized.walk import Candidate
 from dstrellis.scheduling.shifts import Shifts
 
 MAX_GATES = 20_000  # The tables of faults grow as the gates times the checks.
-_PERIODS = (1, 2)  # in frames, after which a convolutional code's schedule may repeat. Each divides the last.
-_LEAST_REACHES = 3  # A short version of a code is at least so many checks long, so that it keeps the distance.
+_PERIODS = (1, 2)  # in frames, after which a convolutional code's schedule may repeat
+_LEAST_REACHES = 3  # A shortened code is at least so many times as long as its longest check, to keep the distance.
 _WIDEST_Q_RATIO = 100  # Beyond this, one of q and p hardly matters.
 _HIGHEST_Q = 0.25
 
@@ -70,6 +70,7 @@ def _best_schedules(
     settings = settings_for(len(gates), request.effort, request.optimize_at)
     chance = random.Random(request.seed)
     own_checks = gates.ds.checks[: len(gates.ds.code._given_rows)]
+    # A colour code with a basis is meant for Chromobius, which can decode only the hooks that are arcs of a face.
     arcs_only = request.has_basis and face_colours(own_checks) is not None
 
     tables = noise_tables(gates, request.noise, request.gate_set, split_css=True)
@@ -107,8 +108,8 @@ def _short_version(whole: Shifts, strategy: StrategyLike) -> Shifts | None:
 
 
 def _is_valid(gates: CycleGates, layers: np.ndarray) -> bool:
-    # Gates that share a layer must be apart, just as tied gates must.
-    return Tying(gates, layers).is_possible and not wrong_crossings(gates.schedule(layers))
+    no_qubit_is_used_twice = Tying(gates, layers).is_possible  # Take the gates of each layer as tied.
+    return no_qubit_is_used_twice and not wrong_crossings(gates.schedule(layers))
 
 
 def _search(gates: CycleGates, strategy: StrategyLike, request: ScheduleRequest) -> FoundSchedule | None:

@@ -24,7 +24,8 @@ from dstrellis.scheduling.optimized.solver import ScheduleSolver
 from dstrellis.scheduling.optimized.walk import PATIENCE, AnnealingWalk, Candidate
 
 _ONE_IN_SO_MANY_GOES_ON = 3
-_POWER_OF_NOISE = 9  # Failures grow about as this power of the noise, as measured on a bicycle code of distance 10.
+# Only the rough guess uses this. Failures grew as this power of the noise on a bicycle code of distance 10.
+_POWER_OF_NOISE_IN_A_GUESS = 9
 
 
 @dataclasses.dataclass(eq=False)
@@ -71,9 +72,12 @@ class WalkTournament:
         for solver in chosen[:few]:
             chosen += [solver.with_depth(depth) for depth in range(solver.depth + 1, most_depth + 1)]
 
-        # A move seldom saves a whole step of the cycle by chance. So where one can be saved, the solver must demand it.
-        if self._tables.directions_are_free and gates.is_x_check is None:  # A CSS code needs only one segment anyway.
-            shapes = dict.fromkeys((solver.problem, solver.depth) for solver in chosen[:few] + chosen[-few:])
+        # A random move seldom shortens the cycle, so where it can be shortened, the solver must demand that.
+        # With CNOTs, a code that is not CSS needs single-qubit gates between its segments: see `directions.py`.
+        is_css = gates.is_x_check is not None
+        if self._tables.directions_are_free and not is_css:
+            shallowest_and_deepest = chosen[:few] + chosen[-few:]
+            shapes = dict.fromkeys((solver.problem, solver.depth) for solver in shallowest_and_deepest)
             for problem, depth in shapes:
                 chosen += self._depths.with_fewest_segments(problem, depth)
         if self._tables.is_staggered:
@@ -85,10 +89,12 @@ class WalkTournament:
 
     def _rough_guess(self, tying: Tying, layers: np.ndarray) -> float:
         """A stand-in for the score, up to a factor, from the hooks and the total noise alone."""
-        return self._hooks.total(tying, layers) * self._faults.expected_faults(tying, layers) ** _POWER_OF_NOISE
+        return (
+            self._hooks.total(tying, layers) * self._faults.expected_faults(tying, layers) ** _POWER_OF_NOISE_IN_A_GUESS
+        )
 
     def _affordable(self, solvers: list[ScheduleSolver], steps_a_score: int) -> list[ScheduleSolver]:
-        """Drops the noisiest walks if each could afford only a few rough scores, since luck would then choose."""
+        """Keeps only as many walks as can each afford enough scores. Those whose cycles have the least noise stay."""
 
         def noise_and_size(solver: ScheduleSolver) -> tuple[float, int]:
             return self._faults.expected_faults(solver.tying, solver.tying.layers(solver.values)), solver.tying.size
@@ -98,7 +104,7 @@ class WalkTournament:
         return [solver for solver in solvers if solver in kept]
 
     def _carefully_scored(self, scorer: Scorer, tying: Tying, layers: np.ndarray) -> Candidate:
-        """The score by which walks are compared. It is wider than their own, and allows for the sets that it misses."""
+        """The score by which walks are compared: a more thorough count than their own, times a power of the noise."""
         layers = without_empty_layers(layers)
         key = layers.tobytes()
         if key not in self._careful_scores:

@@ -24,7 +24,7 @@ class OptimizerSettings:
 
     # The score. From this distance on, a beam may miss too many sets of faults, and sampled patterns are tried too.
     large_distance: int = 9
-    # A walk learns to exploit what its score misses. So walks are compared by a careful score, which is this much wider.
+    # A walk learns to exploit what its score misses. So walks are compared by a careful score, this much wider.
     careful_widening: int = 5
     # The sets that are too large to count grow quickly with the noise, and so with the depth. To allow for them, the
     # careful score is multiplied by this power of the expected number of faults.

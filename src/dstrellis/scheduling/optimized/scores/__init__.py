@@ -14,11 +14,14 @@ in `noise_tables.py`. They differ in how they find the sets, and `choice.py` pic
 
 What to change, and where:
 
-- The probability of some kind of fault: `noise_tables.py`. The noise that depends on the timing, such as idling, is
-  added in `kernels/faults.py`. All three scores then follow.
+- The probability of any kind of fault, idling included: `noise_tables.py`. All three scores then follow. A fault counts
+  as the square root of its probability. `kernels/faults.py` only works out how many steps each qubit idles for.
 - How much a set of each size counts: `halving_factors` in `scorer.py`, for the beam and the patterns.
 - How much the total noise counts, beside the sets: `noise_power` and `high_noise_power` in `settings.py`.
-- A score of your own: write a class with the `Scorer` interface, and return it from `choose_scorer`.
+- A score of your own: write a class with the `Scorer` interface, and have `choose_scorer` return it, together with the
+  work of one score. For the search to aim at your score alone, also set `noise_power` and `polished_distance` to 0 in
+  `settings.py`. Otherwise the total noise still helps to choose among the walks, and on a code of small distance the
+  polish has the last word, with its own score.
 
 tests/scheduling/test_scores.py checks each score against stim's error model of the real circuit. To see whether a
 change gives better schedules, run benchmarks/ablation.py before and after it.

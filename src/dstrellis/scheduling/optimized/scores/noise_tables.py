@@ -1,7 +1,7 @@
 """Puts a code's gates and their noise into the tables from which `kernels/faults.py` lists a schedule's faults.
 
 This is a second account of the noise that `circuits/cycle.py` writes, in a form that does not depend on the schedule.
-A change to one needs the same change in the other, and tests/scheduling/test_scores.py checks that they agree.
+A new noise model must be added to both, and tests/scheduling/test_scores.py checks that they agree.
 """
 
 import numpy as np

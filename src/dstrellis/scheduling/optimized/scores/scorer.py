@@ -3,6 +3,7 @@
 Take a logical set of k faults with probabilities p1, ..., pk. There are C(k, k/2) ways to choose half of it, each of
 which occurs with a chance of about sqrt(p1 ... pk), and the decoder gets half of those wrong. So a fault's *weight* is
 the square root of its probability, and a set adds the product of its faults' weights, times `halving_factors[k]`.
+For an odd k, the half is rounded down, which overrates such a set a little.
 """
 
 import functools
@@ -18,11 +19,11 @@ _SCALE_BELOW_ANY_SCORE = 1e-60
 
 
 class Scorer(Protocol):
-    """Scores schedules. A lower score is better."""
+    """Scores schedules. A score is positive, and a lower one is better."""
 
     @property
     def steps(self) -> int:
-        """The work so far."""
+        """All the work so far, in units of about 25 ns. It must grow with each score, or the search may not end."""
 
     def score(self, tying: Tying, layers: np.ndarray, cutoff: float = math.inf, *, widening: int = 1) -> float:
         """The score of the schedule with these layers, which keep the ties.
