@@ -16,7 +16,7 @@ _HIGH_NOISE = 2e-3  # From here on, the smallest sets of faults no longer cause 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class OptimizerSettings:
-    """Each field can be changed by an ablation in benchmarks/ablation.py."""
+    """benchmarks/ablation.py changes these one at a time, to measure what each mechanism is worth."""
 
     steps: float  # for all the walks together
     p: float = SCORE_P
