@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import ablation
 import numpy as np
 import pytest
 import stim
@@ -144,3 +145,10 @@ def test_the_command_reports_depth_and_distance(capsys):
 @pytest.mark.slow
 def test_a_staggered_bicycle_code_gets_the_least_steps_that_checks_of_weight_6_allow():
     assert optimized("bb:6:6:x3+y+y2:y3+x+x2", timing="staggered", effort=0.03).duration == 8
+
+
+@pytest.mark.slow
+def test_every_ablation_can_be_measured(shell, root):
+    flags = "--out results --cases steane-flag --effort 0.01 --failures 5"
+    table = shell(f'python "{root}/benchmarks/ablation.py" {flags}')
+    assert [name for name in ablation.ABLATIONS if f"| {name} |" not in table] == ["unchanged"]
