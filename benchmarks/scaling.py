@@ -116,7 +116,7 @@ def worst():
             seconds = [
                 quickest(lambda d=decoder, s=s: d.decode_batch(pack(s[None]), bit_packed_shots=True), 1) for s in shots
             ]
-            stages = decoder._folded.whole.short_model.search.sliding.stages
+            stages = decoder._folded.whole.short_model.search.sliding.pipelines
             print(
                 f"{strategy}, {rounds} cycles, priors of p={p}: {seconds[0]:.3f} s with every detector fired, "
                 f"{max(seconds[1:]):.3f} s at p=0.1, "

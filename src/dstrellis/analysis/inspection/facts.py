@@ -25,7 +25,7 @@ from dstrellis.decoding.trellis.exact.minimal_span import MinimalSpan
 from dstrellis.decoding.trellis.exact.ordering import column_order
 from dstrellis.decoding.trellis.long.engine import PrunedSearch
 from dstrellis.decoding.trellis.merging import Merging
-from dstrellis.decoding.trellis.search.stages import SearchStages
+from dstrellis.decoding.trellis.search.pipeline import SearchPipeline
 
 Facts = dict[str, object]
 
@@ -128,15 +128,15 @@ def _exact_cost_in_words(build: Callable[[], Trellis], memory_factor: int) -> st
     return f"{trellis.num_states:,} state updates a shot, in about {memory}"
 
 
-def _stages_in_words(stages: list[SearchStages]) -> str:
+def _stages_in_words(pipelines: list[SearchPipeline]) -> str:
     """Says which decoders a shot can pass through, from the stages of all the different windows."""
     first = "a narrow beam search"
     last = "wider ones guided by belief propagation"
-    graphs = [each.matcher.graph for each in stages if each.matcher]
+    graphs = [each.tables.matcher.graph for each in pipelines if each.tables.matcher]
     if not graphs:
         return f"{first}, then {last}. The model is not a graph, so PyMatching is not used."
     matching = "correlated PyMatching" if any(graph.is_correlated for graph in graphs) else "PyMatching"
-    if all(each.thresholds.gap == -np.inf for each in stages if each.matcher):
+    if all(each.thresholds.close_gap == -np.inf for each in pipelines if each.tables.matcher):
         return f"{first}, then {matching}. Its answer is final, since another is seldom nearly as likely."
     return f"{first}, then {matching}, then {last} where another answer may be nearly as likely."
 
@@ -148,13 +148,14 @@ def _search_facts(search: PrunedSearch) -> Facts:
     windows = f"windows of {shape.length} detectors, one starting every {shape.stride}"
     if shape.length >= search.problem.num_detectors:
         windows = "one window"
-    tables = sum(each.table_bytes for each in sliding.stages)
-    workspace = max((each.workspace_bytes for each in sliding.stages), default=0)
+    tables = sum(each.table_bytes for each in sliding.pipelines)
+    workspace = max((each.workspace_bytes for each in sliding.pipelines), default=0)
+    width = max((rung.beam.width for each in sliding.pipelines for rung in each.rungs), default=0)
     return {
         "trellis": "search, which keeps only the likeliest states and so is not exact",
         "search order": f"it takes the detectors {order}, in {windows}",
-        "search stages": _stages_in_words(sliding.stages),
-        "beam width": f"up to {sliding.settings.ladder['states'].max()} states, on the hardest shots",
+        "search stages": _stages_in_words(sliding.pipelines),
+        "beam width": f"up to {width} states, on the hardest shots",
         "search cost": f"{search.usual_branchings:,.1f} steps a shot on average, where a step extends one state",
         "search bound": f"at most {sliding.most_branchings:,} steps a shot",
         "search memory": f"{_bytes_in_words(tables)} of tables, and at most {_bytes_in_words(workspace)} to work in",

@@ -192,22 +192,30 @@ def count_bits(_: object, word: types.Type) -> Intrinsic:
     return types.int64(types.uint64), build
 
 
-@intrinsic
-def least_lane(_: object, value: types.Type) -> Intrinsic:
-    """Returns the least value in any lane. It keeps the lesser of the two halves until one lane is left."""
+def _reduction(combine: Callable[..., ir.Value]) -> Callable[..., Any]:
+    """Makes an operation from a vector to one number. It combines the two halves until one lane is left."""
 
-    def build(context: Context, builder: ir.IRBuilder, signature: Signature, args: Arguments) -> ir.Value:
-        vector = args[0]
-        size = LANES
-        while size > 1:
-            size //= 2
-            indices = ir.VectorType(_INT32, size)
-            a = builder.shuffle_vector(vector, vector, ir.Constant(indices, list(range(size))))
-            b = builder.shuffle_vector(vector, vector, ir.Constant(indices, list(range(size, 2 * size))))
-            vector = builder.select(_compare(builder, value, "<", a, b), a, b)
-        return builder.extract_element(vector, _INT32(0))
+    @intrinsic
+    def operation(_: object, value: types.Type) -> Intrinsic:
+        def build(context: Context, builder: ir.IRBuilder, signature: Signature, args: Arguments) -> ir.Value:
+            vector = args[0]
+            size = LANES
+            while size > 1:
+                size //= 2
+                indices = ir.VectorType(_INT32, size)
+                a = builder.shuffle_vector(vector, vector, ir.Constant(indices, list(range(size))))
+                b = builder.shuffle_vector(vector, vector, ir.Constant(indices, list(range(size, 2 * size))))
+                vector = combine(builder, value, a, b)
+            return builder.extract_element(vector, _INT32(0))
 
-    return value.dtype(value), build
+        return value.dtype(value), build
+
+    return operation
+
+
+least_lane = _reduction(lambda builder, lanes, a, b: builder.select(_compare(builder, lanes, "<", a, b), a, b))
+greatest_lane = _reduction(lambda builder, lanes, a, b: builder.select(_compare(builder, lanes, ">", a, b), a, b))
+sum_of_floats = _reduction(lambda builder, lanes, a, b: builder.fadd(a, b))
 
 
 def _binary(emit: Callable[..., ir.Value], result: types.Type | None = None) -> Callable[..., Any]:

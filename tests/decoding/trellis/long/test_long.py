@@ -62,7 +62,7 @@ def test_folded_and_streamed_against_the_exact_trellis(dem, piece):
 def test_the_tables_do_not_grow_and_a_long_shot_is_right():
     short, long = surface_circuit(3, 2e-4, rounds=3_000), surface_circuit(3, 2e-4, rounds=3_000 + 840 * 10**5)
     searches = [decoder_for(circuit)._search.whole.short_model.search for circuit in (short, long)]
-    sizes = [sum(each.table_bytes for each in search.sliding.stages) for search in searches]
+    sizes = [sum(each.table_bytes for each in search.sliding.pipelines) for search in searches]
     assert sizes[1] < 1.5 * sizes[0] < 5e6
     decoder, (events, flips) = decoder_for(short), sample(short, 300)
     unrolled = TrellisDecoder.from_detector_error_model(short.detector_error_model().flattened())

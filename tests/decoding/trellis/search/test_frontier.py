@@ -11,15 +11,15 @@ from dstrellis import Experiment, TrellisDecoder
 from dstrellis.core.problem import problem_from_matrices
 from dstrellis.decoding.trellis.bits import pack, to_words, unpack
 from dstrellis.decoding.trellis.long.engine import PrunedSearch
-from dstrellis.decoding.trellis.search.settings import BACKWARD, FORWARD, GROWING, Rung, SearchSettings
+from dstrellis.decoding.trellis.search.settings import WHOLE, Rung, SearchSettings
 
 
-@given(small_models(priors=st.floats(0.02, 0.3)), st.sampled_from([FORWARD, BACKWARD, GROWING]))
-def test_a_sweep_that_drops_nothing_sums_two_classes_exactly(model, order):
+@given(small_models(priors=st.floats(0.02, 0.3)))
+def test_a_sweep_that_drops_nothing_sums_two_classes_exactly(model):
     checks, observables, priors = model
     seen = checks.any(axis=0)  # An unseen mechanism only bounds the gap.
     checks, observables, priors = checks[:, seen], observables[:1, seen], priors[seen]
-    truth, wide = Enumeration(checks, observables, priors), (Rung(1024, 45, order, 1, 0.5),)
+    truth, wide = Enumeration(checks, observables, priors), (Rung(WHOLE, 1024, 45, 1, 0.5),)
     settings = SearchSettings(ladder=wide, matched_ladder=wide, matched_gap=100, quick_events=-1)
     search = PrunedSearch(problem_from_matrices(checks, priors, observables), 1, settings)
     found = search.answers(to_words(pack(truth.possible), len(checks)), None)

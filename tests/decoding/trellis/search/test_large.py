@@ -18,7 +18,7 @@ from dstrellis.decoding.trellis.search.settings import SearchSettings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
-ONE_SWEEP = SearchSettings(ladder=(SearchSettings().ladder[0]._replace(states=6),), quick_events=0, wide_spreads=())
+ONE_SWEEP = SearchSettings(ladder=(SearchSettings().ladder[0]._replace(width=6),), quick_events=0)
 
 
 def counted(dem, settings, shots):
@@ -45,7 +45,7 @@ def test_lost_shots_are_counted_as_by_hand():
     (_, observables, priors), merging = matrices_of(dem), Merging(problem_from_dem(dem))
     decoder = TrellisDecoder.from_detector_error_model(dem)
     decoder._search = PrunedSearch(
-        merging.problem, 1, dataclasses.replace(ONE_SWEEP, ladder=(ONE_SWEEP.ladder[0]._replace(states=2),))
+        merging.problem, 1, dataclasses.replace(ONE_SWEEP, ladder=(ONE_SWEEP.ladder[0]._replace(width=2),))
     )
     events, flips, occurred = dem.compile_sampler(seed=1).sample(16, return_errors=True)
     errors = decoder.decode_batch_to_errors(events)

@@ -14,8 +14,8 @@ from dstrellis.core.problem import Problem
 from dstrellis.decoding.trellis.bits import ImpossibleShot, unpack
 from dstrellis.decoding.trellis.long.sliding import SearchAnswers, SlidingWindows, WindowPlan, WindowSequence
 from dstrellis.decoding.trellis.samples import sample_events
+from dstrellis.decoding.trellis.search.pipeline import SearchRequest
 from dstrellis.decoding.trellis.search.settings import SearchSettings
-from dstrellis.decoding.trellis.search.stages import SearchRequest
 
 PREDICTION_ONLY = SearchRequest()
 _CHUNK_BYTES = 32 << 20  # A larger batch is decoded in parts, to bound the memory.

@@ -31,8 +31,8 @@ from dstrellis.decoding.trellis.long.loops import (
 from dstrellis.decoding.trellis.long.sliding import SearchAnswers, WindowPlan
 from dstrellis.decoding.trellis.long.windows import Window
 from dstrellis.decoding.trellis.merging import DecoderModel, Merging
+from dstrellis.decoding.trellis.search.pipeline import SearchRequest
 from dstrellis.decoding.trellis.search.settings import SearchSettings
-from dstrellis.decoding.trellis.search.stages import SearchRequest
 
 MAX_DETECTORS = 10**12
 # The windows are sized on so many turns, which are doubled until they hold a whole look-ahead.

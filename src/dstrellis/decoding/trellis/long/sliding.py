@@ -20,11 +20,12 @@ from dstrellis.decoding.trellis.long.kernels.placing import apply_errors, place_
 from dstrellis.decoding.trellis.long.windows import Window, WindowShape, cut, detector_places
 from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope
 from dstrellis.decoding.trellis.search.heralds import Heralds
+from dstrellis.decoding.trellis.search.pipeline import SearchPipeline, SearchRequest
+from dstrellis.decoding.trellis.search.plans import SearchPlans, typical_cost
 from dstrellis.decoding.trellis.search.quick.kernels.shots import WindowAnswers
 from dstrellis.decoding.trellis.search.runner import SweepRunner
-from dstrellis.decoding.trellis.search.settings import ScaledSettings, SearchSettings, typical_cost
+from dstrellis.decoding.trellis.search.settings import SearchSettings
 from dstrellis.decoding.trellis.search.solver import MAX_NEIGHBOUR_PAIRS, neighbour_pairs
-from dstrellis.decoding.trellis.search.stages import SearchRequest, SearchStages
 
 _MOST_COST = 100.0  # The cost of an impossible mechanism. It is finite, so that differences of costs are never NaN.
 
@@ -124,29 +125,26 @@ class SlidingWindows:
             plan = WindowPlan.of(dataclasses.replace(searched, checks=searched_checks), settings, effort, 1)
             plan = plan._replace(shape=plan.shape.fitted_to(count))
         self.shape = plan.shape
-        mean_degree = searched_checks.nnz / max(count, 1)
-        self.settings = ScaledSettings(settings, effort, plan.typical_cost, self.shape.length, mean_degree)
+        plans = SearchPlans(settings, effort, plan.typical_cost, self.shape.length)
 
         # The windows number only the searched columns. A last entry lets -1 go on standing for no column.
         columns = np.append(self._searched_columns, -1)
         self.windows = [
             dataclasses.replace(window, columns=columns[window.columns], final=columns[window.final])
-            for window in cut(
-                searched_checks, class_labels(searched.observables), self._costs, self.shape, self.settings
-            )
+            for window in cut(searched_checks, class_labels(searched.observables), self._costs, self.shape, plans)
         ]
         self.shot_bytes = 8 + max((len(window.final) // 8 for window in self.windows), default=0)
         self._usual_start = self._before_search(problem.priors[None])
 
     @property
-    def stages(self) -> list[SearchStages]:
-        """The stages of each different window."""
-        return list(dict.fromkeys(window.solver.stages for window in self.windows))
+    def pipelines(self) -> list[SearchPipeline]:
+        """The search of each different window."""
+        return list(dict.fromkeys(window.solver.pipeline for window in self.windows))
 
     @property
     def most_branchings(self) -> int:
         """A bound on the sweeps' work for any one shot."""
-        return sum(window.solver.stages.most_branchings for window in self.windows)
+        return sum(window.solver.pipeline.most_branchings for window in self.windows)
 
     @functools.cached_property
     def _fallback(self) -> FallbackSolver:
@@ -225,7 +223,7 @@ class SlidingWindows:
         out = np.zeros((1, observables.shape[0]), np.uint8)
         different_windows = {window.solver: window for window in self.windows}.values()
         for window in different_windows:
-            window.solver.stages.warm_up(self.runner)
+            window.solver.pipeline.warm_up(self.runner)
             self.decide(window, no_events, 0, None, SearchRequest(), observables, out)
 
     def _in_window_order(self, events: np.ndarray) -> np.ndarray:

@@ -15,7 +15,9 @@ from dstrellis.core.problem import Columns, Problem
 from dstrellis.decoding.trellis.layouts import detector_layouts, extents
 from dstrellis.decoding.trellis.merging import Merging
 from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
-from dstrellis.decoding.trellis.search.settings import ScaledSettings, SearchSettings
+from dstrellis.decoding.trellis.search.frontier.factoring import storage_order
+from dstrellis.decoding.trellis.search.plans import SearchPlans
+from dstrellis.decoding.trellis.search.settings import SearchSettings
 from dstrellis.decoding.trellis.search.solver import WindowSolver
 
 # Detectors usually come in order of time, which sweeps best. Another order must shorten the mechanisms to this share.
@@ -24,7 +26,6 @@ _WORTH_REORDERING = 0.4
 _LEAST_LOOK_AHEAD = 64
 _LEAST_STRIDE = 128
 _NOISY_STRIDE = 3  # In look-aheads. A long look-ahead is decoded twice, so it should be a small part of the window.
-_DETECTORS_PER_GROUP = 128  # A window's mechanisms are stored in groups that start close together.
 
 
 def detector_places(checks: scipy.sparse.csc_array) -> np.ndarray:
@@ -104,21 +105,12 @@ def _merged_tail(checks: scipy.sparse.csc_array, costs: np.ndarray) -> tuple[sci
     return merged.checks, np.log1p(-merged.priors) - np.log(merged.priors)
 
 
-def _quick_order(degrees: np.ndarray, first_detectors: np.ndarray) -> np.ndarray:
-    """Orders a window's mechanisms for speed.
-
-    Near detectors keep the work in the CPU's cache, and runs of one degree keep its loops predictable. Within a run the
-    order is scrambled, or each mechanism's beliefs would wait for those of the last.
-    """
-    return np.lexsort((random_keys(len(degrees), 5), degrees, first_detectors // _DETECTORS_PER_GROUP))
-
-
 def _digest(columns: Columns, count: int) -> bytes:
     return hashlib.sha256(b"".join([b"%d " % count, *(part.tobytes() for part in columns)])).digest()
 
 
 def cut(
-    checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: WindowShape, settings: ScaledSettings
+    checks: scipy.sparse.csc_array, labels: np.ndarray, costs: np.ndarray, shape: WindowShape, plans: SearchPlans
 ) -> Iterator[Window]:
     """Cuts a problem into windows. `labels` has a hash of each mechanism's observables."""
     count = checks.shape[0]
@@ -134,7 +126,7 @@ def cut(
         starting_here = by_first[slice(*np.searchsorted(sorted_first, [begin, end]))]
         crossing = starting_here[last[starting_here] >= end]
         inside = starting_here[last[starting_here] < end]
-        inside = inside[_quick_order(degrees[inside], first[inside] - begin)]
+        inside = inside[storage_order(degrees[inside], first[inside] - begin)]
 
         tail, tail_costs = _merged_tail(checks[:, crossing][begin:end], costs[crossing])
         # The tail's labels use bits of their own, so that two errors which leave the window differently never compete.
@@ -146,7 +138,7 @@ def cut(
         )
         digest = _digest(columns, end - begin)
         if digest not in solvers:
-            solvers[digest] = WindowSolver(columns, end - begin, settings)
+            solvers[digest] = WindowSolver(columns, end - begin, plans)
 
         is_last = end == count
         final_end = end if is_last else begin + shape.stride

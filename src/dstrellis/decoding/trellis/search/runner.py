@@ -1,4 +1,4 @@
-"""Runs the search's kernels, with a workspace for each thread that all windows share."""
+"""Runs the search's kernels. Each thread has a workspace for each kernel, which all windows share."""
 
 import threading
 from collections.abc import Callable
@@ -7,62 +7,65 @@ from typing import Any
 import numba
 import numpy as np
 
-from dstrellis.decoding.trellis.search.frontier import workspace as frontier
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
 from dstrellis.decoding.trellis.search.frontier.kernels.judging import WindowScope
-from dstrellis.decoding.trellis.search.frontier.kernels.ladder import LadderBatch, climb
-from dstrellis.decoding.trellis.search.frontier.kernels.states import WORK
-from dstrellis.decoding.trellis.search.quick import workspace as quick
-from dstrellis.decoding.trellis.search.quick.kernels.beam import BRANCHINGS
+from dstrellis.decoding.trellis.search.frontier.kernels.model import FactoredModel
+from dstrellis.decoding.trellis.search.frontier.kernels.rung import LadderBatch, RungPlan, climb_rung
+from dstrellis.decoding.trellis.search.frontier.workspace import FrontierSizes
 from dstrellis.decoding.trellis.search.quick.kernels.graph import QuickGraph
-from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, WindowAnswers, settle
+from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, WindowAnswers, sweep_shots
+from dstrellis.decoding.trellis.search.quick.workspace import QuickSizes
 from dstrellis.decoding.trellis.threads import stop_if_asked
 
-WORK_PER_BRANCHING = 4  # The frontier's steps take that much less time.
+WORK_PER_BRANCHING = 4  # So many units of the frontier's work take as long as one branching of the quick sweep.
 
 
-class _KernelWithWorkspace:
-    """One kernel, and its workspace, which is replaced when a window needs a larger one."""
+class _ResumableKernel:
+    """A kernel that goes through a batch in portions, with its workspace.
 
-    def __init__(self, kernel: Any, needs: Any) -> None:
-        self._kernel, self._needs = kernel, needs
-        self._compiled: Callable[..., Any] | None = None
-        self._last: tuple[Any, Any] = None, None
-        self.workspace: Any = None
+    The kernel takes its tables, the workspace, a plan, any other arguments, and the shot to go on from. It returns the
+    next such shot, and the work that it did.
+    """
 
-    def __call__(self, tables: Any, plan: Any, *others: Any) -> Any:
-        if tables is not self._last[0] or plan is not self._last[1]:
-            needs = self._needs._make(map(max, self._needs, self._needs.of(tables, plan)))
-            if needs != self._needs:
-                self._needs, self.workspace = needs, needs.workspace()
-            self._last = tables, plan
-        arguments = tables, self.workspace, plan, *others
+    def __init__(self, kernel: Any, sizes: QuickSizes | FrontierSizes) -> None:
+        self._kernel = kernel
+        self._sizes: Any = sizes
+        self._workspace: Any = None
+        self._compiled: Callable[..., tuple[int, int]] | None = None
+
+    def _make_room(self, tables: Any, plan: Any) -> None:
+        sizes = self._sizes._make(map(max, self._sizes, self._sizes.of(tables, plan)))
+        if sizes != self._sizes:
+            self._workspace = sizes.workspace()
+            self._sizes = sizes
+
+    def run(self, num_shots: int, tables: Any, plan: Any, *others: Any) -> int:
+        """Goes through all the shots, and returns the work."""
+        self._make_room(tables, plan)
+        arguments = (tables, self._workspace, plan, *others)
         if self._compiled is None:  # The types never change, and finding them takes longer than a small batch does.
-            self._compiled = self._kernel.compile(numba.typeof(arguments).types)
-        stop_if_asked()
-        return self._compiled(*arguments)
+            self._compiled = self._kernel.compile(numba.typeof((*arguments, 0)).types)
+        shot = 0
+        total_work = 0
+        while shot < num_shots:
+            stop_if_asked()
+            shot, work = self._compiled(*arguments, shot)
+            total_work += work
+        return total_work
 
 
 class SweepRunner(threading.local):
     def __init__(self) -> None:
-        self.branchings = 0  # so far. All work is counted as the quick sweep's branchings that take as long.
-        self._quick, self._frontier = (
-            _KernelWithWorkspace(settle, quick.QuickSizes()),
-            _KernelWithWorkspace(climb, frontier.FrontierSizes()),
-        )
+        self.branchings = 0  # So far. All work is counted as the quick sweep's branchings that take as long.
+        self._quick = _ResumableKernel(sweep_shots, QuickSizes())
+        self._frontier = _ResumableKernel(climb_rung, FrontierSizes())
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SweepRunner, ()
 
-    def settle(self, graph: QuickGraph, plan: QuickPlan, events: np.ndarray, found: WindowAnswers) -> None:
-        row = 0
-        while row < len(events):
-            row = self._quick(graph, plan, events, found, row)
-            counts = self._quick.workspace.beam.counts
-            self.branchings, counts[BRANCHINGS] = self.branchings + int(counts[BRANCHINGS]), 0
+    def sweep_quickly(
+        self, graph: QuickGraph, plan: QuickPlan, events: np.ndarray, rows: np.ndarray, found: WindowAnswers
+    ) -> None:
+        self.branchings += self._quick.run(len(rows), graph, plan, events, rows, found)
 
-    def climb(self, table: FrontierTable, rungs: np.ndarray, batch: LadderBatch, scope: WindowScope) -> None:
-        while not self._frontier(table, rungs, batch, scope):
-            pass
-        counts = self._frontier.workspace.states.counts
-        self.branchings, counts[WORK] = self.branchings + int(counts[WORK]) // WORK_PER_BRANCHING, 0
+    def climb_rung(self, model: FactoredModel, rung: RungPlan, batch: LadderBatch, scope: WindowScope) -> None:
+        self.branchings += self._frontier.run(len(batch.shots), model, rung, batch, scope) // WORK_PER_BRANCHING

@@ -1,4 +1,4 @@
-"""Compares two stages' answers to the same shots."""
+"""Compares two stages' errors for the same shots."""
 
 import numpy as np
 
@@ -8,27 +8,35 @@ from dstrellis.core.jit.short_loops import inlined, kernel
 
 
 @inlined
-def _cost_and_label(costs: np.ndarray, labels: np.ndarray, error: np.ndarray) -> tuple[float, int]:
-    cost, label = 0.0, 0
-    for word in range(len(error)):
-        bits = error[word]
+def _cost_and_label(costs: np.ndarray, labels: np.ndarray, errors: np.ndarray, row: int) -> tuple[float, int]:
+    cost = 0.0
+    label = 0
+    for word in range(errors.shape[1]):
+        bits = errors[row, word]
         while bits:
-            index, bits = 64 * word + lowest_bit(bits), bits & bits - np.uint64(1)
-            cost, label = cost + costs[index], label ^ labels[index]
+            mechanism = 64 * word + lowest_bit(bits)
+            bits &= bits - np.uint64(1)
+            cost += costs[mechanism]
+            label ^= labels[mechanism]
     return cost, label
 
 
 @kernel
 def keep_lighter(
-    costs: np.ndarray, labels: np.ndarray, others: np.ndarray, errors: np.ndarray, rows: np.ndarray, margin: float
+    costs: np.ndarray, labels: np.ndarray, others: np.ndarray, errors: np.ndarray, rows: np.ndarray
 ) -> np.ndarray:
-    """Takes the others that are lighter by the margin, and says which changed the class. An empty one is no answer."""
+    """Replaces `errors[rows[i]]` by `others[i]` wherever that is lighter. Returns where this changed the class.
+
+    An empty error stands for no answer, and is never taken.
+    """
     is_disputed = np.zeros(len(rows), np.bool_)
-    for index, row in enumerate(rows):
-        cost, label = _cost_and_label(costs, labels, others[index])
-        own_cost, own_label = _cost_and_label(costs, labels, errors[row]) if cost else (0.0, 0)
-        if cost + margin < own_cost:
-            is_disputed[index] = is_rival(label ^ own_label)
+    for index in range(len(rows)):
+        other_cost, other_label = _cost_and_label(costs, labels, others, index)
+        if not other_cost:
+            continue
+        cost, label = _cost_and_label(costs, labels, errors, rows[index])
+        if other_cost < cost:
+            is_disputed[index] = is_rival(other_label ^ label)
             for word in range(errors.shape[1]):
-                errors[row, word] = others[index, word]
+                errors[rows[index], word] = others[index, word]
     return is_disputed

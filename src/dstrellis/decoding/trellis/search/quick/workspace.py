@@ -5,55 +5,70 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.core.jit.lanes import LANES, aligned
-from dstrellis.decoding.trellis.search.quick.kernels.beam import FREE, PATH, STATE, QuickBeam
+from dstrellis.decoding.trellis.search.quick.kernels.beam import COUNTS, FREE, PATH, STATE, QuickBeam
 from dstrellis.decoding.trellis.search.quick.kernels.graph import NONE, QuickGraph
 from dstrellis.decoding.trellis.search.quick.kernels.guide import EventPrices
-from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, QuickWorkspace
+from dstrellis.decoding.trellis.search.quick.kernels.shots import WIDENING, QuickPlan, QuickWorkspace
 from dstrellis.decoding.trellis.search.quick.kernels.sweep import BRANCHINGS_PER_STATE, EXTRA_BRANCHINGS
+
+_STATES_PER_WIDTH = 4  # Each of the two queues may grow to twice the width,
+_SPARE_BLOCKS = 6  # and then by a block of children.
+_WORDS_PER_CACHE_LINE = 8
 
 
 class QuickSizes(NamedTuple):
+    """What a workspace must hold. One that has the greater of each number serves two plans."""
+
     detectors: int = 0
     options: int = 0
-    states: int = 0
+    width: int = 0
     branchings: int = 0
 
     @classmethod
     def of(cls, graph: QuickGraph, plan: QuickPlan) -> "QuickSizes":
-        return cls(len(graph.detectors), len(graph.options), plan.states * 4 ** (plan.sweeps - 1), plan.branchings)
+        last_width = plan.width * WIDENING ** (plan.sweeps - 1)
+        return cls(len(graph.detectors), len(graph.options), last_width, plan.branchings)
 
     @property
     def most_branchings(self) -> int:
-        """A bound on one sweep's branchings and escapes."""
-        one_state = BRANCHINGS_PER_STATE + EXTRA_BRANCHINGS + 1
-        return self.branchings + BRANCHINGS_PER_STATE * self.states + one_state * (self.detectors + 1)
+        """A bound for one sweep: its limit, the detector at which it passes that, and one state from there on."""
+        with_one_state = BRANCHINGS_PER_STATE + EXTRA_BRANCHINGS + 1  # The last is an escape.
+        return self.branchings + BRANCHINGS_PER_STATE * self.width + with_one_state * (self.detectors + 1)
 
     def workspace(self) -> QuickWorkspace:
-        count, words = self.detectors + 1, self.detectors // 64 + 1
-        prices, reliefs = np.zeros((2, count), np.int16)
-        return QuickWorkspace(
-            _beam(self, words), EventPrices(np.zeros((1, words), np.uint64), np.zeros(count, np.int32), prices, reliefs)
+        count = self.detectors + 1
+        words = self.detectors // 64 + 1
+        guide = EventPrices(
+            events=np.zeros((1, words), np.uint64),
+            listed=np.zeros(count, np.int32),
+            prices=np.zeros(count, np.int16),
+            reliefs=np.zeros(count, np.int16),
         )
+        return QuickWorkspace(_empty_beam(self, words), guide)
 
 
-def _beam(needs: QuickSizes, words: int) -> QuickBeam:
-    size, row = (4 * needs.states // LANES + 6) * LANES, -(-words // 8) * 8
-    states = np.zeros(size, STATE)
+def _empty_beam(sizes: QuickSizes, words: int) -> QuickBeam:
+    num_states = (_STATES_PER_WIDTH * sizes.width // LANES + _SPARE_BLOCKS) * LANES
+    states = np.zeros(num_states, STATE)
     states["pivot"] = -1
-    members, counts = np.zeros((3, size), np.int32), np.zeros(6, np.int64)
-    members[FREE], counts[FREE] = np.arange(size)[::-1], size
-    residuals, scores = aligned(size * row, np.uint64).reshape(size, row), aligned(2 * size, np.float32)
+    members = np.zeros((3, num_states), np.int32)
+    members[FREE] = np.arange(num_states)[::-1]
+    counts = np.zeros(len(COUNTS), np.int64)
+    counts[FREE] = num_states
+    row_length = words + -words % _WORDS_PER_CACHE_LINE
+    residuals = aligned(num_states * row_length, np.uint64).reshape(num_states, row_length)
+    scores = aligned(2 * num_states, np.float32).reshape(2, num_states)
     scores[:] = NONE
     return QuickBeam(
         states=states,
-        paths=np.zeros(2 * size, PATH),
+        paths=np.zeros(2 * num_states, PATH),
         residuals=residuals,
         chunks=residuals.view(np.uint16),
-        slots=np.zeros(2 << size.bit_length(), np.int32),
+        slots=np.zeros(2 << num_states.bit_length(), np.int32),
         members=members,
-        scores=scores.reshape(2, size),
-        trail=np.empty((2 * needs.most_branchings, 2), np.int32),
+        scores=scores,
+        trail=np.empty((2 * sizes.most_branchings, 2), np.int32),
         counts=counts,
-        cleared=np.empty((needs.detectors + 1, 2), np.int32),
-        rises=aligned(needs.options + LANES, np.int16),
+        near_events=np.empty((sizes.detectors + 1, 2), np.int32),
+        rises=aligned(sizes.options + LANES, np.int16),
     )

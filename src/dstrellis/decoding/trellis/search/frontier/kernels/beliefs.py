@@ -1,7 +1,12 @@
-"""Sum-product belief propagation, a mechanism at a time, with shots as the SIMD lanes.
+"""Sum-product belief propagation on a factored model, with one shot in each SIMD lane.
 
-It only guides a sweep, so it runs for a fixed few passes and need not converge. A *bias* is the chance of
-an even parity less that of an odd one, so the biases of independent bits multiply.
+It only guides a sweep, so it runs for a fixed few passes and need not converge. A pass has two halves:
+
+1. Each primitive hears from its detectors, works out its posterior, and answers them.
+2. Each composite hears from its parts, and raises their priors by as much as the other parts support it.
+
+Messages to detectors are *biases*. A bias is the chance of an even parity less that of an odd one, so the biases of
+independent bits multiply. Everything else is held as odds, p / (1 - p).
 """
 
 from typing import NamedTuple
@@ -10,72 +15,148 @@ import numpy as np
 
 from dstrellis.core.jit.lanes import HALF, less, load_half, maximum, minimum, rough_power, splat, store, where
 from dstrellis.core.jit.short_loops import borrowing, inlined
-from dstrellis.core.jit.views import Record
+from dstrellis.decoding.trellis.search.frontier.kernels.model import Composites, FactoredModel, MechanismTable
 
-_SUREST = 1 - 4e-6  # as near to 1 as float32 keeps a product that is divided and multiplied many times
-_LEAST_BIAS = 1e-3  # so that it can be divided out again
-_LEAST_ODDS, _MOST_ODDS = 1e-25, 1e25
+# These keep float32 within its range and its precision.
+_SUREST = 1 - 4e-6  # As near to 1 as a product stays when it is divided and multiplied many times.
+_LEAST_BIAS = 1e-3  # So that it can be divided out again.
+_LEAST_ODDS = 1e-25
+_MOST_ODDS = 1e25
+_MOST_AGAINST = 1e8  # Four of these are multiplied together.
+_LEAST_REMAINDER = 1e-4  # Of a sum, once one of its terms is taken out. A smaller one would be only rounding.
+_MOST_SUPPORT = 1e3
 
-
-class FrontierTable(NamedTuple):
-    """A window's mechanisms, as a CSC matrix. After them comes a dear *escape* for each detector, to flip it alone."""
-
-    starts: np.ndarray  # int32
-    rows: np.ndarray  # int32
-    labels: np.ndarray  # int64
-    costs: np.ndarray  # float32
-    odds: np.ndarray  # float32, of the real mechanisms only
-    count: int  # of detectors
+_MOST_PRIOR_ODDS = 1  # A sweep takes the primitives for independent, so two parts must not each vouch for the other.
+_PRIOR_STEP = 0.5  # Priors move only this far towards their new values, which damps their swings.
 
 
 class Beliefs(NamedTuple):
-    """The last axis of each float32 array is the lane, and the uint32 ones hold masks of lanes."""
+    """The last axis of each float32 array is the lane. The uint32 arrays have a bit for each lane."""
 
     fired: np.ndarray  # uint32 by detector
-    products: np.ndarray  # by detector: of its mechanisms' biases, negated if it fired
-    biases: np.ndarray  # by entry: the mechanism's, as all its other detectors see it
-    posteriors: np.ndarray  # by mechanism, as odds
-    known: np.ndarray  # uint32 by mechanism: where it is in an error found so far
-    listed: np.ndarray  # uint32 by mechanism: where it is known, or likely enough to be swept
-    factors: np.ndarray  # room for one mechanism's entries
+    products: np.ndarray  # By detector: the product of its primitives' biases, negated if it fired.
+    biases: np.ndarray  # By entry: the primitive's bias, given all its other detectors.
+    posteriors: np.ndarray  # By primitive.
+    known: np.ndarray  # uint32 by primitive: it is in an error that was found earlier.
+    listed: np.ndarray  # uint32 by primitive: it is known, or likely enough to be swept.
+    # These are used only if there are composites.
+    priors: np.ndarray  # By primitive.
+    supports: np.ndarray  # By part of a composite: the odds that the composite accounts for that primitive.
+    total_supports: np.ndarray  # By primitive: its own odds, plus the supports of all its composites.
+    alternatives: np.ndarray  # By primitive: that total, plus the detectors' odds that it is absent.
+    scratch: np.ndarray  # Room for the messages to one primitive or composite.
 
 
 @inlined
-def _send(beliefs: Beliefs, entry: int, place: int, bias: np.ndarray) -> None:
+def _send_bias(beliefs: Beliefs, entry: int, detector: int, bias: np.ndarray) -> None:
     bias = where(less(bias * bias, _LEAST_BIAS**2), splat(bias, _LEAST_BIAS), bias)
     store(beliefs.biases, entry * HALF, bias)
-    store(beliefs.products, place, load_half(beliefs.products, place) * bias)
+    store(beliefs.products, detector * HALF, load_half(beliefs.products, detector * HALF) * bias)
 
 
 @inlined
-def _update(table: FrontierTable, beliefs: Beliefs, mechanism: int, odds: np.ndarray, sharpness: float) -> np.ndarray:
-    begin, end, one = np.int64(table.starts[mechanism]), np.int64(table.starts[mechanism + 1]), splat(odds, 1)
+def _start(table: MechanismTable, beliefs: Beliefs, one: np.ndarray) -> None:
+    """Sends each primitive's prior to its detectors."""
+    for detector in range(table.num_detectors):
+        store(beliefs.products, detector * HALF, where(beliefs.fired[detector], one * -1, one))
+    for primitive in range(len(table.odds)):
+        odds = table.odds[primitive]
+        bias = splat(one, (np.float32(1) - odds) / (np.float32(1) + odds))
+        for entry in range(table.starts[primitive], table.starts[primitive + 1]):
+            _send_bias(beliefs, entry, np.int64(table.rows[entry]), bias)
+
+
+@inlined
+def _update_primitive(
+    table: MechanismTable, beliefs: Beliefs, primitive: int, prior: np.ndarray, sharpness: float
+) -> np.ndarray:
+    """Exchanges messages with the primitive's detectors, and returns its posterior."""
+    begin = np.int64(table.starts[primitive])
+    end = np.int64(table.starts[primitive + 1])
+    one = splat(prior, 1)
+    odds = prior
     for entry in range(begin, end):
         place = np.int64(table.rows[entry]) * HALF
         others = load_half(beliefs.products, place) / load_half(beliefs.biases, entry * HALF)
         store(beliefs.products, place, others)
         others = minimum(maximum(others, -_SUREST), _SUREST)
-        factor = rough_power((one - others) / (one + others), sharpness)
-        store(beliefs.factors, (entry - begin) * HALF, factor)
-        odds = minimum(maximum(odds * factor, _LEAST_ODDS), _MOST_ODDS)
+        evidence = rough_power((one - others) / (one + others), sharpness)
+        store(beliefs.scratch, (entry - begin) * HALF, evidence)
+        odds = minimum(maximum(odds * evidence, _LEAST_ODDS), _MOST_ODDS)
     for entry in range(begin, end):
-        factor = load_half(beliefs.factors, (entry - begin) * HALF)
-        _send(beliefs, entry, np.int64(table.rows[entry]) * HALF, (factor - odds) / (factor + odds))
+        # This is the bias of odds / evidence, which leaves out what this detector said.
+        evidence = load_half(beliefs.scratch, (entry - begin) * HALF)
+        _send_bias(beliefs, entry, np.int64(table.rows[entry]), (evidence - odds) / (evidence + odds))
     return odds
 
 
+@inlined
+def _update_composite(composites: Composites, beliefs: Beliefs, composite: int, is_first: bool) -> None:
+    """Works out the composite's support for each part.
+
+    That is its odds, divided by the odds of the alternatives for each of its other parts. A part's alternatives are
+    that it is absent, or that another mechanism accounts for it. We neglect the chance that two mechanisms cancel.
+    """
+    begin = np.int64(composites.starts[composite])
+    end = np.int64(composites.starts[composite + 1])
+    prior = splat(load_half(beliefs.scratch, 0), composites.odds[composite])
+    all_alternatives = splat(prior, 1)
+    for entry in range(begin, end):
+        total = load_half(beliefs.alternatives, np.int64(composites.parts[entry]) * HALF)
+        own_support = prior if is_first else load_half(beliefs.supports, entry * HALF)
+        alternatives = maximum(total - own_support, total * _LEAST_REMAINDER)
+        store(beliefs.scratch, (entry - begin) * HALF, alternatives)
+        all_alternatives = all_alternatives * alternatives
+    posterior = prior / all_alternatives
+    for entry in range(begin, end):
+        support = minimum(posterior * load_half(beliefs.scratch, (entry - begin) * HALF), _MOST_SUPPORT)
+        store(beliefs.supports, entry * HALF, support)
+        place = np.int64(composites.parts[entry]) * HALF
+        store(beliefs.total_supports, place, load_half(beliefs.total_supports, place) + support)
+
+
 @borrowing
-def propagate(table: FrontierTable, beliefs: Beliefs, rung: Record) -> None:
-    """From `fired` and `known`, as the rung says."""
-    one = splat(load_half(beliefs.products, 0), 1)
-    for detector in range(table.count):
-        store(beliefs.products, detector * HALF, where(beliefs.fired[detector], one * -1, one))
-    for mechanism in range(len(table.odds)):
-        odds = one * table.odds[mechanism]
-        for entry in range(table.starts[mechanism], table.starts[mechanism + 1]):
-            _send(beliefs, entry, np.int64(table.rows[entry]) * HALF, (one - odds) / (one + odds))
-    for _ in range(rung.passes):
-        for mechanism in range(len(table.odds)):
-            odds = _update(table, beliefs, mechanism, one * table.odds[mechanism], rung.sharpness)
-            store(beliefs.posteriors, mechanism * HALF, odds)
-            beliefs.listed[mechanism] = beliefs.known[mechanism] | less(one * rung.least, odds)
+def _update_priors(model: FactoredModel, beliefs: Beliefs, is_first: bool) -> None:
+    """The second half of a pass. `is_first` says that the supports and the priors have not been written yet."""
+    table = model.primitives
+    one = splat(load_half(beliefs.scratch, 0), 1)
+    for primitive in range(len(table.odds)):
+        place = primitive * HALF
+        prior = total = one * table.odds[primitive]
+        if not is_first:
+            prior = load_half(beliefs.priors, place)
+            total = load_half(beliefs.total_supports, place)
+        against = minimum(prior / load_half(beliefs.posteriors, place), _MOST_AGAINST)
+        store(beliefs.alternatives, place, total + against)
+        store(beliefs.total_supports, place, one * model.whole.odds[model.mechanisms[primitive]])
+    for composite in range(len(model.composites.odds)):
+        _update_composite(model.composites, beliefs, composite, is_first)
+    for primitive in range(len(table.odds)):
+        place = primitive * HALF
+        prior = minimum(load_half(beliefs.total_supports, place), _MOST_PRIOR_ODDS)
+        if not is_first:
+            prior = prior * _PRIOR_STEP + load_half(beliefs.priors, place) * (1 - _PRIOR_STEP)
+        store(beliefs.priors, place, prior)
+
+
+@borrowing
+def propagate(model: FactoredModel, beliefs: Beliefs, passes: int, sharpness: float, least_odds: float) -> bool:
+    """Computes the beliefs from `fired`, and lists the primitives that are `known` or have at least `least_odds`.
+
+    The detectors' evidence is raised to the power `sharpness`. Returns whether `priors` holds each shot's own priors.
+    If not, those of the table apply.
+    """
+    table = model.primitives
+    one = splat(load_half(beliefs.scratch, 0), 1)
+    _start(table, beliefs, one)
+    has_priors = False
+    for turn in range(passes):
+        if turn and len(model.composites.odds):
+            _update_priors(model, beliefs, not has_priors)
+            has_priors = True
+        for primitive in range(len(table.odds)):
+            prior = load_half(beliefs.priors, primitive * HALF) if has_priors else one * table.odds[primitive]
+            posterior = _update_primitive(table, beliefs, primitive, prior, sharpness)
+            store(beliefs.posteriors, primitive * HALF, posterior)
+            beliefs.listed[primitive] = beliefs.known[primitive] | less(one * least_odds, posterior)
+    return has_priors

@@ -1,13 +1,18 @@
-"""Takes new errors into a shot's answer, and keeps the closest rival class."""
+"""Takes a sweep's errors into a shot's answer, and keeps track of the closest rival class.
+
+Errors are compared by weight, cluster by cluster. But a class with many light errors can be likelier than a class with
+the single lightest. A sweep that saw both classes has summed them, and so knows the *entropy*: the log of their odds,
+less what the weights of their lightest errors account for. That is added wherever the same two classes are compared.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.core.jit.hashing import is_rival
-from dstrellis.core.jit.short_loops import borrowing
+from dstrellis.core.jit.hashing import CLASS_BITS, is_rival
+from dstrellis.core.jit.short_loops import borrowing, inlined
 from dstrellis.core.jit.views import Record
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import FrontierTable
+from dstrellis.decoding.trellis.search.frontier.kernels.model import MechanismTable
 from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
     ANSWER,
     DIFFERENCE,
@@ -16,113 +21,163 @@ from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
     RUNNER_UP,
     WINNER,
     MechanismLists,
+    compare,
     copy,
-    split_difference,
-    take_chosen_parts,
+    take_chosen_clusters,
 )
 
-
-class WindowScope(NamedTuple):
-    watched: int  # Doubt and dissent past so many detectors are left to the next window.
-    final: int  # and so are the mechanisms that start past so many
-    is_review: bool = False  # The prediction stands, and so does all that the next window sees.
-    tolerance: float = 0.0  # A sweep with less loss needs no finer sums, however close the gap.
-
-
 NO_GAP = np.float32(1e30)
+_ROUNDING = 1e-3
+_MOST_DISAGREEMENT = 10  # Two errors of one class agree if no cluster of their difference weighs more than this.
+
+# What is known about one shot, between its sweeps.
 SHOT = np.dtype(
     [
-        ("contested", np.int64),  # the label between the last two classes that one sweep summed
-        ("work", np.int64),  # so far
-        ("entropy", np.float32),  # what those sums add to the gap, beyond the difference of the lightest errors
-        ("gap", np.float32),  # to the rival, or NO_GAP
-        ("doubt", np.float32),
-        ("agreements", np.int32),  # sweeps in a row that found the answer which the shot had
-        ("rung", np.int32),  # the next, or -1
-        ("answered", np.bool_),
-        ("settled", np.bool_),
-        ("undercut", np.bool_),  # A lighter error is known, in another class.
+        ("summed_label", np.int64),  # The label between the last two classes that one sweep summed.
+        ("work", np.int64),  # So far.
+        ("entropy", np.float32),  # In favour of the answer's class, between those two.
+        ("gap", np.float32),  # The log of the odds of the answer against its rival, or NO_GAP if it has none.
+        ("knot_weight", np.float32),  # Of the answer, as in `knots.py`.
+        ("agreements", np.int32),  # How many sweeps have found the answer again, since it last changed.
+        ("last_agreed", np.bool_),  # The last sweep was one of those.
+        ("has_answer", np.bool_),
+        ("is_undercut", np.bool_),  # A lighter error is known, in another class.
+        ("is_sure", np.bool_),  # The sweeps have found its best errors, though two classes may still be close.
+        ("is_done", np.bool_),  # It gets no more sweeps.
     ],
     align=True,
 )
-_ROUNDING = 1e-3
-_MOST_DISSENT = 10  # Two answers in one class count as the same if no part of their difference weighs more.
+
+
+class SweptClasses(NamedTuple):
+    """What one sweep says of its two best classes."""
+
+    has_runner_up: bool
+    summed_label: int  # The label between the two, or zero if the sweep has no sums that can be trusted.
+    entropy: float  # In favour of the winner.
+
+
+class WindowScope(NamedTuple):
+    """Which part of a window matters. The rest is decoded again by the next window."""
+
+    watched: int  # Surprise and disagreement count only in the first so many detectors.
+    final: int  # The mechanisms that start in the first so many become final.
+    is_review: bool = False  # The sweeps may change neither the class, nor anything that the next window sees.
 
 
 @borrowing
-def _polish(table: FrontierTable, sets: MechanismLists, target: int, other: int, scope: WindowScope) -> float:
-    """Takes the lighter parts that keep the class. Returns the dissent: the most that a watched part weighs."""
-    split_difference(table, sets, target, other)
-    dissent = np.float32(0)
+def _polish(table: MechanismTable, sets: MechanismLists, target: int, other: int, scope: WindowScope) -> bool:
+    """Takes from `other` the clusters that make `target` lighter and keep its class. Returns whether the two agree."""
+    compare(table, sets, target, other)
+    agrees = True
     for index in range(sets.sizes[DIFFERENCE]):
-        sets.parts[index].chosen = not is_rival(sets.parts[index].label) and sets.parts[index].weight < -_ROUNDING
+        cluster = sets.clusters[index]
+        cluster.chosen = not is_rival(cluster.label) and cluster.weight < -_ROUNDING
     for index in range(sets.sizes[DIFFERENCE]):
-        part, first = sets.parts[sets.parts[index].root], table.rows[table.starts[sets.lists[DIFFERENCE, index]]]
-        if scope.is_review and (first >= scope.final or part.label):
-            part.chosen = False
-        if first < scope.watched:
-            differs = is_rival(part.label) and abs(part.weight) > _ROUNDING  # A tie shows in the gap.
-            dissent = max(dissent, NO_GAP if differs else abs(part.weight))
-    take_chosen_parts(sets, target)
-    return dissent
+        cluster = sets.clusters[sets.clusters[index].root]
+        first_detector = table.rows[table.starts[sets.lists[DIFFERENCE, index]]]
+        if scope.is_review and (first_detector >= scope.final or cluster.label):
+            cluster.chosen = False
+        if first_detector < scope.watched:
+            # Two classes of equal weight count as agreeing, since that tie shows in the gap.
+            agrees &= abs(cluster.weight) <= (_ROUNDING if is_rival(cluster.label) else _MOST_DISAGREEMENT)
+    take_chosen_clusters(sets, target)
+    return agrees
 
 
 @borrowing
-def _contest(table: FrontierTable, sets: MechanismLists, shot: Record, other: int) -> None:
-    """Takes the parts that lead to a likelier class."""
-    split_difference(table, sets, ANSWER, other)
+def _take_likelier(table: MechanismTable, sets: MechanismLists, shot: Record, other: int) -> None:
+    """Takes from `other` the clusters that make the answer likelier, whether or not they change its class."""
+    compare(table, sets, ANSWER, other)
     for index in range(sets.sizes[DIFFERENCE]):
-        part = sets.parts[index]
-        if part.root == index:
-            contested = is_rival(part.label) and part.label == shot.contested
-            part.chosen = part.weight + shot.entropy * contested < -_ROUNDING
-            shot.entropy *= -1 if contested and part.chosen else 1
-    take_chosen_parts(sets, ANSWER)
+        cluster = sets.clusters[index]
+        if cluster.root == index:
+            is_summed = is_rival(cluster.label) and cluster.label == shot.summed_label
+            cluster.chosen = cluster.weight + shot.entropy * is_summed < -_ROUNDING
+            if is_summed and cluster.chosen:
+                shot.entropy = -shot.entropy
+    take_chosen_clusters(sets, ANSWER)
 
 
 @borrowing
-def _seek_rival(table: FrontierTable, sets: MechanismLists, shot: Record, other: int) -> None:
-    split_difference(table, sets, ANSWER, other)
+def _seek_rival(table: MechanismTable, sets: MechanismLists, shot: Record, other: int) -> None:
+    """If one cluster of `other` leads to another class at less than the shot's gap, makes that the rival."""
+    compare(table, sets, ANSWER, other)
     closest = -1
     for index in range(sets.sizes[DIFFERENCE]):
-        part = sets.parts[index]
-        gap = max(part.weight + shot.entropy * (part.label == shot.contested), 0)
-        shot.undercut |= is_rival(part.label) and part.weight < -_ROUNDING
-        if is_rival(part.label) and gap < shot.gap:
-            closest, shot.gap = index, gap
+        cluster = sets.clusters[index]
+        if is_rival(cluster.label):
+            shot.is_undercut |= cluster.weight < -_ROUNDING
+            gap = max(cluster.weight + shot.entropy * (cluster.label == shot.summed_label), 0)
+            if gap < shot.gap:
+                shot.gap = gap
+                closest = index
     if closest >= 0:
-        sets.parts[closest].chosen = True
+        sets.clusters[closest].chosen = True
         copy(sets, RIVAL, ANSWER)
-        take_chosen_parts(sets, RIVAL)
+        take_chosen_clusters(sets, RIVAL)
 
 
 @borrowing
-def absorb(
-    table: FrontierTable, sets: MechanismLists, shot: Record, contested: int, entropy: float, scope: WindowScope
+def _weight_and_class(table: MechanismTable, sets: MechanismLists) -> tuple[float, int]:
+    """Of the answer."""
+    weight = 0.0
+    label = 0
+    for index in range(sets.sizes[ANSWER]):
+        weight += table.costs[sets.lists[ANSWER, index]]
+        label ^= table.labels[sets.lists[ANSWER, index]]
+    return weight, label & CLASS_BITS
+
+
+@inlined
+def _record_entropy(sets: MechanismLists, shot: Record, summed_label: int, entropy: float) -> None:
+    """`entropy` favours the winner. The clusters in hand must be those between the answer and the winner."""
+    shot.summed_label = summed_label
+    shot.entropy = entropy
+    for index in range(sets.sizes[DIFFERENCE]):
+        if sets.clusters[index].label == summed_label:
+            shot.entropy = -shot.entropy
+
+
+@borrowing
+def take_in_sweep(
+    table: MechanismTable, sets: MechanismLists, shot: Record, classes: SweptClasses, scope: WindowScope
 ) -> None:
-    """Of a sweep's WINNER, and its RUNNER_UP if their labels differ by `contested`. `entropy` favours the first."""
-    had_rival, last = shot.gap < NO_GAP, RUNNER_UP if contested else WINNER
-    if not shot.answered:
+    """Updates ANSWER, RIVAL and the shot's record from WINNER and RUNNER_UP."""
+    if not shot.has_answer:
         copy(sets, ANSWER, WINNER)
-    agrees = shot.answered and _polish(table, sets, ANSWER, WINNER, scope) < _MOST_DISSENT
-    shot.agreements = (shot.agreements + 1) * agrees
-    if contested:
-        shot.contested, shot.entropy = contested, entropy
-        for index in range(sets.sizes[DIFFERENCE] * shot.answered):
-            shot.entropy *= -1 if sets.parts[index].label == contested else 1
-    if shot.answered:
-        if contested:
+    old_weight, old_class = _weight_and_class(table, sets)
+    # The rows RIVAL, WINNER and RUNNER_UP follow each other. These are the ones that hold an error.
+    has_rival = shot.gap < NO_GAP
+    first = RIVAL if has_rival else WINNER
+    last = RUNNER_UP if classes.has_runner_up else WINNER
+
+    # Each class first gets its lightest error, so that they are compared fairly.
+    shot.last_agreed = _polish(table, sets, ANSWER, WINNER, scope) and shot.has_answer
+    if classes.summed_label:
+        _record_entropy(sets, shot, classes.summed_label, classes.entropy)
+    if shot.has_answer:
+        if classes.has_runner_up:
             _polish(table, sets, ANSWER, RUNNER_UP, scope)
-        for other in range(WINNER, last + 1):
-            if had_rival:
+        if has_rival:
+            for other in range(WINNER, last + 1):
                 _polish(table, sets, RIVAL, other, scope)
         copy(sets, EARLIER, ANSWER)
-        for other in range(RIVAL if had_rival else WINNER, last + 1):
-            if not scope.is_review:
-                _contest(table, sets, shot, other)
-    shot.gap, shot.undercut = NO_GAP, False
-    for other in range(RIVAL if had_rival else WINNER, last + 1):
+        if not scope.is_review:
+            for other in range(first, last + 1):
+                _take_likelier(table, sets, shot, other)
+
+    # A sweep that found only a worse error says nothing against the answer.
+    new_weight, new_class = _weight_and_class(table, sets)
+    if shot.last_agreed:
+        shot.agreements += 1
+    elif new_class != old_class or new_weight < old_weight - _MOST_DISAGREEMENT:
+        shot.agreements = 0
+
+    shot.gap = NO_GAP
+    shot.is_undercut = False
+    for other in range(first, last + 1):
         _seek_rival(table, sets, shot, other)
-    if shot.answered:
+    if shot.has_answer:
         _seek_rival(table, sets, shot, EARLIER)
-    shot.answered = True
+    shot.has_answer = True

@@ -1,7 +1,10 @@
-"""Plans one shot's sweep: which mechanisms, in what order, and what each step does to a state's score.
+"""Plans one shot's sweep: which primitives it takes, in what order, and what each step does to a state's score.
 
-A state's score is its probability so far, times the odds, by belief propagation, that the mechanisms still to come
-clear each detector that it has left unexplained.
+A state's *score* is the probability of its paths so far, times a guess at its future. That guess has a factor for each
+open detector that the state has left unexplained: the odds, by belief propagation, that the steps to come will flip it.
+
+The work of a sweep depends on how much is uncertain at the same time. So the order grows outwards from one detector,
+and finishes each uncertain region before it goes on to the next.
 """
 
 from typing import NamedTuple
@@ -11,56 +14,87 @@ import numpy as np
 from dstrellis.core.jit.hashing import scrambled
 from dstrellis.core.jit.lanes import HALF, LANES, equal, least_lane, load, lowest_bit, minimum
 from dstrellis.core.jit.short_loops import borrowing, inlined
-from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, FrontierTable
+from dstrellis.core.jit.views import Record
+from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs
+from dstrellis.decoding.trellis.search.frontier.kernels.model import MechanismTable
 
-FORWARD, BACKWARD, GROWING = range(3)  # The last finishes each knot of doubt before it goes on to the next.
-_LEAST_ODDS, _MOST_ODDS = 1e-5, 1e3  # Belief propagation is too sure of itself on short cycles.
-_LAST_ODDS = 1e-12  # after a detector's last mechanism. Not zero, so that a dead end can be got past.
-_DONE = np.float32(1e30)
+# Belief propagation is too sure of itself on short cycles, so its guess at the future is held between these odds.
+_LEAST_ODDS = np.float32(1e-5)
+_MOST_ODDS = np.float32(1e3)
+_CLOSED_ODDS = np.float32(1e-12)  # After a detector's last step. It is not zero, so that a sweep can pass a dead end.
 
+_LEAST_UNCERTAINTY = np.float32(1e-3)  # Of a detector. It keeps shares of that uncertainty finite.
+_JITTER = np.float32(0.3)  # Each sweep scales the detectors' uncertainties at random by this much, to vary the order.
+_TIE_BREAK = np.float32(1e-6)
+_TAKEN = np.float32(1e30)  # The rank of a detector that has had its turn, or needs none.
+
+# A step decides whether one primitive is present.
 STEP = np.dtype(
     [
-        ("key", np.int64),  # a linear hash of its detectors
-        ("mechanism", np.int32),
-        ("end", np.int32),  # of its entries in Steps.touches
-        ("closes", np.bool_),
+        ("key", np.int64),  # A linear hash of its detectors.
+        ("primitive", np.int32),
+        ("end", np.int32),  # Of its touches.
+        ("odds", np.float32),  # Its prior in this shot.
+        ("closes", np.bool_),  # It is the last step of some detector.
     ],
     align=True,
 )
+# A touch is one detector of one step. A score is multiplied by `without` if the primitive is absent, and by `with_it`
+# if it is present. Each has two values: for states in which the detector's bit is 0, and for those in which it is 1.
 TOUCH = np.dtype(
     [
         ("detector", np.int32),
-        ("slot", np.int32),  # its bit in a state, which it has only while it is open
-        ("flip", np.uint32),  # all ones if that bit is set where the detector is explained
-        ("bias", np.float32),
-        ("before", np.float32),  # the odds of clearing it, from this step on
-        ("after", np.float32),  # and from the next
+        ("slot", np.int32),  # The detector's bit in a state, which it has only while it is open.
+        ("without_0", np.float32),
+        ("without_1", np.float32),
+        ("with_it_0", np.float32),
+        ("with_it_1", np.float32),
+        ("bias", np.float32),  # The primitive's message to the detector.
+        ("before", np.float32),  # The odds that this step and the later ones flip the detector.
+        ("after", np.float32),  # The odds that the later ones do.
+        ("explained", np.uint8),  # The value of the bit at which the detector's parity is the observed one.
         ("closes", np.bool_),
     ],
     align=True,
 )
-NODE = np.dtype(
+DETECTOR_PLAN = np.dtype(
     [
-        ("bias", np.float32),
-        ("end", np.int32),  # of its mechanisms in Steps.members
-        ("count", np.int32),
-        ("slot", np.int32),
-        ("doubt", np.float32),
-        ("odds", np.float32),
+        ("end", np.int32),  # Of its listed primitives, in `SweepSteps.members`.
+        ("count", np.int32),  # Of those.
+        ("uncertainty", np.float32),  # The sum of theirs.
+        ("later_bias", np.float32),  # Of the steps after the one in hand,
+        ("later_odds", np.float32),  # and the same as odds.
+        ("slot", np.int32),  # -1 until it opens.
+        ("explained", np.uint8),
     ],
     align=True,
 )
 
 
 class SweepSteps(NamedTuple):
+    """The plan of one sweep, and room to make it."""
+
     steps: np.ndarray  # STEP
     touches: np.ndarray  # TOUCH
-    nodes: np.ndarray  # NODE by detector
-    members: np.ndarray  # int32: the listed mechanisms, by detector
-    listed: np.ndarray  # int32
-    doubts: np.ndarray  # float32 by mechanism, and negative once it has a step
-    urgency: np.ndarray  # float32 by detector: the least goes first
-    free: np.ndarray  # int32: a stack of slots, each doubled, plus the bit that it was left with
+    detectors: np.ndarray  # DETECTOR_PLAN
+    listed: np.ndarray  # int32: the primitives that get a step.
+    members: np.ndarray  # int32: the same, grouped by detector.
+    uncertainties: np.ndarray  # float32 by primitive, and negative once it has its step.
+    ranks: np.ndarray  # float32 by detector: the least goes next.
+    block_ranks: np.ndarray  # float32: the least of each LANES ranks.
+    closed: np.ndarray  # int32: a stack of the detectors whose slots are free again.
+
+
+class ShotLane(NamedTuple):
+    """Where to find one shot's beliefs."""
+
+    index: int
+    has_priors: bool  # As `propagate` returned it.
+
+
+@inlined
+def prior_of(table: MechanismTable, beliefs: Beliefs, primitive: int, lane: ShotLane) -> float:
+    return beliefs.priors[primitive * HALF + lane.index] if lane.has_priors else table.odds[primitive]
 
 
 @inlined
@@ -70,116 +104,184 @@ def _uniform(seed: int) -> float:
 
 
 @inlined
-def _shortlist(table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int) -> None:
-    for detector in range(table.count):
-        node = plan.nodes[detector]
-        node.bias, node.count, node.slot, node.doubt, node.odds = 1, 0, -1, 1e-3, _LAST_ODDS
+def _shortlist(table: MechanismTable, beliefs: Beliefs, plan: SweepSteps, lane: int) -> int:
+    """Lists the primitives that the beliefs marked for this lane, and counts them at each detector."""
     size = 0
     for first in range(0, len(table.odds), LANES):
-        lanes = np.uint64(equal(load(beliefs.listed, first) & (1 << lane), 1 << lane))
-        while lanes:
-            mechanism = first + lowest_bit(lanes)
-            if mechanism >= len(table.odds):
+        marked = np.uint64(equal(load(beliefs.listed, first) & (1 << lane), 1 << lane))
+        while marked:
+            primitive = first + lowest_bit(marked)
+            marked &= marked - np.uint64(1)
+            if primitive >= len(table.odds):
                 break
-            plan.listed[size], size, lanes = mechanism, size + 1, lanes & lanes - np.uint64(1)
-            odds = beliefs.posteriors[mechanism * HALF + lane]
-            doubt = plan.doubts[mechanism] = np.sqrt(odds) / (np.float32(1) + odds)
-            for entry in range(table.starts[mechanism], table.starts[mechanism + 1]):
-                plan.nodes[table.rows[entry]].count += 1
-                plan.nodes[table.rows[entry]].doubt += doubt
-    total = 0
-    for detector in range(table.count):
-        plan.nodes[detector].end, total = total, total + plan.nodes[detector].count
-    for index in range(size):
-        for entry in range(table.starts[plan.listed[index]], table.starts[plan.listed[index] + 1]):
-            node = plan.nodes[table.rows[entry]]
-            plan.members[node.end] = plan.listed[index]
-            node.end += 1
-
-
-@inlined
-def _most_urgent(plan: SweepSteps, count: int) -> int:
-    least = load(plan.urgency, 0)
-    for first in range(LANES, count, LANES):
-        least = minimum(least, load(plan.urgency, first))
-    best, first = least_lane(least), 0
-    while not equal(load(plan.urgency, first), best):
-        first += LANES
-    return first + lowest_bit(equal(load(plan.urgency, first), best))
-
-
-@inlined
-def _put_in_order(table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int, order: int, seed: int) -> int:
-    """Takes the detectors one by one, and gives a step to each of their mechanisms that has none."""
-    count, size, touches = table.count, 0, 0
-    if order == GROWING:
-        for detector in range(count + LANES):
-            plan.urgency[detector] = _DONE
-        for detector in range(count):
-            plan.nodes[detector].doubt *= np.float32(1) + np.float32(0.3) * _uniform(seed + detector)
-            plan.urgency[detector] = np.float32(1e-6) * _uniform(seed - detector)
-    for place in range(count):
-        if order == GROWING:
-            detector = _most_urgent(plan, count)
-            plan.urgency[detector] = _DONE
-        else:
-            detector = place if order == FORWARD else count - 1 - place
-        for member in range(plan.nodes[detector].end - plan.nodes[detector].count, plan.nodes[detector].end):
-            mechanism = np.int64(plan.members[member])
-            if plan.doubts[mechanism] < 0:
-                continue
-            for entry in range(table.starts[mechanism], table.starts[mechanism + 1]):
-                touch, other = plan.touches[touches], table.rows[entry]
-                touch.detector, touch.bias, touches = other, beliefs.biases[entry * HALF + lane], touches + 1
-                if order == GROWING:
-                    plan.urgency[other] -= plan.doubts[mechanism] / plan.nodes[other].doubt
-            plan.steps[size].mechanism, plan.steps[size].end, plan.doubts[mechanism] = mechanism, touches, -1
+            plan.listed[size] = primitive
             size += 1
+            odds = beliefs.posteriors[primitive * HALF + lane]
+            deviation = np.sqrt(odds) / (np.float32(1) + odds)  # The standard deviation of its bit.
+            plan.uncertainties[primitive] = deviation
+            for entry in range(table.starts[primitive], table.starts[primitive + 1]):
+                detector = plan.detectors[table.rows[entry]]
+                detector.count += 1
+                detector.uncertainty += deviation
     return size
 
 
 @inlined
-def _odds_of(bias: float) -> float:
-    return min(max((np.float32(1) - bias) / (np.float32(1) + bias), np.float32(_LEAST_ODDS)), np.float32(_MOST_ODDS))
+def _group_by_detector(table: MechanismTable, plan: SweepSteps, size: int) -> None:
+    total = 0
+    for index in range(table.num_detectors):
+        plan.detectors[index].end = total
+        total += plan.detectors[index].count
+    for index in range(size):
+        primitive = plan.listed[index]
+        for entry in range(table.starts[primitive], table.starts[primitive + 1]):
+            detector = plan.detectors[table.rows[entry]]
+            plan.members[detector.end] = primitive
+            detector.end += 1
 
 
 @inlined
-def _look_ahead(plan: SweepSteps, size: int) -> None:
-    for index in range(plan.steps[size - 1].end - 1 if size else -1, -1, -1):
+def _start_ranks(plan: SweepSteps, num_detectors: int, blocks: int, seed: int) -> None:
+    for index in range(blocks * LANES):
+        plan.ranks[index] = _TAKEN
+    for index in range(num_detectors):
+        if plan.detectors[index].count:
+            plan.detectors[index].uncertainty *= np.float32(1) + _JITTER * _uniform(seed + index)
+            plan.ranks[index] = _TIE_BREAK * _uniform(seed - index)
+    for block in range(blocks + LANES):
+        plan.block_ranks[block] = least_lane(load(plan.ranks, block * LANES)) if block < blocks else _TAKEN
+
+
+@inlined
+def _take_next_detector(plan: SweepSteps, blocks: int) -> int:
+    """Returns the detector with the least rank, and marks it as taken."""
+    least = load(plan.block_ranks, 0)
+    for first in range(LANES, blocks, LANES):
+        least = minimum(least, load(plan.block_ranks, first))
+    rank = least_lane(least)
+    first = 0
+    while not equal(load(plan.block_ranks, first), rank):
+        first += LANES
+    block = first + lowest_bit(equal(load(plan.block_ranks, first), rank))
+    detector = block * LANES + lowest_bit(equal(load(plan.ranks, block * LANES), rank))
+    plan.ranks[detector] = _TAKEN
+    plan.block_ranks[block] = least_lane(load(plan.ranks, block * LANES))
+    return detector
+
+
+@inlined
+def _put_in_order(
+    table: MechanismTable, beliefs: Beliefs, plan: SweepSteps, lane: ShotLane, size: int, seed: int
+) -> None:
+    """Takes the detectors one by one, and gives a step to each of their primitives that has none.
+
+    The next detector is the one with the largest share of its uncertainty decided. Its rank is minus that share.
+    """
+    blocks = table.num_detectors // LANES + 1
+    _start_ranks(plan, table.num_detectors, blocks, seed)
+    num_steps = 0
+    num_touches = 0
+    while num_steps < size:
+        detector = plan.detectors[_take_next_detector(plan, blocks)]
+        for member in range(detector.end - detector.count, detector.end):
+            primitive = np.int64(plan.members[member])
+            uncertainty = plan.uncertainties[primitive]
+            if uncertainty < 0:
+                continue
+            plan.uncertainties[primitive] = -1
+            for entry in range(table.starts[primitive], table.starts[primitive + 1]):
+                other = np.int64(table.rows[entry])
+                plan.touches[num_touches].detector = other
+                plan.touches[num_touches].bias = beliefs.biases[entry * HALF + lane.index]
+                num_touches += 1
+                plan.ranks[other] -= uncertainty / plan.detectors[other].uncertainty
+                block = np.uint64(other) // np.uint64(LANES)
+                plan.block_ranks[block] = min(plan.block_ranks[block], plan.ranks[other])
+            step = plan.steps[num_steps]
+            step.primitive = primitive
+            step.odds = prior_of(table, beliefs, primitive, lane)
+            step.end = num_touches
+            num_steps += 1
+
+
+@inlined
+def _look_ahead(plan: SweepSteps, num_touches: int) -> None:
+    """Goes backwards, to find for each touch the odds that the steps from there on flip its detector."""
+    for index in range(num_touches - 1, -1, -1):
         touch = plan.touches[index]
-        node = plan.nodes[touch.detector]
-        touch.after, touch.closes = node.odds, node.odds < np.float32(_LEAST_ODDS / 2)
-        node.bias *= touch.bias
-        touch.before = node.odds = _odds_of(node.bias)
+        detector = plan.detectors[touch.detector]
+        touch.after = detector.later_odds
+        touch.closes = detector.later_odds == _CLOSED_ODDS
+        detector.later_bias *= touch.bias
+        odds = (np.float32(1) - detector.later_bias) / (np.float32(1) + detector.later_bias)
+        detector.later_odds = min(max(odds, _LEAST_ODDS), _MOST_ODDS)
+        touch.before = detector.later_odds
+
+
+@inlined
+def _set_factors(touch: Record) -> None:
+    """A score has the factor `before` if the detector is unexplained. The step replaces that by `after`, or by none."""
+    one = np.float32(1)
+    undone = one / touch.before
+    updated = touch.after * undone
+    touch.without_0 = updated if touch.explained else one
+    touch.without_1 = one if touch.explained else updated
+    touch.with_it_0 = undone if touch.explained else touch.after
+    touch.with_it_1 = touch.after if touch.explained else undone
 
 
 @inlined
 def _give_slots(beliefs: Beliefs, plan: SweepSteps, lane: int, size: int) -> int:
-    slots, free, begin = 0, 0, 0
+    """Gives each detector a bit of the state while it is open. Returns how many bits are needed.
+
+    A closed detector leaves its bit at its `explained` value in every state. The next owner starts from there, so that
+    no bit has to be cleared.
+    """
+    num_slots = 0
+    num_closed = 0
+    begin = 0
     for index in range(size):
         step = plan.steps[index]
-        step.key, step.closes = 0, False
+        step.key = 0
+        step.closes = False
         for entry in range(begin, step.end):
             touch = plan.touches[entry]
-            node = plan.nodes[touch.detector]
-            if node.slot < 0:
-                node.slot = (plan.free[free - 1] if free else 2 * slots) ^ beliefs.fired[touch.detector] >> lane & 1
-                slots, free, touch.before = slots + (free == 0), max(free - 1, 0), 1
-            touch.slot, touch.flip = node.slot >> 1, -(node.slot & 1)
-            step.key, step.closes = step.key ^ scrambled(touch.detector), step.closes | touch.closes
-        for entry in range(begin, step.end):
-            if plan.touches[entry].closes:
-                plan.free[free], free = plan.nodes[plan.touches[entry].detector].slot, free + 1
+            detector = plan.detectors[touch.detector]
+            if detector.slot < 0:
+                touch.before = 1  # No score has a factor for it yet.
+                detector.explained = beliefs.fired[touch.detector] >> lane & 1
+                if num_closed:
+                    num_closed -= 1
+                    last_owner = plan.detectors[plan.closed[num_closed]]
+                    detector.slot = last_owner.slot
+                    detector.explained ^= last_owner.explained
+                else:
+                    detector.slot = num_slots
+                    num_slots += 1
+            touch.slot = detector.slot
+            touch.explained = detector.explained
+            _set_factors(touch)
+            step.key ^= scrambled(touch.detector)
+            step.closes |= touch.closes
+        for entry in range(begin, step.end if step.closes else begin):
+            plan.closed[num_closed] = plan.touches[entry].detector
+            num_closed += plan.touches[entry].closes
         begin = step.end
-    return slots
+    return num_slots
 
 
 @borrowing
-def plan_steps(
-    table: FrontierTable, beliefs: Beliefs, plan: SweepSteps, lane: int, order: int, seed: int
-) -> tuple[int, int]:
-    """Returns the number of steps, and of slots."""
-    _shortlist(table, beliefs, plan, lane)
-    size = _put_in_order(table, beliefs, plan, lane, order, seed)
-    _look_ahead(plan, size)
-    return size, _give_slots(beliefs, plan, lane, size)
+def plan_steps(table: MechanismTable, beliefs: Beliefs, plan: SweepSteps, lane: ShotLane, seed: int) -> tuple[int, int]:
+    """Fills in `plan` for one shot. Returns the number of steps, and the number of bits that a state needs."""
+    for index in range(table.num_detectors):
+        detector = plan.detectors[index]
+        detector.count = 0
+        detector.uncertainty = _LEAST_UNCERTAINTY
+        detector.later_bias = 1
+        detector.later_odds = _CLOSED_ODDS
+        detector.slot = -1
+    size = _shortlist(table, beliefs, plan, lane.index)
+    _group_by_detector(table, plan, size)
+    _put_in_order(table, beliefs, plan, lane, size, seed)
+    _look_ahead(plan, np.int64(plan.steps[size - 1].end) if size else 0)
+    return size, _give_slots(beliefs, plan, lane.index, size)

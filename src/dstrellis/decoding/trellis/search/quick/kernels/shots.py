@@ -1,4 +1,8 @@
-"""Gives each shot with few events a narrow sweep, which settles it if all that it dropped was well behind."""
+"""Gives each shot a narrow sweep, and a few wider ones if they are cheap. Decides whether the shot is settled.
+
+A sweep's *lead* is how far the best state that it dropped was behind its answer. With enough of a lead, no dropped
+state is likely to have ended in a better answer.
+"""
 
 from typing import NamedTuple
 
@@ -10,30 +14,28 @@ from dstrellis.core.jit.lanes import lowest_bit
 from dstrellis.core.jit.short_loops import inlined, kernel
 from dstrellis.core.jit.views import unchecked
 from dstrellis.decoding.trellis.search.quick.kernels.beam import BRANCHINGS, QuickBeam
-from dstrellis.decoding.trellis.search.quick.kernels.graph import NONE, QuickGraph
-from dstrellis.decoding.trellis.search.quick.kernels.guide import EventPrices, set_quick_prices, use_usual_prices
+from dstrellis.decoding.trellis.search.quick.kernels.graph import QuickGraph
+from dstrellis.decoding.trellis.search.quick.kernels.guide import (
+    EventPrices,
+    price_events,
+    restore_prices,
+    use_usual_prices,
+)
 from dstrellis.decoding.trellis.search.quick.kernels.sweep import QuickSweep, sweep
 
-_BRANCHINGS_PER_CALL = 200_000
+WIDENING = 4  # Each further sweep of a shot has this many times the states.
+_BRANCHINGS_PER_CALL = 200_000  # The kernel returns after so many, which lets Python see a Ctrl-C.
 
 
 class QuickPlan(NamedTuple):
-    """settings.py says what each is for."""
-
-    events: int
-    proposes: bool  # Shots with more events get one sweep, which does not settle them.
-    states: int
-    sweeps: int
-    patience: int
-    branchings: int
-    hidden_lead: np.float32
-    most_hidden: np.float32
-    spread: np.float32
-    step: np.float32
-    lead: np.float32
-    close_lead: np.float32
-    close_slope: np.float32
-    close_gap: np.float32
+    width: int  # The most states, in the first sweep.
+    spread: np.float32  # States further than this behind the best are dropped, in the first sweep.
+    lead: np.float32  # A sweep with this much settles the shot.
+    hidden_scale: np.float32  # An answer needs more of a lead, by the square of its hidden cost over this.
+    sweeps: int  # At most.
+    step: np.float32  # A further sweep's spread is wider by this, and by what the last one's lead fell short.
+    patience: int  # There is no further sweep once the last one's branchings, times the events, exceed this.
+    branchings: int  # Past so many, a sweep keeps only one state.
 
 
 class QuickWorkspace(NamedTuple):
@@ -42,79 +44,105 @@ class QuickWorkspace(NamedTuple):
 
 
 class WindowAnswers(NamedTuple):
-    """With a row for each shot."""
+    """What has been found in one window, with a row for each shot."""
 
-    errors: np.ndarray  # uint64: a bit for each mechanism and escape
-    gaps: np.ndarray  # float32: to the closest rival class that was seen
+    errors: np.ndarray  # uint64: a bit for each mechanism and escape.
+    gaps: np.ndarray  # float32: to the closest rival class that was seen.
     settled: np.ndarray  # bool
 
 
 @inlined
-def _lead_that_counts(
-    graph: QuickGraph, beam: QuickBeam, plan: QuickPlan, state: int, lead: float, events: int
-) -> float:
-    """Less where the answer's mechanisms hide each other, which the prices do not foresee.
+def _hidden_cost(graph: QuickGraph, beam: QuickBeam, state: int, num_events: int) -> float:
+    """The part of an answer's cost that no event shows, because its mechanisms cancel each other's events.
 
-    Less too between two close classes that each sum many paths, since those that were dropped could tip the sums.
+    The prices do not foresee that cost. Along a chain of faults, they can be wrong by a great deal.
     """
-    path = beam.paths[2 * state]
-    cost, flips, index, entry = np.float32(0), 0, path.mechanism, path.parent
+    cost = np.float32(0)
+    num_flips = 0
+    index = beam.paths[2 * state].mechanism
+    entry = beam.paths[2 * state].parent
     while index >= 0:
         mechanism = graph.mechanisms[index]
-        cost, flips = cost + mechanism.cost, flips + mechanism.end - mechanism.begin
-        index, entry = beam.trail[entry, 0], beam.trail[entry, 1]
-    closeness = max(1 - (beam.paths[2 * state + 1].cost - path.cost) / plan.close_gap, 0)
-    tie, hidden = min((cost - path.cost) * plan.close_slope, plan.close_lead), cost * (1 - events / max(flips, 1))
-    return np.float32(lead - closeness * tie - hidden * plan.hidden_lead) if hidden < plan.most_hidden else -NONE
+        cost += mechanism.cost
+        num_flips += mechanism.end - mechanism.begin
+        index = beam.trail[entry, 0]
+        entry = beam.trail[entry, 1]
+    return np.float32(cost * (1 - num_events / max(num_flips, 1)))
+
+
+@inlined
+def _load_events(guide: EventPrices, events: np.ndarray, row: int) -> int:
+    """Copies a shot's events into the guide, and returns their number."""
+    count = 0
+    for word in range(events.shape[1]):
+        bits = events[row, word]
+        guide.events[0, word] = bits
+        while bits:
+            guide.listed[count] = 64 * word + lowest_bit(bits)
+            bits &= bits - np.uint64(1)
+            count += 1
+    return count
+
+
+@inlined
+def _write_error(beam: QuickBeam, state: int, errors: np.ndarray, row: int) -> None:
+    mechanism = beam.paths[2 * state].mechanism
+    entry = beam.paths[2 * state].parent
+    while mechanism >= 0:
+        errors[row, mechanism >> 6] ^= bit_of(mechanism)
+        mechanism = beam.trail[entry, 0]
+        entry = beam.trail[entry, 1]
 
 
 @spliced
-def _settle(
-    graph: QuickGraph, beam: QuickBeam, guide: EventPrices, plan: QuickPlan, count: int, found: WindowAnswers, row: int
-) -> None:
-    spread, lead, state = plan.spread, np.float32(0), 0
-    set_quick_prices(graph, guide, count, False)
-    for widening in range(plan.sweeps):
-        before = beam.counts[BRANCHINGS]
-        how = QuickSweep((len(graph.detectors) + 63) // 64, plan.states << 2 * widening, spread, plan.branchings)
-        state, lead = sweep(graph, beam, guide, how)
-        lead = _lead_that_counts(graph, beam, plan, state, lead, count)
-        if lead >= plan.lead or count > plan.events or (beam.counts[BRANCHINGS] - before) * count > plan.patience:
+def _sweep_shot(
+    graph: QuickGraph, beam: QuickBeam, guide: EventPrices, plan: QuickPlan, num_events: int
+) -> tuple[int, bool]:
+    """Sweeps the guide's events. Returns the last sweep's final state, and whether that settles the shot."""
+    words = (len(graph.detectors) + 63) // 64
+    width = plan.width
+    spread = plan.spread
+    state = 0
+    for _ in range(plan.sweeps):
+        branchings_before = beam.counts[BRANCHINGS]
+        state, lead = sweep(graph, beam, guide, QuickSweep(words, width, spread, plan.branchings))
+        hidden = _hidden_cost(graph, beam, state, num_events)
+        shortfall = plan.lead + hidden * hidden / plan.hidden_scale - lead
+        if shortfall <= 0:
+            return state, True
+        if (beam.counts[BRANCHINGS] - branchings_before) * num_events > plan.patience:
             break
-        spread += min(plan.lead - lead, plan.spread) + plan.step
-    set_quick_prices(graph, guide, count, True)
-    path = beam.paths[2 * state]
-    found.settled[row] = lead >= plan.lead and count <= plan.events  # A sweep that needed an escape has no lead.
-    if found.settled[row]:
-        found.gaps[row] = beam.paths[2 * state + 1].cost - path.cost
-    mechanism, entry = path.mechanism, path.parent
-    while mechanism >= 0:
-        found.errors[row, mechanism >> 6] ^= bit_of(mechanism)
-        mechanism, entry = beam.trail[entry, 0], beam.trail[entry, 1]
+        width *= WIDENING
+        spread += min(shortfall, plan.spread) + plan.step
+    return state, False
 
 
 @kernel
-def settle(
+def sweep_shots(
     graph_arrays: QuickGraph,
     work_arrays: QuickWorkspace,
     plan: QuickPlan,
     events: np.ndarray,
-    out: WindowAnswers,
+    rows: np.ndarray,
+    found_arrays: WindowAnswers,
     first: int,
-) -> int:
-    """Goes on from shot `first`, and returns the next: it stops early, for Ctrl-C."""
-    graph, (beam, guide), found = unchecked(graph_arrays), unchecked(work_arrays), unchecked(out)
-    limit = beam.counts[BRANCHINGS] + _BRANCHINGS_PER_CALL
+) -> tuple[int, int]:
+    """Sweeps the shots `rows[first:]`, and may stop early. Returns the place to go on from, and the branchings."""
+    graph = unchecked(graph_arrays)
+    beam, guide = unchecked(work_arrays)
+    found = unchecked(found_arrays)
+    beam.counts[BRANCHINGS] = 0
     use_usual_prices(graph, guide)
-    for row in range(first, len(events)):
-        count = 0
-        for word in range(events.shape[1]):
-            bits = guide.events[0, word] = events[row, word]
-            while bits:
-                guide.listed[count] = 64 * word + lowest_bit(bits)
-                bits, count = bits & bits - np.uint64(1), count + 1
-        if count <= plan.events or plan.proposes:
-            _settle(graph, beam, guide, plan, count, found, row)
-        if beam.counts[BRANCHINGS] > limit:
-            return row + 1
-    return len(events)
+    place = first
+    while place < len(rows) and beam.counts[BRANCHINGS] < _BRANCHINGS_PER_CALL:
+        row = rows[place]
+        num_events = _load_events(guide, events, row)
+        price_events(graph, guide, num_events)
+        state, is_settled = _sweep_shot(graph, beam, guide, plan, num_events)
+        restore_prices(graph, guide, num_events)
+        _write_error(beam, state, found.errors, row)
+        found.settled[row] = is_settled
+        if is_settled:
+            found.gaps[row] = beam.paths[2 * state + 1].cost - beam.paths[2 * state].cost
+        place += 1
+    return place, beam.counts[BRANCHINGS]
