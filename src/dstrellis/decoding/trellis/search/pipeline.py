@@ -93,9 +93,15 @@ class SearchPipeline:
                 yield WideStage(tables, plan, _WIDE_EVENTS * plans.settings.quick_events)
 
     def _new_batch(self, events: np.ndarray, scope: WindowScope, runner: SweepRunner) -> WindowBatch:
-        num_events = np.bitwise_count(events).sum(axis=1, dtype=np.int32)
-        matching_gaps = np.full(len(events), np.nan)
-        return WindowBatch(events, num_events, no_answers(self.tables, len(events)), matching_gaps, scope, runner)
+        return WindowBatch(
+            events=events,
+            num_events=np.bitwise_count(events).sum(axis=1, dtype=np.int32),
+            found=no_answers(self.tables, len(events)),
+            matching_gaps=np.full(len(events), np.nan),
+            knot_weights=np.zeros(len(events), np.float32),
+            scope=scope,
+            runner=runner,
+        )
 
     def solve(
         self, events: np.ndarray, scope: WindowScope, request: SearchRequest, runner: SweepRunner
@@ -133,7 +139,7 @@ class SearchPipeline:
         gaps = np.minimum(earlier_gaps, shots["gap"])
         matching_gaps = np.where(np.isnan(batch.matching_gaps), np.inf, np.abs(batch.matching_gaps))
         gaps = np.where(gaps < NO_GAP, gaps, matching_gaps)
-        most_if_unsettled = np.where(shots["last_agreed"], _UNSETTLED_GAP, 0)
+        most_if_unsettled = np.where(shots["found_answer"], _UNSETTLED_GAP, 0)
         found.gaps[:] = np.where(found.settled, gaps, np.minimum(gaps, most_if_unsettled))
 
     def _drop_escapes(self, errors: np.ndarray) -> None:
@@ -145,8 +151,11 @@ class SearchPipeline:
         """Builds and runs every stage, on a shot with no events."""
         count = self.tables.num_detectors
         no_events = np.zeros((1, (count + 63) // 64), np.uint64)
+        row = np.arange(1)
         for stage in self._stages():
-            stage.settle(self._new_batch(no_events, WindowScope(count, count), runner), np.arange(1))
+            batch = self._new_batch(no_events, WindowScope(count, count), runner)
+            batch.knot_weights[:] = np.inf  # So that the wide sweeps take it too.
+            stage.settle(batch, row)
 
     # What `inspect` reports.
 

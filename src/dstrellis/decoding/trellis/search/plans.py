@@ -14,6 +14,7 @@ _CHEAP = 1.0  # A mechanism that costs less has p > 0.27. It is like an erasure,
 _TUNED_COST = 7  # The spreads were tuned for faults that typically cost up to this, and grow in proportion beyond it.
 _MOST_SPREAD = 50  # A float32 could not hold the scores of a wider one.
 _GAP_MARGIN = 4  # A sweep must keep states this much further behind than the gap that it is to measure.
+_NO_LOSS = 1e-3  # A sweep that lost less had room for nearly all its states, and a wider one would add little.
 
 # These bound the memory. All but the first two grow with the effort.
 _MOST_BEAM_BYTES = 256 << 20
@@ -70,17 +71,24 @@ class SearchPlans:
 
         self.quick = self._quick_plan(typical, _wanted_lead(typical))
         self.quick_for_edges = self._quick_plan(typical, max(_wanted_lead(typical), settings.edge_lead))
-        self.second_opinion = self.quick._replace(sweeps=1, lead=np.float32(np.inf))  # It settles nothing.
+        one_sweep = self.quick._replace(sweeps=1, lead=np.float32(np.inf))  # It settles nothing.
+        self.second_opinion = one_sweep._replace(spread=self.quick.spread + self.quick.step)
         last_width = self.quick.width * WIDENING ** (self.quick.sweeps - 1)
         self.wide = [
-            self.second_opinion._replace(width=last_width, spread=np.float32(spread * typical))
+            one_sweep._replace(width=last_width, spread=np.float32(spread * typical))
             for spread in settings.wide_spreads
         ]
 
-        stop = StoppingRule(settings.surprise / effort**0.25, settings.agreements, small_loss=0.0, budget=self.budget)
-        self.ladder = self._rung_plans(settings.ladder, stop)
+        self._stop = StoppingRule(
+            most_surprise=settings.surprise / effort**0.25,
+            usual_events=max(settings.quick_events, 1),
+            agreements=settings.agreements,
+            small_loss=_NO_LOSS,
+            budget=self.budget,
+        )
+        self.ladder = self._rung_plans(settings.ladder, self._stop)
         # For a shot with tables of its own, this comes before the factored model or the graph is built.
-        self.short_ladder = self._rung_plans(settings.matched_ladder[:2], stop._replace(small_loss=np.inf))
+        self.short_ladder = self._rung_plans(settings.matched_ladder[:2], self._stop._replace(small_loss=np.inf))
 
     def _quick_plan(self, typical: float, usual_lead: float) -> QuickPlan:
         settings = self.settings
@@ -114,12 +122,12 @@ class SearchPlans:
         return plans
 
     def matched_ladder(self, small_loss: float) -> list[RungPlan]:
-        stop = StoppingRule(most_surprise=0.0, agreements=1, small_loss=small_loss, budget=self.budget)
+        stop = self._stop._replace(most_surprise=0.0, agreements=1, small_loss=small_loss)
         return self._rung_plans(self.settings.matched_ladder, stop)
 
     def gap_ladder(self, up_to: float) -> list[RungPlan]:
         """Rungs that keep rivals as far as `up_to` behind, and let no shot leave early."""
         spread = (up_to + _GAP_MARGIN) / self._scale
         rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in self.settings.gap_ladder]
-        never = StoppingRule(most_surprise=0.0, agreements=len(rungs) + 1, small_loss=0.0, budget=self.budget)
+        never = self._stop._replace(most_surprise=0.0, agreements=len(rungs) + 1)
         return self._rung_plans(rungs, never)

@@ -31,9 +31,9 @@ class SearchSettings:
     quick_spread: float = 0.8  # In typical costs.
     quick_sweeps: int = 3  # A shot gets at most so many, each with four times the width,
     quick_step: float = 1  # and with a spread that is wider by this, and by what the last one's lead fell short,
-    quick_patience: int = 2500  # while the last one's branchings, times the events, stay under this.
+    quick_patience: int = 2000  # while the last one's branchings, times the events, stay under this.
     edge_lead: float = 3  # The least lead if all mechanisms are edges, since equal chains fall behind on their way.
-    hidden_scale: float = 3.5  # In typical costs. The lead must grow by the square of the hidden cost over this.
+    hidden_scale: float = 4.5  # In typical costs. The lead must grow by the square of the hidden cost over this.
 
     # Matching, and the ladder that checks its close calls. On that ladder, one sweep that agrees settles a shot.
     matched_gap: float = 8.5  # Matching's answer stands if no other class seems closer than this.
@@ -47,30 +47,35 @@ class SearchSettings:
     matched_share: float = 0.12  # At most this share of the shots is swept,
     matched_entries: int = 30_000  # in a window whose check matrix has more entries than this.
 
-    # The ladder for a model that is not a graph.
+    # The ladder for a model that is not a graph. On the hardest shots, many different sweeps beat a few wide ones.
     ladder: tuple[Rung, ...] = (
-        Rung(FACTORED, 64, 10, 3, 0.85, close_gap=6),
-        Rung(FACTORED, 128, 11, 6, 0.75, close_gap=6),
-        Rung(FACTORED, 192, 11, 12, 0.85, close_gap=6),
-        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=3),
-        Rung(FACTORED, 512, 12, 4, 0.9, close_gap=6),
-        Rung(FACTORED, 512, 12, 16, 0.75, close_gap=6),
-        Rung(WHOLE, 512, 12, 3, 0.8, close_gap=1),
-        Rung(FACTORED, 1024, 13, 6, 0.7, close_gap=6),
-        Rung(WHOLE, 1024, 13, 2, 0.8),
-        Rung(FACTORED, 2048, 14, 10, 0.8, close_gap=6),
-        Rung(WHOLE, 2048, 14, 4, 0.7),
-        Rung(FACTORED, 4096, 15, 8, 0.95, close_gap=6),
-        Rung(WHOLE, 4096, 15, 1, 0.9),
-        Rung(FACTORED, 4096, 15, 20, 0.8, close_gap=6),
-        Rung(WHOLE, 8192, 16, 3, 0.75),
-        Rung(FACTORED, 8192, 16, 5, 0.75, close_gap=6),
-        Rung(WHOLE, 8192, 16, 2, 0.85),
+        Rung(FACTORED, 64, 10, 3, 0.85, close_gap=8),
+        Rung(FACTORED, 128, 11, 6, 0.75, close_gap=8),
+        Rung(FACTORED, 192, 11, 12, 0.85, close_gap=8),
+        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=6),
+        Rung(FACTORED, 512, 12, 4, 0.9, close_gap=8),
+        Rung(FACTORED, 512, 12, 16, 0.75, close_gap=8),
+        Rung(WHOLE, 512, 12, 3, 0.8, close_gap=4),
+        Rung(FACTORED, 1024, 13, 6, 0.7, close_gap=8),
+        Rung(WHOLE, 1024, 13, 2, 0.8, close_gap=3),
+        Rung(WHOLE, 1024, 13, 4, 0.7, close_gap=2),
+        Rung(WHOLE, 1024, 13, 1, 0.9),
+        Rung(FACTORED, 1024, 13, 10, 0.8, close_gap=8),
+        Rung(WHOLE, 1024, 13, 3, 0.75),
+        Rung(WHOLE, 1024, 13, 2, 0.85),
+        Rung(FACTORED, 1024, 13, 8, 0.95, close_gap=8),
+        Rung(WHOLE, 1024, 13, 5, 0.65),
+        Rung(WHOLE, 1024, 13, 2, 0.7),
+        Rung(FACTORED, 1024, 13, 20, 0.8, close_gap=8),
+        Rung(WHOLE, 1024, 14, 3, 0.9),
+        Rung(WHOLE, 2048, 15, 1, 0.75),
+        Rung(FACTORED, 4096, 15, 5, 0.75, close_gap=8),
+        Rung(WHOLE, 8192, 16, 3, 0.7),
     )
     surprise: float = 8  # An answer with less is settled. The limit doubles with each sweep that finds it again,
     agreements: int = 3  # and so many such sweeps settle it anyway.
-    budget: int = 5_000  # Of work on either ladder, for each detector. Past it, no further sweep starts.
-    knot_weight: float = 12  # An answer with a heavier knot gets wide quick sweeps, as a shot that is not settled does.
+    budget: int = 6_000  # Of work on either ladder, for each detector. Past it, no further sweep starts.
+    knot_weight: float = 12  # An answer with a heavier knot gets wide quick sweeps, even if the ladder settled it.
     wide_spreads: tuple[float, ...] = (2, 3, 4)  # In typical costs. Too wide a one would flood its beam.
 
     # Every shot takes all of these rungs if its complementary gap is wanted.

@@ -24,6 +24,7 @@ class WindowBatch(NamedTuple):
     num_events: np.ndarray
     found: WindowAnswers
     matching_gaps: np.ndarray  # Matching's rough gap, for the shots that it has matched. It is NaN for the others.
+    knot_weights: np.ndarray  # For the shots that have been on a ladder. See `frontier/kernels/knots.py`.
     scope: WindowScope
     runner: SweepRunner
 
@@ -96,6 +97,7 @@ class LadderStage(NamedTuple):
         """Improves the errors and the gaps of these rows, and returns a SHOT record for each."""
         answers = batch.found.errors[rows]
         shots = np.zeros(len(rows), SHOT)
+        shots["num_events"] = batch.num_events[rows]
         shots["gap"] = NO_GAP
         shots["has_answer"] = answers.any(axis=1) | batch.scope.is_review
         climbers = LadderBatch(batch.events[rows], answers, self.tables.no_errors(len(rows)), shots)
@@ -111,6 +113,7 @@ class LadderStage(NamedTuple):
         shots = self.climb(batch, rows)
         # If the sums overruled a lighter error, the shot is not called settled. But no later stage could do better.
         batch.found.settled[rows] = shots["is_sure"] & ~shots["is_undercut"]
+        batch.knot_weights[rows] = shots["knot_weight"]
         has_knot = (shots["knot_weight"] > self.most_knot_weight) & ~shots["is_undercut"]
         return rows[~shots["is_sure"] | has_knot]
 
@@ -118,7 +121,8 @@ class LadderStage(NamedTuple):
 class WideStage(NamedTuple):
     """The quick sweep again, with far more room. It does not rely on beliefs, and so finds the knots that they miss.
 
-    It takes its own error if that is lighter. If that changes the class, the shot is not settled. All shots go on.
+    It sweeps the shots whose error has a knot, and takes its own error if that is lighter. If that changes the class,
+    the shot is not settled. All shots go on.
     """
 
     tables: WindowTables
@@ -126,7 +130,7 @@ class WideStage(NamedTuple):
     most_events: int
 
     def settle(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
-        own_rows = rows[batch.num_events[rows] <= self.most_events]
+        own_rows = rows[(batch.num_events[rows] <= self.most_events) & (batch.knot_weights[rows] > 0)]
         if len(own_rows):
             wide = no_answers(self.tables, len(own_rows))
             events = batch.events[own_rows]

@@ -16,13 +16,13 @@ from dstrellis.core.problem import Columns
 
 
 class FreeBasis(NamedTuple):
-    """Of the free mechanisms' span. No vector has another's pivot."""
+    """A basis of what the free mechanisms can flip together. No vector has another's pivot."""
 
     vectors: np.ndarray  # uint64 (vectors, words + more): its detectors, then the free mechanisms that make it
     labels: np.ndarray  # int64
     of_pivot: np.ndarray  # int64 by detector, or -1
     mechanisms: np.ndarray  # int64: what each bit of that second part stands for
-    words: int
+    words: int  # of a set of detectors
 
 
 @inlined
@@ -46,81 +46,113 @@ def _reduce(columns: Columns, index: int, basis: FreeBasis, target: np.ndarray, 
     return label
 
 
+@inlined
+def _choose_pivot(basis: FreeBasis, vector: int, degrees: np.ndarray) -> int:
+    """Picks the vector's detector with the fewest mechanisms, which disturbs the fewest. Returns -1 if it has none."""
+    pivot = -1
+    for word in range(basis.words):
+        bits = basis.vectors[vector, word]
+        while bits:
+            detector = 64 * word + lowest_bit(bits)
+            bits &= bits - np.uint64(1)
+            if pivot < 0 or degrees[detector] <= degrees[pivot]:
+                pivot = detector
+    return pivot
+
+
 @helper
 def _basis(columns: Columns, free: np.ndarray, count: int) -> FreeBasis:
-    words, most, degrees, size = (count + 63) // 64, min(len(free), count) + 1, np.zeros(count, np.int64), 0
-    vectors, of_pivot = np.zeros((most, words + most // 64 + 1), np.uint64), np.full(count, -1)
-    basis = FreeBasis(vectors, np.zeros(most, np.int64), of_pivot, np.zeros(most, np.int64), words)
+    """Gaussian elimination on the free mechanisms, in the order given."""
+    words = (count + 63) // 64
+    most_vectors = min(len(free), count) + 1
+    vectors = np.zeros((most_vectors, words + most_vectors // 64 + 1), np.uint64)
+    labels = np.zeros(most_vectors, np.int64)
+    basis = FreeBasis(vectors, labels, np.full(count, -1), np.zeros(most_vectors, np.int64), words)
+    degrees = np.zeros(count, np.int64)
     for detector in columns.rows:
         degrees[detector] += 1
+    size = 0
     for index in free:
-        label, pivot = _reduce(columns, index, basis, vectors, size), -1
-        for word in range(words):  # The detector with the fewest mechanisms disturbs the fewest.
-            bits = vectors[size, word]
-            while bits:
-                detector = 64 * word + lowest_bit(bits)
-                pivot = detector if pivot < 0 or degrees[detector] <= degrees[pivot] else pivot
-                bits &= bits - np.uint64(1)
-        if pivot >= 0:
-            vectors[size, words + (size >> 6)] ^= bit_of(size)
-            basis.labels[size], basis.mechanisms[size], of_pivot[pivot] = label, index, size
-            for other in range(size):
-                if vectors[other, pivot >> 6] & bit_of(pivot):
-                    _add(vectors, other, basis, size)
-                    basis.labels[other] ^= label
-            size += 1
+        label = _reduce(columns, index, basis, vectors, size)
+        pivot = _choose_pivot(basis, size, degrees)
+        if pivot < 0:
+            continue
+        vectors[size, words + (size >> 6)] ^= bit_of(size)
+        labels[size] = label
+        basis.mechanisms[size] = index
+        basis.of_pivot[pivot] = size
+        for other in range(size):
+            if vectors[other, pivot >> 6] & bit_of(pivot):
+                _add(vectors, other, basis, size)
+                labels[other] ^= label
+        size += 1
     return basis
 
 
 @kernel
 def eliminate(columns: Columns, free: np.ndarray, count: int) -> tuple[Columns, np.ndarray, FreeBasis, float]:
-    """Returns the reduced columns, the likeliest original of each, the basis, and the cheapest unseen change of class.
+    """Reduces every column modulo the free ones, and merges the columns that become equal.
 
-    Columns that become equal are merged.
+    Returns the reduced columns, the likeliest original of each, the basis, and the cost of the cheapest column that
+    changes the class and no longer flips any detector.
     """
-    basis, total = _basis(columns, free, count), len(columns.costs)
-    starts, rows, labels = (
-        np.zeros(total + 1, np.int64),
-        np.empty(len(columns.rows) + count, np.int64),
-        columns.labels.copy(),
-    )
-    odds, origins, keys = np.empty(total), np.empty(total, np.int64), np.empty(total, np.int64)
-    table, scratch, size, unseen = (
-        np.full(2 * total + 1, -1),
-        np.empty((1, basis.words), np.uint64),
-        0,
-        np.inf,
-    )
+    basis = _basis(columns, free, count)
+    total = len(columns.costs)
+    # These have an entry for each reduced column.
+    starts = np.zeros(total + 1, np.int64)
+    labels = np.empty(total, np.int64)
+    odds = np.zeros(total)
+    origins = np.empty(total, np.int64)
+    keys = np.empty(total, np.int64)
+    rows = np.empty(len(columns.rows) + count, np.int64)
+    by_key = np.full(2 * total + 1, -1)  # A hash table of them.
+    reduced = np.empty((1, basis.words), np.uint64)
+    size = 0
+    unseen_gap = np.inf
     for index in range(total):
-        key = label = _reduce(columns, index, basis, scratch, np.int64(0))
-        end, cost = starts[size], columns.costs[index]
+        cost = columns.costs[index]
+        label = _reduce(columns, index, basis, reduced, np.int64(0))
+
+        # Its detectors are written after those of the last column, and stay there only if it turns out to be new.
+        key = label
+        end = starts[size]
         if end + count > len(rows):
             rows = np.concatenate((rows, rows))
         for word in range(basis.words):
-            bits = scratch[0, word]
+            bits = reduced[0, word]
             while bits:
                 rows[end] = 64 * word + lowest_bit(bits)
-                key, end, bits = scrambled(key ^ rows[end]), end + 1, bits & bits - np.uint64(1)
+                bits &= bits - np.uint64(1)
+                key = scrambled(key ^ rows[end])
+                end += 1
         if end == starts[size]:
-            unseen = min(unseen, cost if is_rival(label) else np.inf)
+            unseen_gap = min(unseen_gap, cost if is_rival(label) else np.inf)
             continue
-        slot = key % len(table)
-        while table[slot] >= 0 and keys[table[slot]] != key:
-            slot = (slot + 1) % len(table)
-        if table[slot] < 0:
-            table[slot], keys[size], labels[size], odds[size], origins[size] = size, key, label, 0, index
+
+        slot = key % len(by_key)
+        while by_key[slot] >= 0 and keys[by_key[slot]] != key:
+            slot = (slot + 1) % len(by_key)
+        if by_key[slot] < 0:
+            by_key[slot] = size
+            keys[size] = key
+            labels[size] = label
+            origins[size] = index
             size += 1
             starts[size] = end
-        merged, more = table[slot], np.exp(-cost)
-        odds[merged] = (odds[merged] + more) / (1 + odds[merged] * more)
-        origins[merged] = index if cost < columns.costs[origins[merged]] else origins[merged]
+        merged = by_key[slot]
+        own_odds = np.exp(-cost)
+        odds[merged] = (odds[merged] + own_odds) / (1 + odds[merged] * own_odds)  # That just one of the two occurs.
+        if cost < columns.costs[origins[merged]]:
+            origins[merged] = index
+    costs = np.empty(size)
     for merged in range(size):
-        odds[merged] = -np.log(odds[merged])
-    return Columns(starts[: size + 1], rows[: starts[size]], labels[:size], odds[:size]), origins[:size], basis, unseen
+        costs[merged] = -np.log(odds[merged])
+    return Columns(starts[: size + 1], rows[: starts[size]], labels[:size], costs), origins[:size], basis, unseen_gap
 
 
 @inlined
 def _add_for_pivots(basis: FreeBasis, events: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
+    """Adds to the target the vector of each pivot that is among a shot's events."""
     for word in range(basis.words):
         bits = events[row, word]
         while bits:
@@ -132,6 +164,7 @@ def _add_for_pivots(basis: FreeBasis, events: np.ndarray, row: int, target: np.n
 
 @kernel
 def reduce_events(basis: FreeBasis, events: np.ndarray) -> np.ndarray:
+    """The events that the reduced columns have to explain."""
     reduced = events.copy()
     for row in range(len(events)):
         _add_for_pivots(basis, events, row, reduced, row)
@@ -142,7 +175,10 @@ def reduce_events(basis: FreeBasis, events: np.ndarray) -> np.ndarray:
 def restore(
     columns: Columns, origins: np.ndarray, basis: FreeBasis, events: np.ndarray, found: np.ndarray
 ) -> np.ndarray:
-    """From errors of the reduced problem to the original's. `events` is used up."""
+    """Turns errors of the reduced problem into errors of the original. It overwrites `events`.
+
+    Each reduced column becomes its origin. The free mechanisms then explain whatever events remain.
+    """
     errors = np.zeros((len(events), len(columns.costs) // 64 + 1), np.uint64)
     used = np.zeros((len(events), basis.vectors.shape[1]), np.uint64)
     for row in range(len(events)):

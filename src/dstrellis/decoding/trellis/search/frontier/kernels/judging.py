@@ -35,11 +35,13 @@ SHOT = np.dtype(
     [
         ("summed_label", np.int64),  # The label between the last two classes that one sweep summed.
         ("work", np.int64),  # So far.
+        ("num_events", np.int32),
         ("entropy", np.float32),  # In favour of the answer's class, between those two.
         ("gap", np.float32),  # The log of the odds of the answer against its rival, or NO_GAP if it has none.
         ("knot_weight", np.float32),  # Of the answer, as in `knots.py`.
-        ("agreements", np.int32),  # How many sweeps have found the answer again, since it last changed.
-        ("last_agreed", np.bool_),  # The last sweep was one of those.
+        ("agreements", np.int32),  # Sweeps that found the answer or a close rival again, since it last changed.
+        ("last_agreed", np.bool_),  # The last sweep was one of those,
+        ("found_answer", np.bool_),  # and it found the answer itself.
         ("has_answer", np.bool_),
         ("is_undercut", np.bool_),  # A lighter error is known, in another class.
         ("is_sure", np.bool_),  # The sweeps have found its best errors, though two classes may still be close.
@@ -153,22 +155,26 @@ def take_in_sweep(
     last = RUNNER_UP if classes.has_runner_up else WINNER
 
     # Each class first gets its lightest error, so that they are compared fairly.
-    shot.last_agreed = _polish(table, sets, ANSWER, WINNER, scope) and shot.has_answer
+    shot.found_answer = _polish(table, sets, ANSWER, WINNER, scope) and shot.has_answer
+    found_close_rival = False
     if classes.summed_label:
         _record_entropy(sets, shot, classes.summed_label, classes.entropy)
     if shot.has_answer:
         if classes.has_runner_up:
             _polish(table, sets, ANSWER, RUNNER_UP, scope)
         if has_rival:
-            for other in range(WINNER, last + 1):
-                _polish(table, sets, RIVAL, other, scope)
+            found_rival = _polish(table, sets, RIVAL, WINNER, scope)
+            found_close_rival = found_rival and shot.gap < _MOST_DISAGREEMENT
+            if classes.has_runner_up:
+                _polish(table, sets, RIVAL, RUNNER_UP, scope)
         copy(sets, EARLIER, ANSWER)
         if not scope.is_review:
             for other in range(first, last + 1):
                 _take_likelier(table, sets, shot, other)
 
-    # A sweep that found only a worse error says nothing against the answer.
+    # A sweep that found only a much worse error says nothing against the answer.
     new_weight, new_class = _weight_and_class(table, sets)
+    shot.last_agreed = shot.found_answer or found_close_rival
     if shot.last_agreed:
         shot.agreements += 1
     elif new_class != old_class or new_weight < old_weight - _MOST_DISAGREEMENT:

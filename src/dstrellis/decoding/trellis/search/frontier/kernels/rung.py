@@ -38,6 +38,7 @@ class StoppingRule(NamedTuple):
     """When a shot leaves the ladder."""
 
     most_surprise: float  # A shot with less is settled. The limit doubles with each sweep that agrees.
+    usual_events: int  # The limit shrinks in proportion for a shot with fewer, where little is surprising by chance.
     agreements: int  # So many sweeps that agree settle it, whatever its surprise.
     small_loss: float  # A sweep with less loss has summed the classes finely enough, however close they are.
     budget: int  # A shot that has had more work gets no further sweep.
@@ -150,9 +151,10 @@ def _sweep_shot(
         judged = WINNER if shot.last_agreed else ANSWER  # The beliefs may favour either of two errors that agree.
         cutoff = rung.beam.cutoff
         surprise = surprise_of(model, work.beliefs, lane, work.steps, num_steps, sets, judged, scope.watched, cutoff)
-        is_plausible = surprise < stop.most_surprise * (1 << shot.agreements)
+        most_surprise = stop.most_surprise * min(shot.num_events + 1, stop.usual_events) / stop.usual_events
+        is_plausible = surprise < most_surprise * (1 << shot.agreements)
         is_sure = is_plausible or (shot.agreements >= stop.agreements and surprise < np.inf)
-    is_summed = shot.gap >= rung.close_gap or loss < stop.small_loss
+    is_summed = shot.gap >= rung.close_gap or (loss < stop.small_loss and not rung.is_factored)
     shot.is_sure = is_sure
     shot.is_done = (is_sure and is_summed) or shot.work > stop.budget
     return done_work
