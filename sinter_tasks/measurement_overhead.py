@@ -36,9 +36,18 @@ def experiments_of(code_and_cycles, args):
     return [memory, *(dataclasses.replace(measurement, vertex_strategy=each) for each in args.vertex_strategies)]
 
 
+def task_of(circuit, metadata):
+    """Gives the task the DEM that sinter would, so that we know the id under which its counts are saved."""
+    try:
+        dem = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    except ValueError:
+        dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+    return sinter.Task(circuit=circuit, detector_error_model=dem, decoder="trellis", json_metadata=metadata)
+
+
 def row_of(experiment, args):
     circuit = experiment.circuit()
-    task = sinter.Task(circuit=circuit, decoder="trellis", json_metadata=experiment.metadata())
+    task = task_of(circuit, experiment.metadata())
     all_stats = sinter.collect(
         tasks=[task],
         num_workers=args.processes,
@@ -49,7 +58,7 @@ def row_of(experiment, args):
         save_resume_filepath=args.out / "stats.csv",
         print_progress=True,
     )
-    stats = next(each for each in all_stats if each.json_metadata == task.json_metadata)
+    stats = next(each for each in all_stats if each.strong_id == task.strong_id())
     code = experiment.ds_code.code
     kind = f"measurement, {experiment.vertex_strategy}" if experiment.measure_logical else "memory"
     rate = f"{stats.errors / stats.shots:.1e} ({stats.errors} of {stats.shots:,})"
