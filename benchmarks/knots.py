@@ -9,6 +9,7 @@ PYTHONPATH can point it at another checkout.
 """
 
 import argparse
+import warnings
 
 import numpy as np
 from ldpc.ckt_noise.dem_matrices import detector_error_model_to_check_matrices
@@ -51,6 +52,7 @@ def main():
     for name, default in {"shots": 30_000, "effort": 1.0, "seed": 2026}.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "These shots do not fit")  # Planted knots are not meant to.
     dem = model(args.case)
     matrices = detector_error_model_to_check_matrices(dem, allow_undecomposed_hyperedges=True)
     checks = matrices.check_matrix.tocsc()
