@@ -18,7 +18,8 @@ from dstrellis.decoding.trellis.search.settings import SearchSettings
 
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
-ONE_SWEEP = SearchSettings(ladder=(SearchSettings().ladder[0]._replace(width=6),), quick_events=0)
+NARROW = (SearchSettings().ladder[0]._replace(width=6),)
+ONE_SWEEP = SearchSettings(ladder=NARROW, matched_ladder=NARROW, quick_events=0)  # The second polishes its errors.
 
 
 def counted(dem, settings, shots):

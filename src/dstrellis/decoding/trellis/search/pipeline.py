@@ -33,7 +33,7 @@ _UNSETTLED_GAP = 2  # The most that a shot which is not settled may report. The 
 class SearchRequest(NamedTuple):
     """What is wanted beyond the prediction. None of it changes the prediction."""
 
-    polished: bool = False  # Matching's errors are swept too, for lighter ones in their class.
+    polished: bool = False  # Errors that may not be the lightest in their class are swept again.
     up_to: float = 0  # All shots are swept for rival classes that far behind.
 
 
@@ -98,7 +98,7 @@ class SearchPipeline:
             num_events=np.bitwise_count(events).sum(axis=1, dtype=np.int32),
             found=no_answers(self.tables, len(events)),
             matching_gaps=np.full(len(events), np.nan),
-            knot_weights=np.zeros(len(events), np.float32),
+            knot_weights=np.full(len(events), np.nan, np.float32),
             scope=scope,
             runner=runner,
         )
@@ -117,6 +117,7 @@ class SearchPipeline:
         review = batch._replace(scope=scope._replace(is_review=True)) if any(request) else batch
         if request.polished:
             self._polish_matchings(review)
+            self._polish_factored(review)
         if request.up_to:
             self._measure_gaps(review, request.up_to)
         if not batch.found.settled.all():
@@ -130,6 +131,12 @@ class SearchPipeline:
         rows = np.flatnonzero(is_matched & ~was_swept)
         if len(rows):
             LadderStage(self.tables, self._plans.matched_ladder(np.inf)).settle(batch, rows)
+
+    def _polish_factored(self, batch: WindowBatch) -> None:
+        """Sweeps the ladder's errors in the whole model, since a factored sweep may not find their lightest form."""
+        rows = np.flatnonzero(~np.isnan(batch.knot_weights))
+        if len(rows) and not self.tables.matcher:
+            LadderStage(self.tables, self._plans.matched_ladder(np.inf)[:2]).climb(batch, rows)
 
     def _measure_gaps(self, batch: WindowBatch, up_to: float) -> None:
         """Sweeps every shot again, widely, for the closest rival class."""

@@ -24,7 +24,7 @@ class WindowBatch(NamedTuple):
     num_events: np.ndarray
     found: WindowAnswers
     matching_gaps: np.ndarray  # Matching's rough gap, for the shots that it has matched. It is NaN for the others.
-    knot_weights: np.ndarray  # For the shots that have been on a ladder. See `frontier/kernels/knots.py`.
+    knot_weights: np.ndarray  # As in `frontier/kernels/knots.py`. It is NaN unless the shot was on a ladder.
     scope: WindowScope
     runner: SweepRunner
 
