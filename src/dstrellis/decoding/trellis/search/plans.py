@@ -57,7 +57,7 @@ def _wanted_lead(typical: float) -> float:
 class SearchPlans:
     """The plans for windows of `length` detectors, in which a fault typically costs `typical`.
 
-    Twice the effort doubles the widths and the budget, and adds 1 to the spreads and the lead.
+    Twice the effort doubles the widths and the budget, and adds 1 to the lead and to all spreads but the wide ones.
     """
 
     def __init__(self, settings: SearchSettings, effort: float, typical: float, length: int) -> None:

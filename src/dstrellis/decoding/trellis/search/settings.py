@@ -1,7 +1,10 @@
 """The search's tuned numbers. Costs, spreads, leads, gaps and surprises are all natural logarithms of odds.
 
 One set serves all models. `plans.py` scales it by the effort, the typical cost of a fault, and the size of a window.
-`benchmarks/search_ablation.py` measures what each number is worth.
+`benchmarks/search_ablation.py` measures what most of the numbers are worth.
+
+These words are explained where they are used: *lead* and *hidden cost* in `quick/kernels/shots.py`, *loss* in
+`frontier/kernels/sweep.py`, *surprise* in `surprise.py`, *knot* in `knots.py`, and a *clear* graph in `thresholds.py`.
 """
 
 import dataclasses

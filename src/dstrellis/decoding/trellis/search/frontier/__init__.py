@@ -4,9 +4,9 @@ Belief propagation gives each mechanism a rough posterior. A sweep then takes th
 and splits every state in two: with the mechanism, and without it. The *frontier* is the detectors that are open at that
 point. A shot climbs a ladder of wider and wider sweeps, until the beliefs bear its answer out or several sweeps agree.
 
-Most rungs work on the *factored* model of `factoring.py`, which has about a quarter of the mechanisms and gives better
-beliefs. The others work on the *whole* model. They are slower, but go wrong on other shots, and only they can sum two
-close classes rightly. One set of kernels serves both.
+The first rungs, where most shots end, work on the *factored* model of `factoring.py`. It has about a quarter of the
+mechanisms, and gives better beliefs. Later rungs mix it with the *whole* model. That is slower, but goes wrong on other
+shots, and only it can sum two close classes rightly. One set of kernels serves both.
 
 Read `factoring.py` first, then `kernels/rung.py`, and then `kernels/sweep.py`. `workspace.py` sizes the memory.
 """
