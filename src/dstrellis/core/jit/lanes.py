@@ -25,9 +25,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from dstrellis.core.jit.views import Context, Intrinsic, Signature, data_pointer
 
 LANES = 32
-HALF = LANES // 2  # for kernels that keep a vector for each entry of a large matrix
+FEW_LANES = 8  # For kernels that keep a vector for each entry of a large matrix, and seldom have more shots in hand.
+DOUBLING = 1 << 23  # What doubling a float32 adds to its bits.
 _INT32 = ir.IntType(32)
 _BITS_OF_ONE = 0x3F800000  # 1.0 as a float32
+_ALL_BUT_SIGN = 0x7FFFFFFF
 _CACHE_LINE_BYTES = 64
 
 Arguments = Sequence[ir.Value]
@@ -98,7 +100,7 @@ def _loader(count: int) -> Callable[..., Any]:
 
 
 load = _loader(LANES)
-load_half = _loader(HALF)
+load_few = _loader(FEW_LANES)
 
 
 @intrinsic
@@ -157,19 +159,31 @@ def widened(_: object, value: types.Type) -> Intrinsic:
 
 
 @intrinsic
-def rough_power(_: object, value: types.Type, exponent: types.Type) -> Intrinsic:
-    """Raises positive float32 to a power, to within 6%. It uses that a float's bits are nearly its logarithm."""
+def rough_log_ratio(_: object, numerator: types.Type, denominator: types.Type) -> Intrinsic:
+    """Returns the logarithm of |numerator / denominator|, in units of which DOUBLING stands for a factor of two.
+
+    It uses that the bits of a float32, read as an integer, are nearly its logarithm. The ratio is right to within 6%.
+    """
 
     def build(context: Context, builder: ir.IRBuilder, signature: Signature, args: Arguments) -> ir.Value:
-        integers = Lanes(types.int32, value.count)
-        kind = context.get_value_type(integers)
-        one = context.get_constant(types.int32, _BITS_OF_ONE)
-        one = _as_vector(context, builder, one, types.int32, integers)
-        logarithm = builder.sitofp(builder.sub(builder.bitcast(args[0], kind), one), args[0].type)
-        scaled = builder.fmul(logarithm, _as_vector(context, builder, args[1], exponent, value))
-        return builder.bitcast(builder.add(builder.fptosi(scaled, kind), one), args[0].type)
+        integers = context.get_value_type(Lanes(types.int32, numerator.count))
+        all_but_sign = ir.Constant(integers, [_ALL_BUT_SIGN] * numerator.count)
+        above, below = (builder.and_(builder.bitcast(value, integers), all_but_sign) for value in args)
+        return builder.sitofp(builder.sub(above, below), args[0].type)
 
-    return value(value, exponent), build
+    return numerator(numerator, denominator), build
+
+
+@intrinsic
+def rough_exp(_: object, logarithm: types.Type) -> Intrinsic:
+    """Undoes `rough_log_ratio`. The result must be within the range of a float32."""
+
+    def build(context: Context, builder: ir.IRBuilder, signature: Signature, args: Arguments) -> ir.Value:
+        integers = context.get_value_type(Lanes(types.int32, logarithm.count))
+        one = ir.Constant(integers, [_BITS_OF_ONE] * logarithm.count)
+        return builder.bitcast(builder.add(builder.fptosi(args[0], integers), one), args[0].type)
+
+    return logarithm(logarithm), build
 
 
 @intrinsic

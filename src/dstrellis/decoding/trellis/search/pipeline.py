@@ -98,7 +98,8 @@ class SearchPipeline:
             num_events=np.bitwise_count(events).sum(axis=1, dtype=np.int32),
             found=no_answers(self.tables, len(events)),
             matching_gaps=np.full(len(events), np.nan),
-            knot_weights=np.full(len(events), np.nan, np.float32),
+            knot_weights=np.zeros(len(events), np.float32),
+            is_rough=np.zeros(len(events), np.bool_),
             scope=scope,
             runner=runner,
         )
@@ -116,27 +117,19 @@ class SearchPipeline:
 
         review = batch._replace(scope=scope._replace(is_review=True)) if any(request) else batch
         if request.polished:
-            self._polish_matchings(review)
-            self._polish_factored(review)
+            self._polish(review)
         if request.up_to:
             self._measure_gaps(review, request.up_to)
         if not batch.found.settled.all():
             self._drop_escapes(batch.found.errors)
         return batch.found
 
-    def _polish_matchings(self, batch: WindowBatch) -> None:
-        """Sweeps the errors that matching alone has settled, since it finds their class and not their lightest form."""
-        is_matched = ~np.isnan(batch.matching_gaps)
-        was_swept = np.isfinite(batch.found.gaps)
-        rows = np.flatnonzero(is_matched & ~was_swept)
+    def _polish(self, batch: WindowBatch) -> None:
+        """Sweeps the rough errors in the whole model, for lighter ones of their class. That can unsettle a shot."""
+        rows = np.flatnonzero(batch.is_rough)
         if len(rows):
-            LadderStage(self.tables, self._plans.matched_ladder(np.inf)).settle(batch, rows)
-
-    def _polish_factored(self, batch: WindowBatch) -> None:
-        """Sweeps the ladder's errors in the whole model, since a factored sweep may not find their lightest form."""
-        rows = np.flatnonzero(~np.isnan(batch.knot_weights))
-        if len(rows) and not self.tables.matcher:
-            LadderStage(self.tables, self._plans.matched_ladder(np.inf)[:2]).climb(batch, rows)
+            shots = LadderStage(self.tables, self._plans.matched_ladder(np.inf)).climb(batch, rows)
+            batch.found.settled[rows] &= shots["is_sure"] & ~shots["is_undercut"]
 
     def _measure_gaps(self, batch: WindowBatch, up_to: float) -> None:
         """Sweeps every shot again, widely, for the closest rival class."""
@@ -171,7 +164,8 @@ class SearchPipeline:
         """Sizes that suffice for every sweep on this window."""
         tables = self.tables
         by_rung = [FrontierSizes.of(tables.model_for(rung), rung) for rung in self.rungs]
-        return QuickSizes.of(tables.quick_graph, self._plans.quick), FrontierSizes(*np.max(by_rung, axis=0).tolist())
+        by_plan = [QuickSizes.of(tables.quick_graph, plan) for plan in (self._plans.quick, *self._plans.wide)]
+        return QuickSizes(*np.max(by_plan, axis=0).tolist()), FrontierSizes(*np.max(by_rung, axis=0).tolist())
 
     @property
     def most_branchings(self) -> int:
@@ -185,7 +179,7 @@ class SearchPipeline:
     def table_bytes(self) -> int:
         """Without PyMatching's own."""
         tables = self.tables
-        return bytes_in((tables.quick_graph, tables.whole.whole if tables.matcher else tables.factored))
+        return bytes_in((tables.quick_graph, tables.mechanisms if tables.matcher else tables.factored))
 
     @property
     def workspace_bytes(self) -> int:

@@ -14,12 +14,14 @@ _CHEAP = 1.0  # A mechanism that costs less has p > 0.27. It is like an erasure,
 _TUNED_COST = 7  # The spreads were tuned for faults that typically cost up to this, and grow in proportion beyond it.
 _MOST_SPREAD = 50  # A float32 could not hold the scores of a wider one.
 _GAP_MARGIN = 4  # A sweep must keep states this much further behind than the gap that it is to measure.
+_GAP_SWEEPS = 3  # One sweep often misses the closest rival, but sweeps that differ seldom all do.
 _NO_LOSS = 1e-3  # A sweep that lost less had room for nearly all its states, and a wider one would add little.
 
 # These bound the memory. All but the first two grow with the effort.
 _MOST_BEAM_BYTES = 256 << 20
 _BYTES_PER_STATE = 512  # For each state of a beam's width. There is also half a byte for each detector.
 _QUICK_BRANCHINGS = 20_000
+_WIDE_BRANCHINGS = 80_000
 _TRAIL_ENTRIES = 4_000_000
 
 _FEWEST_BUDGETED_DETECTORS = 100  # A smaller model gets the budget of this one.
@@ -72,12 +74,9 @@ class SearchPlans:
         self.quick = self._quick_plan(typical, _wanted_lead(typical))
         self.quick_for_edges = self._quick_plan(typical, max(_wanted_lead(typical), settings.edge_lead))
         one_sweep = self.quick._replace(sweeps=1, lead=np.float32(np.inf))  # It settles nothing.
-        self.second_opinion = one_sweep._replace(spread=self.quick.spread + self.quick.step)
-        last_width = self.quick.width * WIDENING ** (self.quick.sweeps - 1)
-        self.wide = [
-            one_sweep._replace(width=last_width, spread=np.float32(spread * typical))
-            for spread in settings.wide_spreads
-        ]
+        self.second_opinion = one_sweep._replace(width=max(self.quick.width // 2, 2))  # It has many more events.
+        widest = one_sweep._replace(width=self.quick.last_width, branchings=round(_WIDE_BRANCHINGS * effort))
+        self.wide = [widest._replace(spread=np.float32(spread * typical)) for spread in settings.wide_spreads]
 
         self._stop = StoppingRule(
             most_surprise=settings.surprise / effort**0.25,
@@ -128,6 +127,7 @@ class SearchPlans:
     def gap_ladder(self, up_to: float) -> list[RungPlan]:
         """Rungs that keep rivals as far as `up_to` behind, and let no shot leave early."""
         spread = (up_to + _GAP_MARGIN) / self._scale
-        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in self.settings.gap_ladder]
+        whole_rungs = [rung for rung in self.settings.ladder if not rung.is_factored]
+        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in whole_rungs[:_GAP_SWEEPS]]
         never = self._stop._replace(most_surprise=0.0, agreements=len(rungs) + 1)
         return self._rung_plans(rungs, never)

@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 FACTORED = True
 WHOLE = False
+_UNSUMMED_CLOSE_GAP = (
+    8  # A factored sweep compares two classes by weight alone, and their sums can differ by this much.
+)
 
 
 class Rung(NamedTuple):
@@ -25,6 +28,14 @@ class Rung(NamedTuple):
     close_gap: float = 0  # A settled shot with a smaller gap goes on to the next rung that has the whole model.
 
 
+def _whole(width: int, spread: float, passes: int, sharpness: float, close_gap: float = 0) -> Rung:
+    return Rung(WHOLE, width, spread, passes, sharpness, close_gap)
+
+
+def _factored(width: int, spread: float, passes: int, sharpness: float) -> Rung:
+    return Rung(FACTORED, width, spread, passes, sharpness, _UNSUMMED_CLOSE_GAP)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SearchSettings:
     # The quick sweep.
@@ -36,15 +47,15 @@ class SearchSettings:
     quick_step: float = 1  # and with a spread that is wider by this, and by what the last one's lead fell short,
     quick_patience: int = 2000  # while the last one's branchings, times the events, stay under this.
     edge_lead: float = 3  # The least lead if all mechanisms are edges, since equal chains fall behind on their way.
-    hidden_scale: float = 4.5  # In typical costs. The lead must grow by the square of the hidden cost over this.
+    hidden_scale: float = 7  # In typical costs. The lead must grow by the square of the hidden cost over this.
 
     # Matching, and the ladder that checks its close calls. On that ladder, one sweep that agrees settles a shot.
     matched_gap: float = 8.5  # Matching's answer stands if no other class seems closer than this.
     matched_ladder: tuple[Rung, ...] = (
-        Rung(WHOLE, 64, 9, 3, 0.85, close_gap=7),
-        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=5),
-        Rung(WHOLE, 1024, 13, 4, 0.8, close_gap=4),
-        Rung(WHOLE, 4096, 14, 3, 0.85),
+        _whole(64, 9, 3, 0.85, close_gap=7),
+        _whole(256, 11, 2, 0.85, close_gap=5),
+        _whole(1024, 13, 4, 0.8, close_gap=4),
+        _whole(4096, 14, 3, 0.85),
     )
     tolerance: float = 5  # A sweep's sums are fine enough if its loss is under this times the expected failure rate.
     matched_share: float = 0.12  # At most this share of the shots is swept,
@@ -52,41 +63,34 @@ class SearchSettings:
 
     # The ladder for a model that is not a graph. On the hardest shots, many different sweeps beat a few wide ones.
     ladder: tuple[Rung, ...] = (
-        Rung(FACTORED, 64, 10, 3, 0.85, close_gap=8),
-        Rung(FACTORED, 128, 11, 6, 0.75, close_gap=8),
-        Rung(FACTORED, 192, 11, 12, 0.85, close_gap=8),
-        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=6),
-        Rung(FACTORED, 512, 12, 4, 0.9, close_gap=8),
-        Rung(FACTORED, 512, 12, 16, 0.75, close_gap=8),
-        Rung(WHOLE, 512, 12, 3, 0.8, close_gap=4),
-        Rung(FACTORED, 1024, 13, 6, 0.7, close_gap=8),
-        Rung(WHOLE, 1024, 13, 2, 0.8, close_gap=3),
-        Rung(WHOLE, 1024, 13, 4, 0.7, close_gap=2),
-        Rung(WHOLE, 1024, 13, 1, 0.9),
-        Rung(FACTORED, 1024, 13, 10, 0.8, close_gap=8),
-        Rung(WHOLE, 1024, 13, 3, 0.75),
-        Rung(WHOLE, 1024, 13, 2, 0.85),
-        Rung(FACTORED, 1024, 13, 8, 0.95, close_gap=8),
-        Rung(WHOLE, 1024, 13, 5, 0.65),
-        Rung(WHOLE, 1024, 13, 2, 0.7),
-        Rung(FACTORED, 1024, 13, 20, 0.8, close_gap=8),
-        Rung(WHOLE, 1024, 14, 3, 0.9),
-        Rung(WHOLE, 2048, 15, 1, 0.75),
-        Rung(FACTORED, 4096, 15, 5, 0.75, close_gap=8),
-        Rung(WHOLE, 8192, 16, 3, 0.7),
+        _factored(64, 10, 3, 0.85),
+        _factored(128, 11, 6, 0.75),
+        _factored(192, 11, 12, 0.85),
+        _whole(256, 11, 2, 0.85, close_gap=6),
+        _factored(512, 12, 4, 0.9),
+        _factored(512, 12, 16, 0.75),
+        _whole(512, 12, 3, 0.8, close_gap=4),
+        _factored(1024, 13, 6, 0.7),
+        _whole(1024, 13, 2, 0.8, close_gap=3),
+        _whole(1024, 13, 4, 0.7, close_gap=2),
+        _whole(1024, 13, 1, 0.9),
+        _factored(1024, 13, 10, 0.8),
+        _whole(1024, 13, 3, 0.75),
+        _whole(1024, 13, 2, 0.85),
+        _factored(1024, 13, 8, 0.95),
+        _whole(1024, 13, 5, 0.65),
+        _whole(1024, 13, 2, 0.7),
+        _factored(1024, 13, 20, 0.8),
+        _whole(1024, 14, 3, 0.9),
+        _whole(2048, 15, 1, 0.75),
+        _factored(4096, 15, 5, 0.75),
+        _whole(8192, 16, 3, 0.7),
     )
     surprise: float = 8  # An answer with less is settled. The limit doubles with each sweep that finds it again,
     agreements: int = 3  # and so many such sweeps settle it anyway.
     budget: int = 6_000  # Of work on either ladder, for each detector. Past it, no further sweep starts.
     knot_weight: float = 12  # An answer with a heavier knot gets wide quick sweeps, even if the ladder settled it.
-    wide_spreads: tuple[float, ...] = (2, 3, 4)  # In typical costs. Too wide a one would flood its beam.
-
-    # Every shot takes all of these rungs if its complementary gap is wanted.
-    gap_ladder: tuple[Rung, ...] = (
-        Rung(WHOLE, 512, 9, 3, 0.85),
-        Rung(WHOLE, 512, 12, 2, 0.8),
-        Rung(WHOLE, 1024, 13, 1, 0.9),
-    )
+    wide_spreads: tuple[float, ...] = (2, 3, 4, 6, 9)  # In typical costs. Each finds knots that the others miss.
 
     # The sliding windows of `long/`. The first two are in spans of the longest mechanism.
     stride: int = 6

@@ -16,6 +16,8 @@ from dstrellis.decoding.trellis.search.tables import WindowTables
 _BRANCHINGS_PER_MATCHING = 60
 _BRANCHINGS_PER_MATCHED_EVENT = 6
 
+_SPREAD_PER_KNOT_WEIGHT = 2  # A wider sweep seldom finds what a narrower one missed.
+
 
 class WindowBatch(NamedTuple):
     """The shots in one window, with a row for each, and what has been found for them so far."""
@@ -24,7 +26,8 @@ class WindowBatch(NamedTuple):
     num_events: np.ndarray
     found: WindowAnswers
     matching_gaps: np.ndarray  # Matching's rough gap, for the shots that it has matched. It is NaN for the others.
-    knot_weights: np.ndarray  # As in `frontier/kernels/knots.py`. It is NaN unless the shot was on a ladder.
+    knot_weights: np.ndarray  # As in `frontier/kernels/knots.py`. It is zero until the shot is on a ladder.
+    is_rough: np.ndarray  # The error was found by matching or in the factored model, and may have a lighter form.
     scope: WindowScope
     runner: SweepRunner
 
@@ -75,10 +78,11 @@ class MatchingStage(NamedTuple):
         batch.runner.branchings += _BRANCHINGS_PER_MATCHING * len(rows)
         batch.runner.branchings += _BRANCHINGS_PER_MATCHED_EVENT * int(batch.num_events[rows].sum())
         batch.matching_gaps[rows[is_matched]] = gaps[is_matched]
+        batch.is_rough[rows] = is_matched
 
         earlier_errors = batch.found.errors[rows]
         batch.found.errors[rows] = errors
-        table = self.tables.whole.whole
+        table = self.tables.mechanisms
         is_disputed = keep_lighter(table.costs, table.labels, earlier_errors, batch.found.errors, rows)
         is_close = (gaps < self.close_gap) | (self.close_gap == np.inf)
         is_settled = is_matched & ~is_close & ~is_disputed
@@ -114,6 +118,7 @@ class LadderStage(NamedTuple):
         # If the sums overruled a lighter error, the shot is not called settled. But no later stage could do better.
         batch.found.settled[rows] = shots["is_sure"] & ~shots["is_undercut"]
         batch.knot_weights[rows] = shots["knot_weight"]
+        batch.is_rough[rows] = shots["is_rough"]
         has_knot = (shots["knot_weight"] > self.most_knot_weight) & ~shots["is_undercut"]
         return rows[~shots["is_sure"] | has_knot]
 
@@ -121,8 +126,9 @@ class LadderStage(NamedTuple):
 class WideStage(NamedTuple):
     """The quick sweep again, with far more room. It does not rely on beliefs, and so finds the knots that they miss.
 
-    It sweeps the shots whose error has a knot, and takes its own error if that is lighter. If that changes the class,
-    the shot is not settled. All shots go on.
+    On its way through a knot, a path falls behind by about the knot's weight. So the heavier the knot in an error,
+    the wider the spreads with which its shot is swept. The sweep's own error is taken if it is lighter. If that changes
+    the class, the shot is not settled. All shots go on.
     """
 
     tables: WindowTables
@@ -130,12 +136,13 @@ class WideStage(NamedTuple):
     most_events: int
 
     def settle(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
-        own_rows = rows[(batch.num_events[rows] <= self.most_events) & (batch.knot_weights[rows] > 0)]
+        has_knot = batch.knot_weights[rows] > self.plan.spread / _SPREAD_PER_KNOT_WEIGHT
+        own_rows = rows[has_knot & (batch.num_events[rows] <= self.most_events)]
         if len(own_rows):
             wide = no_answers(self.tables, len(own_rows))
             events = batch.events[own_rows]
             batch.runner.sweep_quickly(self.tables.quick_graph, self.plan, events, np.arange(len(events)), wide)
-            table = self.tables.whole.whole
+            table = self.tables.mechanisms
             is_disputed = keep_lighter(table.costs, table.labels, wide.errors, batch.found.errors, own_rows)
             batch.found.settled[own_rows[is_disputed]] = False
         return rows

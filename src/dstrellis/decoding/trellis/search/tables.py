@@ -8,7 +8,7 @@ from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 from dstrellis.decoding.trellis.proposers.matching import Matcher
 from dstrellis.decoding.trellis.search.frontier.factoring import factored_model, mechanism_table, whole_model
-from dstrellis.decoding.trellis.search.frontier.kernels.model import FactoredModel
+from dstrellis.decoding.trellis.search.frontier.kernels.model import FactoredModel, MechanismTable
 from dstrellis.decoding.trellis.search.frontier.kernels.rung import RungPlan
 from dstrellis.decoding.trellis.search.plans import overshoot, typical_cost
 from dstrellis.decoding.trellis.search.quick.kernels.building import build_graph
@@ -41,12 +41,16 @@ class WindowTables:
         return Matcher(graph) if graph else None
 
     @functools.cached_property
+    def mechanisms(self) -> MechanismTable:
+        return mechanism_table(self.columns, self.num_detectors)
+
+    @functools.cached_property
     def whole(self) -> FactoredModel:
-        return whole_model(mechanism_table(self.columns, self.num_detectors))
+        return whole_model(self.mechanisms)
 
     @functools.cached_property
     def factored(self) -> FactoredModel:
-        return factored_model(self.columns, self.whole.whole)
+        return factored_model(self.columns, self.mechanisms)
 
     def model_for(self, rung: RungPlan) -> FactoredModel:
         return self.factored if rung.is_factored else self.whole

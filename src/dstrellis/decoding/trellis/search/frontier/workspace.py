@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.core.jit.lanes import HALF, LANES, aligned
+from dstrellis.core.jit.lanes import FEW_LANES, LANES, aligned
 from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs
 from dstrellis.decoding.trellis.search.frontier.kernels.model import FactoredModel
 from dstrellis.decoding.trellis.search.frontier.kernels.rung import ENTRIES_PER_WORK, FrontierWorkspace, RungPlan
@@ -63,12 +63,12 @@ class FrontierSizes(NamedTuple):
             mechanisms=self.mechanisms + LANES,
             primitives=self.primitives + LANES,
         )
-        rows = np.zeros(HALF, np.int64)
+        rows = np.zeros(FEW_LANES, np.int64)
         return FrontierWorkspace(_beliefs(padded), _steps(padded), _states(padded), _lists(padded), rows)
 
 
 def _floats_in_lanes(count: int) -> np.ndarray:
-    return aligned(count * HALF, np.float32)
+    return aligned(count * FEW_LANES, np.float32)
 
 
 def _beliefs(sizes: FrontierSizes) -> Beliefs:

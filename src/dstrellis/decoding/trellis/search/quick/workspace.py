@@ -8,7 +8,7 @@ from dstrellis.core.jit.lanes import LANES, aligned
 from dstrellis.decoding.trellis.search.quick.kernels.beam import COUNTS, FREE, PATH, STATE, QuickBeam
 from dstrellis.decoding.trellis.search.quick.kernels.graph import NONE, QuickGraph
 from dstrellis.decoding.trellis.search.quick.kernels.guide import EventPrices
-from dstrellis.decoding.trellis.search.quick.kernels.shots import WIDENING, QuickPlan, QuickWorkspace
+from dstrellis.decoding.trellis.search.quick.kernels.shots import QuickPlan, QuickWorkspace
 from dstrellis.decoding.trellis.search.quick.kernels.sweep import BRANCHINGS_PER_STATE, EXTRA_BRANCHINGS
 
 _STATES_PER_WIDTH = 4  # Each of the two queues may grow to twice the width,
@@ -26,8 +26,7 @@ class QuickSizes(NamedTuple):
 
     @classmethod
     def of(cls, graph: QuickGraph, plan: QuickPlan) -> "QuickSizes":
-        last_width = plan.width * WIDENING ** (plan.sweeps - 1)
-        return cls(len(graph.detectors), len(graph.options), last_width, plan.branchings)
+        return cls(len(graph.detectors), len(graph.options), plan.last_width, plan.branchings)
 
     @property
     def most_branchings(self) -> int:

@@ -6,22 +6,34 @@ It only guides a sweep, so it runs for a fixed few passes and need not converge.
 2. Each composite hears from its parts, and raises their priors by as much as the other parts support it.
 
 Messages to detectors are *biases*. A bias is the chance of an even parity less that of an odd one, so the biases of
-independent bits multiply. Everything else is held as odds, p / (1 - p).
+independent bits multiply. A detector's answer is its *evidence*, which is a logarithm of odds, and so adds
+up. Everything else is held as odds, p / (1 - p).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.core.jit.lanes import HALF, less, load_half, maximum, minimum, rough_power, splat, store, where
+from dstrellis.core.jit.lanes import (
+    DOUBLING,
+    FEW_LANES,
+    less,
+    load_few,
+    maximum,
+    minimum,
+    rough_exp,
+    rough_log_ratio,
+    splat,
+    store,
+    where,
+)
 from dstrellis.core.jit.short_loops import borrowing, inlined
 from dstrellis.decoding.trellis.search.frontier.kernels.model import Composites, FactoredModel, MechanismTable
 
 # These keep float32 within its range and its precision.
-_SUREST = 1 - 4e-6  # As near to 1 as a product stays when it is divided and multiplied many times.
+_MOST_EVIDENCE = 19 * DOUBLING  # From one detector. More would be only the rounding of its product of biases.
+_MOST_LOG_ODDS = 83 * DOUBLING
 _LEAST_BIAS = 1e-3  # So that it can be divided out again.
-_LEAST_ODDS = 1e-25
-_MOST_ODDS = 1e25
 _MOST_AGAINST = 1e8  # Four of these are multiplied together.
 _LEAST_REMAINDER = 1e-4  # Of a sum, once one of its terms is taken out. A smaller one would be only rounding.
 _MOST_SUPPORT = 1e3
@@ -48,17 +60,22 @@ class Beliefs(NamedTuple):
 
 
 @inlined
+def _within(values: np.ndarray, limit: float) -> np.ndarray:
+    return minimum(maximum(values, -limit), limit)
+
+
+@inlined
 def _send_bias(beliefs: Beliefs, entry: int, detector: int, bias: np.ndarray) -> None:
     bias = where(less(bias * bias, _LEAST_BIAS**2), splat(bias, _LEAST_BIAS), bias)
-    store(beliefs.biases, entry * HALF, bias)
-    store(beliefs.products, detector * HALF, load_half(beliefs.products, detector * HALF) * bias)
+    store(beliefs.biases, entry * FEW_LANES, bias)
+    store(beliefs.products, detector * FEW_LANES, load_few(beliefs.products, detector * FEW_LANES) * bias)
 
 
 @inlined
 def _start(table: MechanismTable, beliefs: Beliefs, one: np.ndarray) -> None:
     """Sends each primitive's prior to its detectors."""
     for detector in range(table.num_detectors):
-        store(beliefs.products, detector * HALF, where(beliefs.fired[detector], one * -1, one))
+        store(beliefs.products, detector * FEW_LANES, where(beliefs.fired[detector], one * -1, one))
     for primitive in range(len(table.odds)):
         odds = table.odds[primitive]
         bias = splat(one, (np.float32(1) - odds) / (np.float32(1) + odds))
@@ -74,20 +91,23 @@ def _update_primitive(
     begin = np.int64(table.starts[primitive])
     end = np.int64(table.starts[primitive + 1])
     one = splat(prior, 1)
-    odds = prior
+    log_odds = rough_log_ratio(prior, one)
     for entry in range(begin, end):
-        place = np.int64(table.rows[entry]) * HALF
-        others = load_half(beliefs.products, place) / load_half(beliefs.biases, entry * HALF)
-        store(beliefs.products, place, others)
-        others = minimum(maximum(others, -_SUREST), _SUREST)
-        evidence = rough_power((one - others) / (one + others), sharpness)
-        store(beliefs.scratch, (entry - begin) * HALF, evidence)
-        odds = minimum(maximum(odds * evidence, _LEAST_ODDS), _MOST_ODDS)
+        place = np.int64(table.rows[entry]) * FEW_LANES
+        product = load_few(beliefs.products, place)
+        bias = load_few(beliefs.biases, entry * FEW_LANES)
+        store(beliefs.products, place, product / bias)
+        # These are the odds that the detector's other primitives leave it unexplained.
+        evidence = rough_log_ratio(bias - product, bias + product)
+        evidence = _within(evidence, _MOST_EVIDENCE) * sharpness
+        store(beliefs.scratch, (entry - begin) * FEW_LANES, evidence)
+        log_odds = log_odds + evidence
+    log_odds = _within(log_odds, _MOST_LOG_ODDS)
     for entry in range(begin, end):
-        # This is the bias of odds / evidence, which leaves out what this detector said.
-        evidence = load_half(beliefs.scratch, (entry - begin) * HALF)
-        _send_bias(beliefs, entry, np.int64(table.rows[entry]), (evidence - odds) / (evidence + odds))
-    return odds
+        # A detector is not told what it said itself.
+        odds = rough_exp(log_odds - load_few(beliefs.scratch, (entry - begin) * FEW_LANES))
+        _send_bias(beliefs, entry, np.int64(table.rows[entry]), (one - odds) / (one + odds))
+    return rough_exp(log_odds)
 
 
 @inlined
@@ -99,43 +119,43 @@ def _update_composite(composites: Composites, beliefs: Beliefs, composite: int, 
     """
     begin = np.int64(composites.starts[composite])
     end = np.int64(composites.starts[composite + 1])
-    prior = splat(load_half(beliefs.scratch, 0), composites.odds[composite])
+    prior = splat(load_few(beliefs.scratch, 0), composites.odds[composite])
     all_alternatives = splat(prior, 1)
     for entry in range(begin, end):
-        total = load_half(beliefs.alternatives, np.int64(composites.parts[entry]) * HALF)
-        own_support = prior if is_first else load_half(beliefs.supports, entry * HALF)
+        total = load_few(beliefs.alternatives, np.int64(composites.parts[entry]) * FEW_LANES)
+        own_support = prior if is_first else load_few(beliefs.supports, entry * FEW_LANES)
         alternatives = maximum(total - own_support, total * _LEAST_REMAINDER)
-        store(beliefs.scratch, (entry - begin) * HALF, alternatives)
+        store(beliefs.scratch, (entry - begin) * FEW_LANES, alternatives)
         all_alternatives = all_alternatives * alternatives
     posterior = prior / all_alternatives
     for entry in range(begin, end):
-        support = minimum(posterior * load_half(beliefs.scratch, (entry - begin) * HALF), _MOST_SUPPORT)
-        store(beliefs.supports, entry * HALF, support)
-        place = np.int64(composites.parts[entry]) * HALF
-        store(beliefs.total_supports, place, load_half(beliefs.total_supports, place) + support)
+        support = minimum(posterior * load_few(beliefs.scratch, (entry - begin) * FEW_LANES), _MOST_SUPPORT)
+        store(beliefs.supports, entry * FEW_LANES, support)
+        place = np.int64(composites.parts[entry]) * FEW_LANES
+        store(beliefs.total_supports, place, load_few(beliefs.total_supports, place) + support)
 
 
 @borrowing
 def _update_priors(model: FactoredModel, beliefs: Beliefs, is_first: bool) -> None:
     """The second half of a pass. `is_first` says that the supports and the priors have not been written yet."""
     table = model.primitives
-    one = splat(load_half(beliefs.scratch, 0), 1)
+    one = splat(load_few(beliefs.scratch, 0), 1)
     for primitive in range(len(table.odds)):
-        place = primitive * HALF
+        place = primitive * FEW_LANES
         prior = total = one * table.odds[primitive]
         if not is_first:
-            prior = load_half(beliefs.priors, place)
-            total = load_half(beliefs.total_supports, place)
-        against = minimum(prior / load_half(beliefs.posteriors, place), _MOST_AGAINST)
+            prior = load_few(beliefs.priors, place)
+            total = load_few(beliefs.total_supports, place)
+        against = minimum(prior / load_few(beliefs.posteriors, place), _MOST_AGAINST)
         store(beliefs.alternatives, place, total + against)
         store(beliefs.total_supports, place, one * model.whole.odds[model.mechanisms[primitive]])
     for composite in range(len(model.composites.odds)):
         _update_composite(model.composites, beliefs, composite, is_first)
     for primitive in range(len(table.odds)):
-        place = primitive * HALF
-        prior = minimum(load_half(beliefs.total_supports, place), _MOST_PRIOR_ODDS)
+        place = primitive * FEW_LANES
+        prior = minimum(load_few(beliefs.total_supports, place), _MOST_PRIOR_ODDS)
         if not is_first:
-            prior = prior * _PRIOR_STEP + load_half(beliefs.priors, place) * (1 - _PRIOR_STEP)
+            prior = prior * _PRIOR_STEP + load_few(beliefs.priors, place) * (1 - _PRIOR_STEP)
         store(beliefs.priors, place, prior)
 
 
@@ -147,7 +167,7 @@ def propagate(model: FactoredModel, beliefs: Beliefs, passes: int, sharpness: fl
     If not, those of the table apply.
     """
     table = model.primitives
-    one = splat(load_half(beliefs.scratch, 0), 1)
+    one = splat(load_few(beliefs.scratch, 0), 1)
     _start(table, beliefs, one)
     has_priors = False
     for turn in range(passes):
@@ -155,8 +175,8 @@ def propagate(model: FactoredModel, beliefs: Beliefs, passes: int, sharpness: fl
             _update_priors(model, beliefs, not has_priors)
             has_priors = True
         for primitive in range(len(table.odds)):
-            prior = load_half(beliefs.priors, primitive * HALF) if has_priors else one * table.odds[primitive]
+            prior = load_few(beliefs.priors, primitive * FEW_LANES) if has_priors else one * table.odds[primitive]
             posterior = _update_primitive(table, beliefs, primitive, prior, sharpness)
-            store(beliefs.posteriors, primitive * HALF, posterior)
+            store(beliefs.posteriors, primitive * FEW_LANES, posterior)
             beliefs.listed[primitive] = beliefs.known[primitive] | less(one * least_odds, posterior)
     return has_priors

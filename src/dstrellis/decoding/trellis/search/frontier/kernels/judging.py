@@ -29,6 +29,7 @@ from dstrellis.decoding.trellis.search.frontier.kernels.splicing import (
 NO_GAP = np.float32(1e30)
 _ROUNDING = 1e-3
 _MOST_DISAGREEMENT = 10  # Two errors of one class agree if no cluster of their difference weighs more than this.
+_CLOSE_RIVAL = 10  # A sweep that finds a rival within this gap has found the same region, and so counts as agreeing.
 
 # What is known about one shot, between its sweeps.
 SHOT = np.dtype(
@@ -44,6 +45,7 @@ SHOT = np.dtype(
         ("found_answer", np.bool_),  # and it found the answer itself.
         ("has_answer", np.bool_),
         ("is_undercut", np.bool_),  # A lighter error is known, in another class.
+        ("is_rough", np.bool_),  # The last sweep was of the factored model.
         ("is_sure", np.bool_),  # The sweeps have found its best errors, though two classes may still be close.
         ("is_done", np.bool_),  # It gets no more sweeps.
     ],
@@ -164,7 +166,7 @@ def take_in_sweep(
             _polish(table, sets, ANSWER, RUNNER_UP, scope)
         if has_rival:
             found_rival = _polish(table, sets, RIVAL, WINNER, scope)
-            found_close_rival = found_rival and shot.gap < _MOST_DISAGREEMENT
+            found_close_rival = found_rival and shot.gap < _CLOSE_RIVAL
             if classes.has_runner_up:
                 _polish(table, sets, RIVAL, RUNNER_UP, scope)
         copy(sets, EARLIER, ANSWER)

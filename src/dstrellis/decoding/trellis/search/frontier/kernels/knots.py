@@ -22,6 +22,7 @@ def knot_weight(table: MechanismTable, sets: MechanismLists, fired: np.ndarray, 
     """The most by which the hidden weight of any cluster of the answer exceeds its visible weight.
 
     A mechanism's cost is divided among its detectors. The shares of those that fired are visible, and the rest hidden.
+    An escape explains nothing, so all its cost is hidden.
     """
     copy(sets, DIFFERENCE, ANSWER)
     find_clusters(table, sets)
@@ -30,7 +31,8 @@ def knot_weight(table: MechanismTable, sets: MechanismLists, fired: np.ndarray, 
         share = table.costs[mechanism] / (table.starts[mechanism + 1] - table.starts[mechanism])
         cluster = sets.clusters[sets.clusters[index].root]
         for entry in range(table.starts[mechanism], table.starts[mechanism + 1]):
-            cluster.weight += -share if fired[table.rows[entry]] >> lane & 1 else share
+            is_visible = (fired[table.rows[entry]] >> lane & 1) != 0 and mechanism < len(table.odds)
+            cluster.weight += -share if is_visible else share
     most = np.float32(0)
     for index in range(sets.sizes[DIFFERENCE]):
         most = max(most, sets.clusters[index].weight)

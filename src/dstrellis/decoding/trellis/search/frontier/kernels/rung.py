@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.core.jit.compiling import spliced
-from dstrellis.core.jit.lanes import HALF, lowest_bit
+from dstrellis.core.jit.lanes import FEW_LANES, lowest_bit
 from dstrellis.core.jit.short_loops import borrowing, inlined, kernel
-from dstrellis.core.jit.views import unchecked
+from dstrellis.core.jit.views import Record, unchecked
 from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs, propagate
 from dstrellis.decoding.trellis.search.frontier.kernels.judging import SweptClasses, WindowScope, take_in_sweep
 from dstrellis.decoding.trellis.search.frontier.kernels.knots import knot_weight
@@ -30,7 +30,7 @@ from dstrellis.decoding.trellis.search.frontier.kernels.surprise import surprise
 from dstrellis.decoding.trellis.search.frontier.kernels.sweep import FrontierBeam, sweep
 from dstrellis.decoding.trellis.search.frontier.kernels.tracing import has_escape, trace
 
-ENTRIES_PER_WORK = 4 * HALF  # A pass of the beliefs over so many entries takes one shot about one unit of work.
+ENTRIES_PER_WORK = 64  # A pass of the beliefs over so many entries takes one shot about one unit of work.
 _WORK_PER_CALL = 5_000_000  # The kernel returns after so much, which lets Python see a Ctrl-C.
 
 
@@ -116,6 +116,15 @@ def _trace_classes(model: FactoredModel, work: FrontierWorkspace, lane: int) -> 
     return SweptClasses(True, best.label ^ second.label, np.float64(entropy))
 
 
+@inlined
+def _is_convincing(shot: Record, surprise: float, stop: StoppingRule) -> bool:
+    """Tells whether the beliefs bear the answer out, or enough sweeps have found it."""
+    share_of_usual_events = min(shot.num_events + 1, stop.usual_events) / stop.usual_events
+    most_surprise = stop.most_surprise * share_of_usual_events * (1 << shot.agreements)
+    has_agreements = shot.agreements >= stop.agreements and surprise < np.inf
+    return surprise < most_surprise or has_agreements
+
+
 @spliced
 def _sweep_shot(
     model: FactoredModel,
@@ -143,20 +152,16 @@ def _sweep_shot(
     write(sets, ANSWER, batch.answers, row)
     write(sets, RIVAL, batch.rivals, row)
     shot.knot_weight = knot_weight(model.whole, sets, work.beliefs.fired, lane.index)
+    shot.is_rough = rung.is_factored
 
-    stop = rung.stop
-    is_explained = not has_escape(model, sets, ANSWER)
-    is_sure = is_explained and (shot.last_agreed or is_first_sweep)
-    if is_sure:
+    shot.is_sure = False
+    if (shot.last_agreed or is_first_sweep) and not has_escape(model, sets, ANSWER):
         judged = WINNER if shot.last_agreed else ANSWER  # The beliefs may favour either of two errors that agree.
         cutoff = rung.beam.cutoff
         surprise = surprise_of(model, work.beliefs, lane, work.steps, num_steps, sets, judged, scope.watched, cutoff)
-        most_surprise = stop.most_surprise * min(shot.num_events + 1, stop.usual_events) / stop.usual_events
-        is_plausible = surprise < most_surprise * (1 << shot.agreements)
-        is_sure = is_plausible or (shot.agreements >= stop.agreements and surprise < np.inf)
-    is_summed = shot.gap >= rung.close_gap or (loss < stop.small_loss and not rung.is_factored)
-    shot.is_sure = is_sure
-    shot.is_done = (is_sure and is_summed) or shot.work > stop.budget
+        shot.is_sure = _is_convincing(shot, surprise, rung.stop)
+    is_summed = shot.gap >= rung.close_gap or (loss < rung.stop.small_loss and not rung.is_factored)
+    shot.is_done = (shot.is_sure and is_summed) or shot.work > rung.stop.budget
     return done_work
 
 
@@ -177,7 +182,7 @@ def climb_rung(
     total_work = 0
     while row < len(batch.shots) and total_work < _WORK_PER_CALL:
         num_lanes = 0
-        while num_lanes < HALF and row < len(batch.shots):
+        while num_lanes < FEW_LANES and row < len(batch.shots):
             # A shot that is sure and not done only needs fuller sums, which a factored sweep cannot give.
             if not (batch.shots[row].is_done or (batch.shots[row].is_sure and rung.is_factored)):
                 work.rows[num_lanes] = row

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dstrellis.core.jit.hashing import scrambled
-from dstrellis.core.jit.lanes import HALF, LANES, equal, least_lane, load, lowest_bit, minimum
+from dstrellis.core.jit.lanes import FEW_LANES, LANES, equal, least_lane, load, lowest_bit, minimum
 from dstrellis.core.jit.short_loops import borrowing, inlined
 from dstrellis.core.jit.views import Record
 from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs
@@ -49,7 +49,7 @@ TOUCH = np.dtype(
         ("without_1", np.float32),
         ("with_it_0", np.float32),
         ("with_it_1", np.float32),
-        ("bias", np.float32),  # The primitive's message to the detector.
+        ("entry", np.int32),  # In the table of primitives.
         ("before", np.float32),  # The odds that this step and the later ones flip the detector.
         ("after", np.float32),  # The odds that the later ones do.
         ("explained", np.uint8),  # The value of the bit at which the detector's parity is the observed one.
@@ -94,7 +94,7 @@ class ShotLane(NamedTuple):
 
 @inlined
 def prior_of(table: MechanismTable, beliefs: Beliefs, primitive: int, lane: ShotLane) -> float:
-    return beliefs.priors[primitive * HALF + lane.index] if lane.has_priors else table.odds[primitive]
+    return beliefs.priors[primitive * FEW_LANES + lane.index] if lane.has_priors else table.odds[primitive]
 
 
 @inlined
@@ -116,7 +116,7 @@ def _shortlist(table: MechanismTable, beliefs: Beliefs, plan: SweepSteps, lane: 
                 break
             plan.listed[size] = primitive
             size += 1
-            odds = beliefs.posteriors[primitive * HALF + lane]
+            odds = beliefs.posteriors[primitive * FEW_LANES + lane]
             deviation = np.sqrt(odds) / (np.float32(1) + odds)  # The standard deviation of its bit.
             plan.uncertainties[primitive] = deviation
             for entry in range(table.starts[primitive], table.starts[primitive + 1]):
@@ -192,7 +192,7 @@ def _put_in_order(
             for entry in range(table.starts[primitive], table.starts[primitive + 1]):
                 other = np.int64(table.rows[entry])
                 plan.touches[num_touches].detector = other
-                plan.touches[num_touches].bias = beliefs.biases[entry * HALF + lane.index]
+                plan.touches[num_touches].entry = entry
                 num_touches += 1
                 plan.ranks[other] -= uncertainty / plan.detectors[other].uncertainty
                 block = np.uint64(other) // np.uint64(LANES)
@@ -205,14 +205,14 @@ def _put_in_order(
 
 
 @inlined
-def _look_ahead(plan: SweepSteps, num_touches: int) -> None:
+def _look_ahead(beliefs: Beliefs, plan: SweepSteps, lane: int, num_touches: int) -> None:
     """Goes backwards, to find for each touch the odds that the steps from there on flip its detector."""
     for index in range(num_touches - 1, -1, -1):
         touch = plan.touches[index]
         detector = plan.detectors[touch.detector]
         touch.after = detector.later_odds
         touch.closes = detector.later_odds == _CLOSED_ODDS
-        detector.later_bias *= touch.bias
+        detector.later_bias *= beliefs.biases[touch.entry * FEW_LANES + lane]
         odds = (np.float32(1) - detector.later_bias) / (np.float32(1) + detector.later_bias)
         detector.later_odds = min(max(odds, _LEAST_ODDS), _MOST_ODDS)
         touch.before = detector.later_odds
@@ -283,5 +283,5 @@ def plan_steps(table: MechanismTable, beliefs: Beliefs, plan: SweepSteps, lane: 
     size = _shortlist(table, beliefs, plan, lane.index)
     _group_by_detector(table, plan, size)
     _put_in_order(table, beliefs, plan, lane, size, seed)
-    _look_ahead(plan, np.int64(plan.steps[size - 1].end) if size else 0)
+    _look_ahead(beliefs, plan, lane.index, np.int64(plan.steps[size - 1].end) if size else 0)
     return size, _give_slots(beliefs, plan, lane.index, size)

@@ -7,7 +7,7 @@ wrong answer needs a large cluster, however large or small the rest of the shot 
 
 import numpy as np
 
-from dstrellis.core.jit.lanes import HALF
+from dstrellis.core.jit.lanes import FEW_LANES
 from dstrellis.core.jit.short_loops import borrowing, inlined
 from dstrellis.decoding.trellis.search.frontier.kernels.beliefs import Beliefs
 from dstrellis.decoding.trellis.search.frontier.kernels.model import FactoredModel
@@ -53,7 +53,7 @@ def surprise_of(
     _toggle_primitives(model, sets, error)
     for index in range(num_steps):
         primitive = np.int64(plan.steps[index].primitive)
-        odds = beliefs.posteriors[primitive * HALF + lane.index]
+        odds = beliefs.posteriors[primitive * FEW_LANES + lane.index]
         is_present = sets.marks[primitive]
         if is_present and max(odds, prior_of(table, beliefs, primitive, lane)) < cutoff:
             surprise = np.float32(np.inf)

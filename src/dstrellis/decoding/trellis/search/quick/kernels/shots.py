@@ -37,6 +37,10 @@ class QuickPlan(NamedTuple):
     patience: int  # There is no further sweep once the last one's branchings, times the events, exceed this.
     branchings: int  # Past so many, a sweep keeps only one state.
 
+    @property
+    def last_width(self) -> int:
+        return self.width * WIDENING ** (self.sweeps - 1)
+
 
 class QuickWorkspace(NamedTuple):
     beam: QuickBeam
