@@ -26,3 +26,9 @@ def test_inspect_a_code_a_circuit_and_a_model(cli, tmp_path):
     assert "bad.stim, line 3: not a valid stim circuit" in cli("inspect bad.stim", fails=True)
     (tmp_path / "huge.stim").write_text("REPEAT 1000000000 {\nM(0.1) 0\nDETECTOR rec[-1]\n}")
     assert "limit" in cli("inspect huge.stim", fails=True)
+
+
+def test_gates_that_share_a_qubit_are_separate_layers_even_without_ticks(cli, tmp_path):
+    path = tmp_path / "chain.stim"
+    path.write_text("X_ERROR(0.1) 0 \n CX 0 3 1 3 4 5 \n CX 2 3 \n TICK \n CX 4 5 \n M 3 \n DETECTOR rec[-1]")
+    assert "4 two-qubit layers in all" in cli(f"inspect {path}")

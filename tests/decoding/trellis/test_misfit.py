@@ -29,7 +29,7 @@ def with_a_noisy_detector(circuit):
 
 
 def raw_results(circuit):
-    return np.random.default_rng(1).random((2000, circuit.num_detectors)) < 0.5
+    return circuit.compile_sampler(seed=1).sample(2000)[:, : circuit.num_detectors]
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,7 @@ def raw_results(circuit):
     [
         (lambda circuit: sample(surface_circuit(3, 0.01), 2000)[0], "another p"),
         (lambda circuit: sample(surface_circuit(3, 0.0001), 8000)[0], "another p"),
+        (lambda circuit: sample(surface_circuit(3, 0.00002), 8000)[0], "another p"),
         (with_a_noisy_detector, "1 of 24 detectors.*D11.*noisier"),
         (raw_results, "raw measurements"),
     ],
@@ -122,6 +123,8 @@ def leaky_repetition_code(n=5, rounds=4, p=0.02, leak=0.08, shots=3000):
 
 def test_a_model_of_leakage_gets_a_warning_and_the_docs_decode_it(root):
     dem, blind, events, flips = leaky_repetition_code()
+    [message] = warnings_from(dem, np.zeros_like(events))  # No qubit has leaked yet.
+    assert "Heralds of leakage" in message
     [message] = warnings_from(dem, events)
     assert "Heralds of leakage" in message
 

@@ -95,19 +95,24 @@ def ds_trellis_facts(description: Description) -> Facts:
 
 
 def _two_qubit_layers(circuit: stim.Circuit) -> int:
-    """Counts the stretches between TICKs that have a two-qubit gate."""
+    """Counts the layers of two-qubit gates. A gate waits for the last TICK, and for the earlier gates on its qubits."""
     layers = 0
-    is_counted = False
+    at_last_tick = 0
+    last_layer_of: dict[int | None, int] = {}
     for item in circuit:
         if isinstance(item, stim.CircuitRepeatBlock):
             layers += item.repeat_count * _two_qubit_layers(item.body_copy())
-        elif item.name == "TICK":
-            is_counted = False
-        elif not is_counted:
-            gate = stim.gate_data(item.name)
-            if gate.is_two_qubit_gate and gate.is_unitary:
-                layers += 1
-                is_counted = True
+            at_last_tick = layers
+            continue
+        gate = stim.gate_data(item.name)
+        if item.name == "TICK":
+            at_last_tick = layers
+        elif gate.is_two_qubit_gate and gate.is_unitary:
+            for pair in item.target_groups():
+                qubits = [target.qubit_value for target in pair if target.is_qubit_target]
+                layer = 1 + max([at_last_tick, *(last_layer_of.get(qubit, 0) for qubit in qubits)])
+                last_layer_of.update(dict.fromkeys(qubits, layer))
+                layers = max(layers, layer)
     return layers
 
 
@@ -136,7 +141,7 @@ def _stages_in_words(pipelines: list[SearchPipeline]) -> str:
     if not graphs:
         return f"{first}, then {last}. The model is not a graph, so PyMatching is not used."
     matching = "correlated PyMatching" if any(graph.is_correlated for graph in graphs) else "PyMatching"
-    if all(each.thresholds.close_gap == -np.inf for each in pipelines if each.tables.matcher):
+    if all(each.thresholds.trusts_matching for each in pipelines if each.tables.matcher):
         return f"{first}, then {matching}. Its answer is final, since another is seldom nearly as likely."
     return f"{first}, then {matching}, then {last} where another answer may be nearly as likely."
 

@@ -65,7 +65,7 @@ class LostShots:
     def __str__(self) -> str:
         return (
             f"{self.lost} of {self.shots:,} shots lost (the search missed a far likelier error), "
-            f"{self.unsettled} left unsure; {self.failures} failures, {self.lost_failures} of them lost"
+            f"{self.unsettled} not settled; {self.failures} failures, {self.lost_failures} of them lost"
         )
 
     def advice(self, effort: float) -> str:
@@ -79,7 +79,8 @@ class LostShots:
             return f"Raise --effort, to {higher:g}: the search loses enough shots to raise the rate."
         plausibly_lost = self.lost + 1 + 2 * math.sqrt(self.lost + 1)
         if plausibly_lost > _MOST_LOST * self.shots:
-            return "Too few shots to tell whether to raise --effort. Give more --shots and --seconds."
+            needed = math.ceil(plausibly_lost / _MOST_LOST)
+            return f"Too few shots to judge --effort. Give at least {needed} --shots, and the --seconds for them."
         return "No need to raise --effort: the search loses under 1 shot in 1,000."
 
 
@@ -95,7 +96,7 @@ class LighterAnswers:
     def __str__(self) -> str:
         text = f"{self.lighter:,} of {self.shots:,} shots"
         if self.lighter:
-            text += f" ({self.other_class} with another prediction, {self.settled} where the search was sure)"
+            text += f" (of those, {self.other_class} change the prediction, and {self.settled} were called settled)"
         return text
 
 

@@ -283,7 +283,8 @@ class TrellisDecoder:
             threads: As for `decode_batch`.
 
         Returns:
-            The weights, of shape (shots,). Mechanisms with p = 1 are left out of them.
+            The weights, of shape (shots,). Mechanisms with p = 1 are left out of them. Mechanisms of a stim model that
+            have equal effects count as one, with the probability that an odd number of them occur.
 
         Examples:
             >>> import dstrellis

@@ -22,6 +22,8 @@ _MOST_SHOTS = 8192
 _MOST_BITS = 1 << 26  # Of larger shots, fewer are counted.
 _MOST_MECHANISMS = 50_000  # Of a long model, only the start is compared.
 _LIKE_A_COIN = 0.3  # A detector that fires so often tells almost nothing.
+_MANY = 0.2  # Of the detectors. About half of a circuit's raw measurements are random, and a broken qubit has fewer.
+_LEAST_EXPECTED_EVENTS = 3  # A detector that should have fired fewer times may be silent by chance.
 
 
 def _unrolled(dem: stim.DetectorErrorModel) -> Iterator[stim.DemInstruction]:
@@ -63,21 +65,34 @@ def _is_beyond_chance(seen: np.ndarray, rates: np.ndarray, shots: int) -> np.nda
     return surprise > np.log(2 * len(seen) / _CHANCE_OF_A_FALSE_ALARM)
 
 
+def _look_postselected(seen: np.ndarray, rates: np.ndarray, shots: int) -> np.ndarray:
+    """Marks the detectors that never fired, unless all detectors are so quiet that this could be chance.
+
+    Nobody postselects on a detector that fires like a coin, so such a one is more likely a herald.
+    """
+    has_fired = seen > 0
+    expected = rates[has_fired].sum()
+    quietness = min(seen.sum() / expected, 1) if expected else 1
+    should_have_fired = rates * quietness * shots > _LEAST_EXPECTED_EVENTS
+    return ~has_fired & should_have_fired & (rates < _LIKE_A_COIN)
+
+
 def _likely_cause(seen: np.ndarray, rates: np.ndarray, too_often: np.ndarray, too_seldom: np.ndarray) -> str:
-    if too_seldom.any() and rates[too_seldom].min() > _LIKE_A_COIN:
+    if too_seldom.any() and rates[too_seldom].max() > _LIKE_A_COIN:
         return (
             "They may be heralds, in a model whose probabilities hold only once a herald has fired. Such a model "
             "needs priors for each shot: see 'Heralds of leakage' in docs/decoders.md."
         )
-    if np.median(seen) > _LIKE_A_COIN:
-        return "The shots may be raw measurements and not detection events, or they may be from another circuit."
+    if (too_often & (seen > _LIKE_A_COIN)).mean() > _MANY:
+        return "The shots may be raw measurements and not detection events, or from another or far noisier circuit."
     usual_ratio = float(np.median(seen[rates > 0] / rates[rates > 0])) if rates.any() else np.inf
     if not 1 / np.sqrt(_FAR) < usual_ratio < np.sqrt(_FAR):
         return "The model's noise may be for another p. `dstrellis calibrate` fits a model to the shots."
     if too_often.any() and too_seldom.any():
         return "The detectors, or the bits of packed shots, may be in another order than the model's."
     return (
-        "A qubit may be far noisier, or quieter, than the model says. `dstrellis calibrate` fits a model to the shots."
+        "The detectors may be in another order, or a qubit may be far noisier or quieter than the model says. "
+        "`dstrellis calibrate` fits a model to the shots."
     )
 
 
@@ -115,8 +130,9 @@ class MisfitWarner:
         most = np.minimum(_FAR * rates, 1)
         too_often = (seen > most) & _is_beyond_chance(seen, most, self._shots)
 
-        # A detector that never fired may have been postselected, which would also take away its mechanisms.
-        flips_silent_detector = (seen == 0).astype(np.int64) @ problem.checks > 0
+        # Postselecting on a detector also takes its mechanisms away from the other detectors.
+        is_postselected = _look_postselected(seen, rates, self._shots)
+        flips_silent_detector = is_postselected.astype(np.int64) @ problem.checks > 0
         rates_if_postselected = _firing_rates(problem, np.where(flips_silent_detector, 0, problem.priors))
         least = np.minimum(rates, rates_if_postselected) / _FAR
         too_seldom = (seen < least) & _is_beyond_chance(seen, least, self._shots)

@@ -19,7 +19,8 @@ from dstrellis.decoding.trellis.search.settings import SearchSettings
 NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "after_reset_flip_probability")
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
 NARROW = (SearchSettings().ladder[0]._replace(width=6),)
-ONE_SWEEP = SearchSettings(ladder=NARROW, matched_ladder=NARROW, quick_events=0)  # The second polishes its errors.
+# The matched ladder polishes the errors.
+ONE_SWEEP = SearchSettings(ladder=NARROW, summing_ladder=(), matched_ladder=NARROW, quick_events=0)
 
 
 def counted(dem, settings, shots):
@@ -115,3 +116,32 @@ def test_knots_of_five_faults_on_the_gross_code_are_found():
     events = np.array([np.isin(np.arange(dem.num_detectors), knot) for knot in knots])
     errors = TrellisDecoder.from_detector_error_model(dem).decode_batch_to_errors(events)
     assert (errors.sum(axis=1) == 5).all() and (errors @ matrices_of(dem)[0].T % 2 == events).all()
+
+
+COLOUR_CHAINS = [[114, 115, 116, 117, 118, 126], [2, 3, 7, 10, 19, 24], [0, 2, 4, 12, 17, 28]]
+
+
+def test_chains_of_six_flips_on_the_distance_13_colour_code_are_corrected():
+    """Each shows at most three events, and seven flips towards another side of the triangle explain those too."""
+    dem = families.model("color:flips:13:0.01")
+    checks, observables, _ = matrices_of(dem)
+    errors = np.array([np.isin(np.arange(dem.num_errors), chain) for chain in COLOUR_CHAINS]).astype(int)
+    decoder = TrellisDecoder.from_detector_error_model(dem, method="search")
+    assert (decoder.decode_batch(errors @ checks.T % 2) == errors @ observables.T % 2).all()
+
+
+def test_a_gap_sees_two_mechanisms_that_differ_only_in_an_observable():
+    dem = stim.DetectorErrorModel("error(0.1) D0 D1 D2 L0 \n error(0.1) D0 D1 D2")
+    [gap] = TrellisDecoder.from_detector_error_model(dem, method="search").complementary_gaps([[0, 0, 0]])
+    assert gap == pytest.approx(2 * np.log(9), abs=1e-3)
+
+
+def test_gaps_are_seldom_far_over_the_exact_ones():
+    noise = dict.fromkeys(NOISE[:2], 0.001)
+    circuit = stim.Circuit.generated("color_code:memory_xyz", distance=3, rounds=5, **noise)
+    dem = circuit.detector_error_model()
+    shots = np.unique(circuit.compile_detector_sampler(seed=1).sample(5000), axis=0)
+    ours = TrellisDecoder.from_detector_error_model(dem, method="search").complementary_gaps(shots)
+    exact = TrellisDecoder.from_detector_error_model(dem, method="ml").complementary_gaps(shots)
+    assert (exact < 8).sum() > 100
+    assert (ours > exact + 2).mean() < 0.01

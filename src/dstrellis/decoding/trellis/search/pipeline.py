@@ -1,4 +1,7 @@
-"""The list of stages for one window, and the loop that takes a batch through it."""
+"""The list of stages for one window, and the loop that takes a batch through it.
+
+Read `SearchPipeline._stages` first, and then `solve`. docs/method.md explains the stages with examples.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -31,14 +34,14 @@ _UNSETTLED_GAP = 2  # The most that a shot which is not settled may report. The 
 
 
 class SearchRequest(NamedTuple):
-    """What is wanted beyond the prediction. None of it changes the prediction."""
+    """What is wanted beyond the prediction. It takes further sweeps, which *review* a shot: they keep its class."""
 
     polished: bool = False  # Errors that may not be the lightest in their class are swept again.
-    up_to: float = 0  # All shots are swept for rival classes that far behind.
+    up_to: float = 0  # If this is positive, each shot's complementary gap is measured, up to this value.
 
 
 class SearchPipeline:
-    """The search on one window.
+    """The search on one window, whose mechanisms are `columns`, and which has `count` detectors.
 
     With `is_for_one_shot`, the tables will serve a single shot, as when each shot has priors of its own. Those that are
     slow to build are then put off for as long as possible.
@@ -61,7 +64,7 @@ class SearchPipeline:
         """The most events of a shot that the quick sweep may settle."""
         settings = self._plans.settings
         is_plain_graph = self.tables.has_only_edges and not self._is_for_one_shot and self.tables.matcher
-        if is_plain_graph and self.thresholds.close_gap == -np.inf:
+        if is_plain_graph and self.thresholds.trusts_matching:
             return min(settings.quick_events, settings.quick_events_of_clear_graph)
         return settings.quick_events
 
@@ -75,7 +78,8 @@ class SearchPipeline:
         plans = self._plans
         yield QuickStage(tables, plans.quick_for_edges if tables.has_only_edges else plans.quick, 0, self._quick_events)
 
-        # On short cycles, beliefs can be sure and wrong. So a ladder starts from a second opinion: matching's, or this.
+        # Where mechanisms share several detectors, belief propagation can be sure and wrong. So a ladder starts from a
+        # second opinion that owes nothing to it. That is matching's error, or else the error of one quick sweep.
         second_opinion = QuickStage(tables, plans.second_opinion, self._quick_events + 1, np.inf)
         if self._is_for_one_shot:
             if not tables.has_only_edges:
@@ -128,7 +132,8 @@ class SearchPipeline:
         """Sweeps the rough errors in the whole model, for lighter ones of their class. That can unsettle a shot."""
         rows = np.flatnonzero(batch.is_rough)
         if len(rows):
-            shots = LadderStage(self.tables, self._plans.matched_ladder(np.inf)).climb(batch, rows)
+            rungs = self._plans.matched_ladder(small_loss=np.inf)  # One sweep that agrees is enough.
+            shots = LadderStage(self.tables, rungs).climb(batch, rows)
             batch.found.settled[rows] &= shots["is_sure"] & ~shots["is_undercut"]
 
     def _measure_gaps(self, batch: WindowBatch, up_to: float) -> None:
@@ -139,10 +144,12 @@ class SearchPipeline:
         gaps = np.minimum(earlier_gaps, shots["gap"])
         matching_gaps = np.where(np.isnan(batch.matching_gaps), np.inf, np.abs(batch.matching_gaps))
         gaps = np.where(gaps < NO_GAP, gaps, matching_gaps)
+        gaps = np.minimum(gaps, self.tables.twin_gap)
         most_if_unsettled = np.where(shots["found_answer"], _UNSETTLED_GAP, 0)
         found.gaps[:] = np.where(found.settled, gaps, np.minimum(gaps, most_if_unsettled))
 
     def _drop_escapes(self, errors: np.ndarray) -> None:
+        """Clears the bits after the real mechanisms, which mark the events that an error leaves unexplained."""
         word, bit = divmod(len(self.tables.columns.costs), 64)
         errors[:, word] &= np.uint64((1 << bit) - 1)
         errors[:, word + 1 :] = 0
@@ -169,7 +176,7 @@ class SearchPipeline:
 
     @property
     def most_branchings(self) -> int:
-        """A bound for one shot: all the quick sweeps, the ladder's budget, and the sweep that passes that."""
+        """The most work on one shot. A ladder may overrun its budget by one sweep."""
         quick, frontier = self._largest_sizes
         most_work = self._plans.budget + frontier.most_work
         num_quick_sweeps = self._plans.quick.sweeps + len(self._plans.wide)

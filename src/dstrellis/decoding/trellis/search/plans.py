@@ -14,7 +14,7 @@ _CHEAP = 1.0  # A mechanism that costs less has p > 0.27. It is like an erasure,
 _TUNED_COST = 7  # The spreads were tuned for faults that typically cost up to this, and grow in proportion beyond it.
 _MOST_SPREAD = 50  # A float32 could not hold the scores of a wider one.
 _GAP_MARGIN = 4  # A sweep must keep states this much further behind than the gap that it is to measure.
-_GAP_SWEEPS = 3  # One sweep often misses the closest rival, but sweeps that differ seldom all do.
+_WEAK_SHARPNESS = 0.5  # With less, the beliefs no longer guide a sweep.
 _NO_LOSS = 1e-3  # A sweep that lost less had room for nearly all its states, and a wider one would add little.
 
 # These bound the memory. All but the first two grow with the effort.
@@ -85,7 +85,8 @@ class SearchPlans:
             small_loss=_NO_LOSS,
             budget=self.budget,
         )
-        self.ladder = self._rung_plans(settings.ladder, self._stop)
+        seeking = self._rung_plans(settings.ladder, self._stop._replace(small_loss=0.0), is_summing=False)
+        self.ladder = seeking + self._rung_plans(settings.summing_ladder, self._stop)
         # For a shot with tables of its own, this comes before the factored model or the graph is built.
         self.short_ladder = self._rung_plans(settings.matched_ladder[:2], self._stop._replace(small_loss=np.inf))
 
@@ -104,7 +105,7 @@ class SearchPlans:
             branchings=round(_QUICK_BRANCHINGS * self.effort),
         )
 
-    def _rung_plans(self, ladder: Sequence[Rung], stop: StoppingRule) -> list[RungPlan]:
+    def _rung_plans(self, ladder: Sequence[Rung], stop: StoppingRule, *, is_summing: bool = True) -> list[RungPlan]:
         plans = []
         for level, rung in enumerate(ladder):
             spread = min((rung.spread + self._boost) * self._scale, _MOST_SPREAD)
@@ -116,7 +117,9 @@ class SearchPlans:
             close_gap = rung.close_gap * self.effort**0.5
             seed = level << 32  # A sweep adds each detector's number to it.
             plans.append(
-                RungPlan(rung.is_factored, rung.passes, np.float32(rung.sharpness), seed, beam, close_gap, stop)
+                RungPlan(
+                    rung.is_factored, is_summing, rung.passes, np.float32(rung.sharpness), seed, beam, close_gap, stop
+                )
             )
         return plans
 
@@ -127,7 +130,8 @@ class SearchPlans:
     def gap_ladder(self, up_to: float) -> list[RungPlan]:
         """Rungs that keep rivals as far as `up_to` behind, and let no shot leave early."""
         spread = (up_to + _GAP_MARGIN) / self._scale
-        whole_rungs = [rung for rung in self.settings.ladder if not rung.is_factored]
-        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in whole_rungs[:_GAP_SWEEPS]]
+        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in self.settings.summing_ladder[-2:]]
+        # Firm beliefs rule out a rival whose mechanisms share many detectors, as each of those counts against it.
+        rungs.insert(0, rungs[0]._replace(passes=1, sharpness=_WEAK_SHARPNESS))
         never = self._stop._replace(most_surprise=0.0, agreements=len(rungs) + 1)
         return self._rung_plans(rungs, never)

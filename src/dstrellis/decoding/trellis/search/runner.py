@@ -67,5 +67,7 @@ class SweepRunner(threading.local):
     ) -> None:
         self.branchings += self._quick.run(len(rows), graph, plan, events, rows, found)
 
-    def climb_rung(self, model: FactoredModel, rung: RungPlan, batch: LadderBatch, scope: WindowScope) -> None:
-        self.branchings += self._frontier.run(len(batch.shots), model, rung, batch, scope) // WORK_PER_BRANCHING
+    def climb_rung(
+        self, model: FactoredModel, rung: RungPlan, batch: LadderBatch, scope: WindowScope, rows: np.ndarray
+    ) -> None:
+        self.branchings += self._frontier.run(len(rows), model, rung, batch, scope, rows) // WORK_PER_BRANCHING

@@ -12,9 +12,6 @@ from typing import NamedTuple
 
 FACTORED = True
 WHOLE = False
-_UNSUMMED_CLOSE_GAP = (
-    8  # A factored sweep compares two classes by weight alone, and their sums can differ by this much.
-)
 
 
 class Rung(NamedTuple):
@@ -25,15 +22,7 @@ class Rung(NamedTuple):
     spread: float  # States and mechanisms that are further than this behind the best are left out.
     passes: int  # Of belief propagation. With more it grows sure of itself, and hides the alternatives.
     sharpness: float  # The power to which it raises the detectors' evidence, for the same reason.
-    close_gap: float = 0  # A settled shot with a smaller gap goes on to the next rung that has the whole model.
-
-
-def _whole(width: int, spread: float, passes: int, sharpness: float, close_gap: float = 0) -> Rung:
-    return Rung(WHOLE, width, spread, passes, sharpness, close_gap)
-
-
-def _factored(width: int, spread: float, passes: int, sharpness: float) -> Rung:
-    return Rung(FACTORED, width, spread, passes, sharpness, _UNSUMMED_CLOSE_GAP)
+    close_gap: float = 8  # A settled shot with a smaller gap goes on, to have its two classes summed more fully.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -52,10 +41,10 @@ class SearchSettings:
     # Matching, and the ladder that checks its close calls. On that ladder, one sweep that agrees settles a shot.
     matched_gap: float = 8.5  # Matching's answer stands if no other class seems closer than this.
     matched_ladder: tuple[Rung, ...] = (
-        _whole(64, 9, 3, 0.85, close_gap=7),
-        _whole(256, 11, 2, 0.85, close_gap=5),
-        _whole(1024, 13, 4, 0.8, close_gap=4),
-        _whole(4096, 14, 3, 0.85),
+        Rung(WHOLE, 64, 9, 3, 0.85, close_gap=7),
+        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=5),
+        Rung(WHOLE, 1024, 13, 4, 0.8, close_gap=4),
+        Rung(WHOLE, 4096, 14, 3, 0.85, close_gap=0),
     )
     tolerance: float = 5  # A sweep's sums are fine enough if its loss is under this times the expected failure rate.
     matched_share: float = 0.12  # At most this share of the shots is swept,
@@ -63,32 +52,38 @@ class SearchSettings:
 
     # The ladder for a model that is not a graph. On the hardest shots, many different sweeps beat a few wide ones.
     ladder: tuple[Rung, ...] = (
-        _factored(64, 10, 3, 0.85),
-        _factored(128, 11, 6, 0.75),
-        _factored(192, 11, 12, 0.85),
-        _whole(256, 11, 2, 0.85, close_gap=6),
-        _factored(512, 12, 4, 0.9),
-        _factored(512, 12, 16, 0.75),
-        _whole(512, 12, 3, 0.8, close_gap=4),
-        _factored(1024, 13, 6, 0.7),
-        _whole(1024, 13, 2, 0.8, close_gap=3),
-        _whole(1024, 13, 4, 0.7, close_gap=2),
-        _whole(1024, 13, 1, 0.9),
-        _factored(1024, 13, 10, 0.8),
-        _whole(1024, 13, 3, 0.75),
-        _whole(1024, 13, 2, 0.85),
-        _factored(1024, 13, 8, 0.95),
-        _whole(1024, 13, 5, 0.65),
-        _whole(1024, 13, 2, 0.7),
-        _factored(1024, 13, 20, 0.8),
-        _whole(1024, 14, 3, 0.9),
-        _whole(2048, 15, 1, 0.75),
-        _factored(4096, 15, 5, 0.75),
-        _whole(8192, 16, 3, 0.7),
+        Rung(FACTORED, 64, 10, 3, 0.85),
+        Rung(FACTORED, 128, 11, 6, 0.75),
+        Rung(FACTORED, 192, 11, 12, 0.85),
+        Rung(WHOLE, 256, 12.5, 2, 0.85),
+        Rung(FACTORED, 512, 12, 4, 0.9),
+        Rung(FACTORED, 512, 12, 16, 0.75),
+        Rung(WHOLE, 512, 13.5, 3, 0.8),
+        Rung(FACTORED, 1024, 13, 6, 0.7),
+        Rung(WHOLE, 1024, 14.5, 2, 0.8),
+        Rung(WHOLE, 1024, 14.5, 4, 0.7),
+        Rung(WHOLE, 1024, 14.5, 1, 0.9),
+        Rung(FACTORED, 1024, 13, 10, 0.8),
+        Rung(WHOLE, 1024, 14.5, 3, 0.75),
+        Rung(WHOLE, 1024, 14.5, 2, 0.85),
+        Rung(FACTORED, 1024, 13, 8, 0.95),
+        Rung(WHOLE, 1024, 14.5, 5, 0.65),
+        Rung(WHOLE, 1024, 14.5, 2, 0.7),
+        Rung(FACTORED, 1024, 13, 20, 0.8),
+        Rung(WHOLE, 1024, 15.5, 3, 0.9),
+        Rung(WHOLE, 2048, 16.5, 1, 0.75),
+        Rung(FACTORED, 4096, 15, 5, 0.75),
+        Rung(WHOLE, 8192, 17.5, 3, 0.7),
     )
     surprise: float = 8  # An answer with less is settled. The limit doubles with each sweep that finds it again,
     agreements: int = 3  # and so many such sweeps settle it anyway.
     budget: int = 6_000  # Of work on either ladder, for each detector. Past it, no further sweep starts.
+    # These rungs sum the classes of the close calls. A sum needs many unlikely errors, and so a wide spread.
+    summing_ladder: tuple[Rung, ...] = (
+        Rung(WHOLE, 128, 11, 2, 0.85, close_gap=5),
+        Rung(WHOLE, 512, 14, 3, 0.8, close_gap=3),
+        Rung(WHOLE, 1024, 16, 2, 0.8, close_gap=0),
+    )
     knot_weight: float = 12  # An answer with a heavier knot gets wide quick sweeps, even if the ladder settled it.
     wide_spreads: tuple[float, ...] = (2, 3, 4, 6, 9)  # In typical costs. Each finds knots that the others miss.
 

@@ -16,7 +16,8 @@ from dstrellis.decoding.trellis.search.tables import WindowTables
 _BRANCHINGS_PER_MATCHING = 60
 _BRANCHINGS_PER_MATCHED_EVENT = 6
 
-_SPREAD_PER_KNOT_WEIGHT = 2  # A wider sweep seldom finds what a narrower one missed.
+# A shot gets the wide sweeps whose spread is up to this times its knot's weight. Wider ones are slow, and seldom help.
+_SPREAD_PER_KNOT_WEIGHT = 2
 
 
 class WindowBatch(NamedTuple):
@@ -25,7 +26,7 @@ class WindowBatch(NamedTuple):
     events: np.ndarray
     num_events: np.ndarray
     found: WindowAnswers
-    matching_gaps: np.ndarray  # Matching's rough gap, for the shots that it has matched. It is NaN for the others.
+    matching_gaps: np.ndarray  # Matching's estimate of the gap, for the shots that it has matched, or NaN.
     knot_weights: np.ndarray  # As in `frontier/kernels/knots.py`. It is zero until the shot is on a ladder.
     is_rough: np.ndarray  # The error was found by matching or in the factored model, and may have a lighter form.
     scope: WindowScope
@@ -37,6 +38,8 @@ class Stage(Protocol):
         """Proposes errors for these rows of the batch, and returns the rows that the next stage should take.
 
         It writes into `batch.found` the better of its own error and the earlier one, and whether that is settled.
+        The rows that go on are usually those that are not settled. But a stage may also pass on a settled row that a
+        later stage can check in another way, or keep an unsettled one that no later stage could help.
         What it does for a row may depend on that row alone.
         """
 
@@ -47,9 +50,10 @@ def no_answers(tables: WindowTables, num_shots: int) -> WindowAnswers:
 
 
 class QuickStage(NamedTuple):
-    """The quick sweep. It settles a shot if all that it dropped was behind by the plan's lead.
+    """The quick sweep. It settles a shot if every state that it dropped scored well worse than its answer.
 
-    It takes only the shots with a certain number of events, which must have no error yet, and passes the others on.
+    It sweeps the shots whose number of events is in its range, and passes the others on. No earlier stage may have
+    proposed an error for those shots.
     """
 
     tables: WindowTables
@@ -98,24 +102,29 @@ class LadderStage(NamedTuple):
     most_knot_weight: float = np.inf  # A shot with a heavier knot is passed on, even if the sweeps agree.
 
     def climb(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
-        """Improves the errors and the gaps of these rows, and returns a SHOT record for each."""
+        """Improves the errors and the gaps of these rows, and returns a record (`judging.SHOT`) for each."""
         answers = batch.found.errors[rows]
         shots = np.zeros(len(rows), SHOT)
         shots["num_events"] = batch.num_events[rows]
         shots["gap"] = NO_GAP
         shots["has_answer"] = answers.any(axis=1) | batch.scope.is_review
         climbers = LadderBatch(batch.events[rows], answers, self.tables.no_errors(len(rows)), shots)
+        unfinished = np.arange(len(rows))
         for rung in self.rungs:
-            if shots["is_done"].all():
+            swept = unfinished if rung.is_summing else unfinished[~shots["is_sure"][unfinished]]
+            if len(swept):
+                batch.runner.climb_rung(self.tables.model_for(rung), rung, climbers, batch.scope, swept)
+                unfinished = np.flatnonzero(~shots["is_done"])
+            if not len(unfinished):
                 break
-            batch.runner.climb_rung(self.tables.model_for(rung), rung, climbers, batch.scope)
         batch.found.errors[rows] = answers
         batch.found.gaps[rows] = shots["gap"]
         return shots
 
     def settle(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
         shots = self.climb(batch, rows)
-        # If the sums overruled a lighter error, the shot is not called settled. But no later stage could do better.
+        # A shot is *undercut* if its likeliest class does not hold its lightest known error. It is then not called
+        # settled. But it does not go on, since the later stages go by weight alone.
         batch.found.settled[rows] = shots["is_sure"] & ~shots["is_undercut"]
         batch.knot_weights[rows] = shots["knot_weight"]
         batch.is_rough[rows] = shots["is_rough"]

@@ -4,6 +4,8 @@ import functools
 
 import numpy as np
 
+from dstrellis.core.jit.hashing import is_rival
+from dstrellis.core.matrices import random_keys, xor_by_column
 from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 from dstrellis.decoding.trellis.proposers.matching import Matcher
@@ -61,6 +63,21 @@ class WindowTables:
         checks = self.columns.checks(self.num_detectors).astype(np.int32)
         shared = (checks @ checks.T).tocoo()
         return bool((shared.data[shared.row != shared.col] > 1).any())
+
+    @functools.cached_property
+    def twin_gap(self) -> float:
+        """The least cost of two mechanisms that flip the same detectors, and together change the class.
+
+        No event leads a sweep to such a pair. Yet it makes a rival of any error, so no gap can be larger.
+        """
+        columns = self.columns
+        keys = xor_by_column(columns.checks(self.num_detectors), random_keys(self.num_detectors, 3))
+        order = np.lexsort((columns.costs, keys))
+        firsts = order[:-1]
+        seconds = order[1:]
+        changes_class = is_rival.py_func(columns.labels[firsts] ^ columns.labels[seconds])  # type: ignore[attr-defined]
+        are_twins = (keys[firsts] == keys[seconds]) & changes_class
+        return float((columns.costs[firsts] + columns.costs[seconds])[are_twins].min(initial=np.inf))
 
     def no_errors(self, num_shots: int) -> np.ndarray:
         return np.zeros((num_shots, self.error_words), np.uint64)

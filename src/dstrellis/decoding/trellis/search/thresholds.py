@@ -16,6 +16,11 @@ class MatchingThresholds(NamedTuple):
     close_gap: float  # Matching's answer stands if its gap is no less than this.
     small_loss: float  # A sweep with less loss has summed the classes finely enough.
 
+    @property
+    def trusts_matching(self) -> bool:
+        """Whether no gap counts as close, so that all of matching's answers stand."""
+        return self.close_gap == -np.inf
+
     @classmethod
     def of(cls, matcher: Matcher, plans: SearchPlans) -> "MatchingThresholds":
         graph = matcher.graph

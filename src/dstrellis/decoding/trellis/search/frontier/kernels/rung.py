@@ -1,4 +1,4 @@
-"""One rung of a ladder: gives each shot that is not done one more sweep, and decides whether it needs another.
+"""One rung of a ladder: gives some shots one more sweep each, and decides whether they need another.
 
 Shots share the lanes of belief propagation, but no lane affects another. So no shot's answer depends on its batch.
 """
@@ -46,6 +46,7 @@ class StoppingRule(NamedTuple):
 
 class RungPlan(NamedTuple):
     is_factored: bool  # The caller passes the factored model, and not the whole one.
+    is_summing: bool  # The caller also passes the shots that are sure, but whose two best classes are close.
     passes: int
     sharpness: np.float32
     seed: int  # Of the order of the steps.
@@ -160,7 +161,7 @@ def _sweep_shot(
         cutoff = rung.beam.cutoff
         surprise = surprise_of(model, work.beliefs, lane, work.steps, num_steps, sets, judged, scope.watched, cutoff)
         shot.is_sure = _is_convincing(shot, surprise, rung.stop)
-    is_summed = shot.gap >= rung.close_gap or (loss < rung.stop.small_loss and not rung.is_factored)
+    is_summed = shot.gap >= rung.close_gap or loss < rung.stop.small_loss
     shot.is_done = (shot.is_sure and is_summed) or shot.work > rung.stop.budget
     return done_work
 
@@ -172,25 +173,22 @@ def climb_rung(
     rung: RungPlan,
     batch_arrays: LadderBatch,
     scope: WindowScope,
-    first_row: int,
+    rows: np.ndarray,
+    first: int,
 ) -> tuple[int, int]:
-    """Sweeps the shots from `first_row` on, and may stop early. Returns the row to go on from, and the work done."""
+    """Sweeps the shots `rows[first:]`, and may stop early. Returns the place to go on from, and the work done."""
     model = unchecked(model_arrays)
     work = unchecked(work_arrays)
     batch = unchecked(batch_arrays)
-    row = first_row
+    place = first
     total_work = 0
-    while row < len(batch.shots) and total_work < _WORK_PER_CALL:
-        num_lanes = 0
-        while num_lanes < FEW_LANES and row < len(batch.shots):
-            # A shot that is sure and not done only needs fuller sums, which a factored sweep cannot give.
-            if not (batch.shots[row].is_done or (batch.shots[row].is_sure and rung.is_factored)):
-                work.rows[num_lanes] = row
-                num_lanes += 1
-            row += 1
-        if num_lanes:
-            _load_lanes(model, work, batch, num_lanes)
-            has_priors = propagate(model, work.beliefs, rung.passes, rung.sharpness, rung.beam.cutoff)
-            for lane in range(num_lanes):
-                total_work += _sweep_shot(model, work, rung, batch, ShotLane(lane, has_priors), scope)
-    return row, total_work
+    while place < len(rows) and total_work < _WORK_PER_CALL:
+        num_lanes = min(len(rows) - place, FEW_LANES)
+        for lane in range(num_lanes):
+            work.rows[lane] = rows[place + lane]
+        _load_lanes(model, work, batch, num_lanes)
+        has_priors = propagate(model, work.beliefs, rung.passes, rung.sharpness, rung.beam.cutoff)
+        for lane in range(num_lanes):
+            total_work += _sweep_shot(model, work, rung, batch, ShotLane(lane, has_priors), scope)
+        place += num_lanes
+    return place, total_work
