@@ -77,14 +77,17 @@ class SearchSettings:
     )
     surprise: float = 8  # An answer with less is settled. The limit doubles with each sweep that finds it again,
     agreements: int = 3  # and so many such sweeps settle it anyway.
-    budget: int = 6_000  # Of work on either ladder, for each detector. Past it, no further sweep starts.
-    # These rungs sum the classes of the close calls. A sum needs many unlikely errors, and so a wide spread.
+    budget: int = 6_000  # Of work on a ladder, for each detector. Past it, no further sweep starts.
+
+    # Its close calls skip to these rungs. The sum of a class has many unlikely errors, and so needs a wide spread.
     summing_ladder: tuple[Rung, ...] = (
         Rung(WHOLE, 128, 11, 2, 0.85, close_gap=5),
         Rung(WHOLE, 512, 14, 3, 0.8, close_gap=3),
         Rung(WHOLE, 1024, 16, 2, 0.8, close_gap=0),
     )
-    knot_weight: float = 12  # An answer with a heavier knot gets wide quick sweeps, even if the ladder settled it.
+
+    # The wide quick sweeps.
+    knot_weight: float = 12  # An answer with a heavier knot gets them, even if the ladder settled it.
     wide_spreads: tuple[float, ...] = (2, 3, 4, 6, 9)  # In typical costs. Each finds knots that the others miss.
 
     # The sliding windows of `long/`. The first two are in spans of the longest mechanism.
