@@ -30,13 +30,19 @@ class _ResumableKernel:
         self._kernel = kernel
         self._sizes: Any = sizes
         self._workspace: Any = None
+        self._last_tables: Any = None
+        self._last_plan: Any = None
         self._compiled: Callable[..., tuple[int, int]] | None = None
 
     def _make_room(self, tables: Any, plan: Any) -> None:
+        if tables is self._last_tables and plan is self._last_plan:
+            return  # On a small model, the rest would take as long as the kernel does.
         sizes = self._sizes._make(map(max, self._sizes, self._sizes.of(tables, plan)))
         if sizes != self._sizes:
             self._workspace = sizes.workspace()
             self._sizes = sizes
+        self._last_tables = tables
+        self._last_plan = plan
 
     def run(self, num_shots: int, tables: Any, plan: Any, *others: Any) -> int:
         """Goes through all the shots, and returns the work."""
