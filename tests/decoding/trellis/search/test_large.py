@@ -145,3 +145,14 @@ def test_gaps_are_seldom_far_over_the_exact_ones():
     exact = TrellisDecoder.from_detector_error_model(dem, method="ml").complementary_gaps(shots)
     assert (exact < 8).sum() > 100
     assert (ours > exact + 2).mean() < 0.01
+
+
+def test_close_calls_at_high_noise_are_summed_nearly_as_well_as_by_maximum_likelihood():
+    """The failures are exact expectations for these shots, so there is almost no noise of sampling."""
+    noise = dict.fromkeys(NOISE[:2], 0.02)
+    circuit = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=3, **noise)
+    shots = circuit.compile_detector_sampler(seed=1).sample(10_000)
+    dem = circuit.detector_error_model()
+    decoders = [TrellisDecoder.from_detector_error_model(dem, method=method) for method in ("search", "ml")]
+    ours, best = [(1 - decoder.class_probabilities(shots)).sum() for decoder in decoders]
+    assert ours < 1.01 * best

@@ -26,6 +26,11 @@ from dstrellis.decoding.trellis.search.quick.kernels.sweep import QuickSweep, sw
 WIDENING = 4  # Each further sweep of a shot has this many times the states.
 _BRANCHINGS_PER_CALL = 200_000  # The kernel returns after so many, which lets Python see a Ctrl-C.
 
+# Close calls need more of a lead. That matters on models as noisy as today's hardware, where it saves 1 failure in 60.
+_CLOSE_GAP = np.float32(2)
+_LEAD_PER_ENTROPY = np.float32(4)  # The entropy is the log of how much likelier a class is than its lightest error.
+_MOST_LEAD_FOR_A_TIE = np.float32(6)
+
 
 class QuickPlan(NamedTuple):
     width: int  # The most states, in the first sweep.
@@ -56,11 +61,8 @@ class WindowAnswers(NamedTuple):
 
 
 @inlined
-def _hidden_cost(graph: QuickGraph, beam: QuickBeam, state: int, num_events: int) -> float:
-    """The part of an answer's cost that no event shows, because its mechanisms cancel each other's events.
-
-    The prices do not foresee that cost. Along a chain of faults, they can be wrong by a great deal.
-    """
+def _cost_and_flips(graph: QuickGraph, beam: QuickBeam, state: int) -> tuple[float, int]:
+    """Adds up the costs of an answer's mechanisms, and their numbers of detectors."""
     cost = np.float32(0)
     num_flips = 0
     index = beam.paths[2 * state].mechanism
@@ -71,7 +73,29 @@ def _hidden_cost(graph: QuickGraph, beam: QuickBeam, state: int, num_events: int
         num_flips += mechanism.end - mechanism.begin
         index = beam.trail[entry, 0]
         entry = beam.trail[entry, 1]
-    return np.float32(cost * (1 - num_events / max(num_flips, 1)))
+    return cost, num_flips
+
+
+@inlined
+def _needed_lead(graph: QuickGraph, beam: QuickBeam, plan: QuickPlan, state: int, num_events: int) -> float:
+    """Returns the plan's lead, raised for two kinds of answer.
+
+    One has a *hidden cost*, which no event shows, because its mechanisms cancel each other's events. The prices do not
+    foresee that cost. Along a chain of faults, they can be wrong by a great deal.
+
+    The other is close to a rival class, and its own class is a sum of many errors. The dropped states could then tip
+    the two sums, even though none of them is lighter than the answer.
+    """
+    cost, num_flips = _cost_and_flips(graph, beam, state)
+    hidden_cost = np.float32(cost * (1 - num_events / max(num_flips, 1)))
+    for_hidden_cost = hidden_cost * hidden_cost / plan.hidden_scale
+
+    class_cost = beam.paths[2 * state].cost
+    gap = beam.paths[2 * state + 1].cost - class_cost
+    closeness = max(np.float32(1) - gap / _CLOSE_GAP, np.float32(0))
+    entropy = cost - class_cost
+    for_close_call = closeness * min(_LEAD_PER_ENTROPY * entropy, _MOST_LEAD_FOR_A_TIE)
+    return plan.lead + for_hidden_cost + for_close_call
 
 
 @inlined
@@ -110,8 +134,7 @@ def _sweep_shot(
     for _ in range(plan.sweeps):
         branchings_before = beam.counts[BRANCHINGS]
         state, lead = sweep(graph, beam, guide, QuickSweep(words, width, spread, plan.branchings))
-        hidden = _hidden_cost(graph, beam, state, num_events)
-        shortfall = plan.lead + hidden * hidden / plan.hidden_scale - lead
+        shortfall = _needed_lead(graph, beam, plan, state, num_events) - lead
         if shortfall <= 0:
             return state, True
         if (beam.counts[BRANCHINGS] - branchings_before) * num_events > plan.patience:
