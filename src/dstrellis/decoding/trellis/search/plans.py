@@ -14,14 +14,14 @@ _CHEAP = 1.0  # A mechanism that costs less has p > 0.27. It is like an erasure,
 _TUNED_COST = 7  # The spreads were tuned for faults that typically cost up to this, and grow in proportion beyond it.
 _MOST_SPREAD = 50  # A float32 could not hold the scores of a wider one.
 _GAP_MARGIN = 4  # A sweep must keep states this much further behind than the gap that it is to measure.
-_WEAK_SHARPNESS = 0.5  # With less, the beliefs no longer guide a sweep.
+_WEAK_SHARPNESS = 0.5  # Of a gap's first sweep. A lower one was slower, and found about as many rivals.
 _NO_LOSS = 1e-3  # A sweep that lost less had room for nearly all its states, and a wider one would add little.
 
 # These bound the memory. All but the first two grow with the effort.
 _MOST_BEAM_BYTES = 256 << 20
 _BYTES_PER_STATE = 512  # For each state of a beam's width. There is also half a byte for each detector.
 _QUICK_BRANCHINGS = 20_000
-_WIDE_BRANCHINGS = 80_000
+_WIDE_BRANCHINGS = 80_000  # Some knots on the gross code need more than a quick sweep's limit.
 _TRAIL_ENTRIES = 4_000_000
 
 _FEWEST_BUDGETED_DETECTORS = 100  # A smaller model gets the budget of this one.
@@ -74,7 +74,7 @@ class SearchPlans:
         self.quick = self._quick_plan(typical, _wanted_lead(typical))
         self.quick_for_edges = self._quick_plan(typical, max(_wanted_lead(typical), settings.edge_lead))
         one_sweep = self.quick._replace(sweeps=1, lead=np.float32(np.inf))  # It settles nothing.
-        self.second_opinion = one_sweep._replace(width=max(self.quick.width // 2, 2))  # It has many more events.
+        self.second_opinion = one_sweep._replace(width=max(self.quick.width // 2, 2))  # Half as wide is as accurate.
         widest = one_sweep._replace(width=self.quick.last_width, branchings=round(_WIDE_BRANCHINGS * effort))
         self.wide = [widest._replace(spread=np.float32(spread * typical)) for spread in settings.wide_spreads]
 
@@ -106,6 +106,7 @@ class SearchPlans:
         )
 
     def _rung_plans(self, ladder: Sequence[Rung], stop: StoppingRule, *, is_summing: bool = True) -> list[RungPlan]:
+        """Scales a ladder's rungs. Only summing rungs take the shots that are sure, but have a close rival."""
         plans = []
         for level, rung in enumerate(ladder):
             spread = min((rung.spread + self._boost) * self._scale, _MOST_SPREAD)

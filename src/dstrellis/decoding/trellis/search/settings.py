@@ -88,7 +88,7 @@ class SearchSettings:
 
     # The wide quick sweeps.
     knot_weight: float = 12  # An answer with a heavier knot gets them, even if the ladder settled it.
-    wide_spreads: tuple[float, ...] = (2, 3, 4, 6, 9)  # In typical costs. Each finds knots that the others miss.
+    wide_spreads: tuple[float, ...] = (2, 3, 4, 6, 9)  # In typical costs. Heavier knots need wider ones.
 
     # The sliding windows of `long/`. The first two are in spans of the longest mechanism.
     stride: int = 6

@@ -109,6 +109,7 @@ class LadderStage(NamedTuple):
         shots["gap"] = NO_GAP
         shots["has_answer"] = answers.any(axis=1) | batch.scope.is_review
         climbers = LadderBatch(batch.events[rows], answers, self.tables.no_errors(len(rows)), shots)
+        # A shot that is sure and unfinished has two close classes, and waits for the rungs that sum them.
         unfinished = np.arange(len(rows))
         for rung in self.rungs:
             swept = unfinished if rung.is_summing else unfinished[~shots["is_sure"][unfinished]]

@@ -32,7 +32,7 @@ from dstrellis.decoding.trellis.search.frontier.kernels.model import Composites,
 
 # These keep float32 within its range and its precision.
 _MOST_EVIDENCE = 19 * DOUBLING  # From one detector. More would be only the rounding of its product of biases.
-_MOST_LOG_ODDS = 83 * DOUBLING
+_MOST_LOG_ODDS = 83 * DOUBLING  # Odds of about 1e25, which still fit once one detector's evidence is taken out.
 _LEAST_BIAS = 1e-3  # So that it can be divided out again.
 _MOST_AGAINST = 1e8  # Four of these are multiplied together.
 _LEAST_REMAINDER = 1e-4  # Of a sum, once one of its terms is taken out. A smaller one would be only rounding.

@@ -26,7 +26,7 @@ from dstrellis.decoding.trellis.search.quick.kernels.sweep import QuickSweep, sw
 WIDENING = 4  # Each further sweep of a shot has this many times the states.
 _BRANCHINGS_PER_CALL = 200_000  # The kernel returns after so many, which lets Python see a Ctrl-C.
 
-# Close calls need more of a lead. That matters on models as noisy as today's hardware, where it saves 1 failure in 60.
+# Close calls need more of a lead. On models as noisy as today's hardware, that saves up to 1% of the failures.
 _CLOSE_GAP = np.float32(2)
 _LEAD_PER_ENTROPY = np.float32(4)  # The entropy is the log of how much likelier a class is than its lightest error.
 _MOST_LEAD_FOR_A_TIE = np.float32(6)
