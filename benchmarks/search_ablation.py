@@ -31,7 +31,8 @@ ABLATIONS = {
     "no-factoring": {"ladder": tuple(rung._replace(is_factored=WHOLE) for rung in USUAL.ladder)},
     "only-factored": {"ladder": tuple(rung for rung in USUAL.ladder if rung.is_factored)},
     "short-ladder": {"ladder": USUAL.ladder[:7]},
-    "no-summing": {"summing_ladder": ()},
+    "no-weak-beliefs": {"checking_ladder": USUAL.checking_ladder[1:]},
+    "no-summing": {"checking_ladder": USUAL.checking_ladder[:1]},
     "no-surprise": {"surprise": 0},
     "one-agreement": {"agreements": 1},
     "no-budget": {"budget": 10**9},
@@ -48,7 +49,7 @@ ABLATIONS = {
     "no-crowded-windows": {"crowded_window": 1},
     "no-noisy-windows": {"noisy": np.inf},
 }
-BATCH = 512
+BATCH = 128
 
 
 def measure(case, ablations, seconds, seed):

@@ -64,6 +64,11 @@ def class_labels(observables: scipy.sparse.csc_array) -> np.ndarray:
     return xor_by_column(observables, random_keys(observables.shape[0], _CLASS_LABEL_SEED))
 
 
+def detector_keys(checks: scipy.sparse.csc_array) -> np.ndarray:
+    """For each column, a linear hash of the detectors that it flips."""
+    return xor_by_column(checks, random_keys(checks.shape[0], 3))
+
+
 def column_hashes(checks: scipy.sparse.csc_array, observables: scipy.sparse.csc_array) -> np.ndarray:
     """Hashes what each column flips to 128 bits, which is too many for two effects to share a hash by chance."""
     effects = scipy.sparse.vstack([checks, observables], format="csc")

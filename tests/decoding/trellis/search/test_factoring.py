@@ -59,7 +59,7 @@ def test_factored_sweeps_alone_explain_every_possible_shot(model):
     checks, observables, priors = model
     factored = tuple(rung for rung in SearchSettings().ladder if rung.is_factored)
     settings = SearchSettings(
-        ladder=factored, summing_ladder=(), matched_ladder=factored, matched_gap=100, quick_events=-1
+        ladder=factored, checking_ladder=(), matched_ladder=factored, matched_gap=100, quick_events=-1
     )
     search = PrunedSearch(problem_from_matrices(checks, priors, observables), 1, settings)
     shots = Enumeration(*model).possible

@@ -20,7 +20,7 @@ def test_a_sweep_that_drops_nothing_sums_two_classes_exactly(model):
     seen = checks.any(axis=0)  # An unseen mechanism only bounds the gap.
     checks, observables, priors = checks[:, seen], observables[:1, seen], priors[seen]
     truth, wide = Enumeration(checks, observables, priors), (Rung(WHOLE, 1024, 45, 1, 0.5),)
-    settings = SearchSettings(ladder=wide, summing_ladder=wide, matched_ladder=wide, matched_gap=100, quick_events=-1)
+    settings = SearchSettings(ladder=wide, checking_ladder=wide, matched_ladder=wide, matched_gap=100, quick_events=-1)
     search = PrunedSearch(problem_from_matrices(checks, priors, observables), 1, settings)
     found = search.answers(to_words(pack(truth.possible), len(checks)), None)
     for shot, prediction, gap in zip(truth.possible, unpack(found.effects, len(observables)), found.gaps, strict=True):

@@ -20,7 +20,7 @@ NOISE = ("after_clifford_depolarization", "before_measure_flip_probability", "af
 COLOUR = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=9, **dict.fromkeys(NOISE, 0.006))
 NARROW = (SearchSettings().ladder[0]._replace(width=6),)
 # The matched ladder polishes the errors.
-ONE_SWEEP = SearchSettings(ladder=NARROW, summing_ladder=(), matched_ladder=NARROW, quick_events=0)
+ONE_SWEEP = SearchSettings(ladder=NARROW, checking_ladder=(), matched_ladder=NARROW, quick_events=0)
 
 
 def counted(dem, settings, shots):
@@ -116,6 +116,21 @@ def test_knots_of_five_faults_on_the_gross_code_are_found():
     events = np.array([np.isin(np.arange(dem.num_detectors), knot) for knot in knots])
     errors = TrellisDecoder.from_detector_error_model(dem).decode_batch_to_errors(events)
     assert (errors.sum(axis=1) == 5).all() and (errors @ matrices_of(dem)[0].T % 2 == events).all()
+
+
+MISLEADING_FAULTS = [
+    [80, 170, 242, 593, 666, 703, 753, 756, 842, 1052, 1116, 1189, 1242, 1273, 1423, 1656, 1756, 2247],
+    [57, 80, 461, 465, 530, 533, 605, 663, 874, 952, 1131, 1237, 1247, 1304, 1721, 1776, 1781, 1873, 1913, 2027],
+    [55, 128, 141, 218, 326, 683, 903, 904, 1055, 1058, 1068, 1213, 1265, 1325, 2122, 2157, 2244, 2250],
+]
+
+
+def test_weak_beliefs_correct_an_answer_on_which_firm_ones_agree():
+    dem = families.model("bicycle:circuit:144:0.006:3")
+    checks, observables, _ = matrices_of(dem)
+    errors = np.array([np.isin(np.arange(dem.num_errors), faults) for faults in MISLEADING_FAULTS]).astype(int)
+    decoder = TrellisDecoder.from_detector_error_model(dem)
+    assert (decoder.decode_batch(errors @ checks.T % 2) == errors @ observables.T % 2).all()
 
 
 COLOUR_CHAINS = [[114, 115, 116, 117, 118, 126], [2, 3, 7, 10, 19, 24], [0, 2, 4, 12, 17, 28]]

@@ -10,7 +10,7 @@ whether it can be sure of it. If so, the shot is *settled*. If not, it goes on t
 2. Matching, from `proposers/`, goes next if the model is a graph. `thresholds.py` says when its answer stands.
    In any other model, one quick sweep gives a second opinion.
 3. *Frontier sweeps*, in `frontier/`, are guided by belief propagation. They come as a *ladder*, whose *rungs* have ever
-   wider beams. Its last rungs add up the two best classes of the shots in which those are close.
+   wider beams. A second ladder checks the answers that are surprising, or that have a close rival.
 4. Very wide quick sweeps look for a few kinds of error that belief propagation misses.
 
 Read `stages.py` first, and then `pipeline.py`, which has the list. `tables.py` holds the window in the forms that the

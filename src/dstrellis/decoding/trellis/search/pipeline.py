@@ -24,6 +24,7 @@ from dstrellis.decoding.trellis.search.stages import (
     Stage,
     WideStage,
     WindowBatch,
+    are_settled,
     no_answers,
 )
 from dstrellis.decoding.trellis.search.tables import WindowTables, bytes_in
@@ -69,8 +70,10 @@ class SearchPipeline:
         return settings.quick_events
 
     @functools.cached_property
-    def rungs(self) -> list[RungPlan]:
-        return self._plans.matched_ladder(self.thresholds.small_loss) if self.tables.matcher else self._plans.ladder
+    def _ladders(self) -> list[list[RungPlan]]:
+        if self.tables.matcher:
+            return [self._plans.matched_ladder(self.thresholds.small_loss)]
+        return [self._plans.ladder, self._plans.checking_ladder]
 
     def _stages(self) -> Iterator[Stage]:
         """Yields the stages in order. Whatever a stage needs is built only if some shot gets that far."""
@@ -84,15 +87,15 @@ class SearchPipeline:
         if self._is_for_one_shot:
             if not tables.has_only_edges:
                 yield second_opinion
-            yield LadderStage(tables, plans.short_ladder)
+            yield LadderStage(tables, [plans.short_ladder])
         elif not tables.matcher and tables.has_short_cycles:
             yield second_opinion
 
         if tables.matcher:
             yield MatchingStage(tables, self.thresholds.close_gap)
-            yield LadderStage(tables, self.rungs)
+            yield LadderStage(tables, self._ladders)
         else:
-            yield LadderStage(tables, self.rungs, plans.settings.knot_weight)
+            yield LadderStage(tables, self._ladders, plans.settings.knot_weight)
             for plan in plans.wide:
                 yield WideStage(tables, plan, _WIDE_EVENTS * plans.settings.quick_events)
 
@@ -133,14 +136,14 @@ class SearchPipeline:
         rows = np.flatnonzero(batch.is_rough)
         if len(rows):
             rungs = self._plans.matched_ladder(small_loss=np.inf)  # One sweep that agrees is enough.
-            shots = LadderStage(self.tables, rungs).climb(batch, rows)
-            batch.found.settled[rows] &= shots["is_sure"] & ~shots["is_undercut"]
+            shots = LadderStage(self.tables, [rungs]).climb(batch, rows)
+            batch.found.settled[rows] &= are_settled(shots)
 
     def _measure_gaps(self, batch: WindowBatch, up_to: float) -> None:
         """Sweeps every shot again, widely, for the closest rival class."""
         found = batch.found
         earlier_gaps = found.gaps.copy()
-        shots = LadderStage(self.tables, self._plans.gap_ladder(up_to)).climb(batch, np.arange(len(batch.events)))
+        shots = LadderStage(self.tables, [self._plans.gap_ladder(up_to)]).climb(batch, np.arange(len(batch.events)))
         gaps = np.minimum(earlier_gaps, shots["gap"])
         matching_gaps = np.where(np.isnan(batch.matching_gaps), np.inf, np.abs(batch.matching_gaps))
         gaps = np.where(gaps < NO_GAP, gaps, matching_gaps)
@@ -165,6 +168,10 @@ class SearchPipeline:
             stage.settle(batch, row)
 
     # What `inspect` reports.
+
+    @property
+    def rungs(self) -> list[RungPlan]:
+        return [rung for ladder in self._ladders for rung in ladder]
 
     @property
     def _largest_sizes(self) -> tuple[QuickSizes, FrontierSizes]:

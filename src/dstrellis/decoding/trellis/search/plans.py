@@ -5,17 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dstrellis.decoding.trellis.search.frontier.kernels.rung import RungPlan, StoppingRule
+from dstrellis.decoding.trellis.search.frontier.kernels.rung import Admission, RungPlan, StoppingRule
 from dstrellis.decoding.trellis.search.frontier.kernels.sweep import FrontierBeam
 from dstrellis.decoding.trellis.search.quick.kernels.shots import WIDENING, QuickPlan
-from dstrellis.decoding.trellis.search.settings import Rung, SearchSettings
+from dstrellis.decoding.trellis.search.settings import WHOLE, Rung, SearchSettings
 
 _CHEAP = 1.0  # A mechanism that costs less has p > 0.27. It is like an erasure, and says nothing of the typical fault.
 _TUNED_COST = 7  # The spreads were tuned for faults that typically cost up to this, and grow in proportion beyond it.
 _MOST_SPREAD = 50  # A float32 could not hold the scores of a wider one.
 _GAP_MARGIN = 4  # A sweep must keep states this much further behind than the gap that it is to measure.
-_WEAK_SHARPNESS = 0.5  # Of a gap's first sweep. A lower one was slower, and found about as many rivals.
 _NO_LOSS = 1e-3  # A sweep that lost less had room for nearly all its states, and a wider one would add little.
+
+# The sweeps that measure a gap. Firm beliefs rule out a rival whose mechanisms share many detectors, since each of
+# those counts against it. So the first has weak ones. Still weaker ones were slower, and found about as many rivals.
+_GAP_LADDER = (Rung(WHOLE, 512, 14, 1, 0.5), Rung(WHOLE, 512, 14, 3, 0.8), Rung(WHOLE, 1024, 16, 2, 0.8))
 
 # These bound the memory. All but the first two grow with the effort.
 _MOST_BEAM_BYTES = 256 << 20
@@ -82,13 +85,11 @@ class SearchPlans:
             most_surprise=settings.surprise / effort**0.25,
             usual_events=max(settings.quick_events, 1),
             agreements=settings.agreements,
-            small_loss=_NO_LOSS,
-            budget=self.budget,
         )
-        seeking = self._rung_plans(settings.ladder, self._stop._replace(small_loss=0.0), is_summing=False)
-        self.ladder = seeking + self._rung_plans(settings.summing_ladder, self._stop)
+        self.ladder = self._rung_plans(settings.ladder, self._stop)
+        self.checking_ladder = self._rung_plans(settings.checking_ladder, self._stop)
         # For a shot with tables of its own, this comes before the factored model or the graph is built.
-        self.short_ladder = self._rung_plans(settings.matched_ladder[:2], self._stop._replace(small_loss=np.inf))
+        self.short_ladder = self._rung_plans(settings.matched_ladder[:2], self._stop, small_loss=np.inf)
 
     def _quick_plan(self, typical: float, usual_lead: float) -> QuickPlan:
         settings = self.settings
@@ -105,8 +106,7 @@ class SearchPlans:
             branchings=round(_QUICK_BRANCHINGS * self.effort),
         )
 
-    def _rung_plans(self, ladder: Sequence[Rung], stop: StoppingRule, *, is_summing: bool = True) -> list[RungPlan]:
-        """Scales a ladder's rungs. Only summing rungs take the shots that are sure, but have a close rival."""
+    def _rung_plans(self, ladder: Sequence[Rung], stop: StoppingRule, small_loss: float = _NO_LOSS) -> list[RungPlan]:
         plans = []
         for level, rung in enumerate(ladder):
             spread = min((rung.spread + self._boost) * self._scale, _MOST_SPREAD)
@@ -115,24 +115,24 @@ class SearchPlans:
                 cutoff=np.float32(math.exp(-spread)),
                 trail_limit=round(_TRAIL_ENTRIES * self.effort),
             )
-            close_gap = rung.close_gap * self.effort**0.5
-            seed = level << 32  # A sweep adds each detector's number to it.
-            plans.append(
-                RungPlan(
-                    rung.is_factored, is_summing, rung.passes, np.float32(rung.sharpness), seed, beam, close_gap, stop
-                )
+            admission = Admission(
+                close_gap=rung.close_gap * self.effort**0.5,
+                small_loss=small_loss,
+                high_surprise=rung.high_surprise / self.effort**0.5,
+                budget=self.budget,
             )
+            seed = level << 32  # A sweep adds each detector's number to it.
+            sharpness = np.float32(rung.sharpness)
+            plans.append(RungPlan(rung.is_factored, admission, rung.passes, sharpness, seed, beam, stop))
         return plans
 
     def matched_ladder(self, small_loss: float) -> list[RungPlan]:
-        stop = self._stop._replace(most_surprise=0.0, agreements=1, small_loss=small_loss)
-        return self._rung_plans(self.settings.matched_ladder, stop)
+        stop = self._stop._replace(most_surprise=0.0, agreements=1)
+        return self._rung_plans(self.settings.matched_ladder, stop, small_loss)
 
     def gap_ladder(self, up_to: float) -> list[RungPlan]:
         """Rungs that keep rivals as far as `up_to` behind, and let no shot leave early."""
         spread = (up_to + _GAP_MARGIN) / self._scale
-        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in self.settings.summing_ladder[-2:]]
-        # Firm beliefs rule out a rival whose mechanisms share many detectors, as each of those counts against it.
-        rungs.insert(0, rungs[0]._replace(passes=1, sharpness=_WEAK_SHARPNESS))
+        rungs = [rung._replace(spread=max(rung.spread, spread)) for rung in _GAP_LADDER]
         never = self._stop._replace(most_surprise=0.0, agreements=len(rungs) + 1)
         return self._rung_plans(rungs, never)

@@ -8,6 +8,7 @@ These words are explained where they are used: *lead* and *hidden cost* in `quic
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 FACTORED = True
@@ -22,7 +23,9 @@ class Rung(NamedTuple):
     spread: float  # States and mechanisms that are further than this behind the best are left out.
     passes: int  # Of belief propagation. With more it grows sure of itself, and hides the alternatives.
     sharpness: float  # The power to which it raises the detectors' evidence, for the same reason.
-    close_gap: float = 8  # A settled shot with a smaller gap goes on, to have its two classes summed more fully.
+    # Every rung takes the shots that are not sure. These two let it take sure ones as well.
+    close_gap: float = 0  # It takes those with a smaller gap, to sum their two classes more fully,
+    high_surprise: float = math.inf  # and those with more surprise, to look for a class that was missed.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,10 +44,10 @@ class SearchSettings:
     # Matching, and the ladder that checks its close calls. On that ladder, one sweep that agrees settles a shot.
     matched_gap: float = 8.5  # Matching's answer stands if no other class seems closer than this.
     matched_ladder: tuple[Rung, ...] = (
-        Rung(WHOLE, 64, 9, 3, 0.85, close_gap=7),
-        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=5),
-        Rung(WHOLE, 1024, 13, 4, 0.8, close_gap=4),
-        Rung(WHOLE, 4096, 14, 3, 0.85, close_gap=0),
+        Rung(WHOLE, 64, 9, 3, 0.85),
+        Rung(WHOLE, 256, 11, 2, 0.85, close_gap=7),
+        Rung(WHOLE, 1024, 13, 4, 0.8, close_gap=5),
+        Rung(WHOLE, 4096, 14, 3, 0.85, close_gap=4),
     )
     tolerance: float = 5  # A sweep's sums are fine enough if its loss is under this times the expected failure rate.
     matched_share: float = 0.12  # At most this share of the shots is swept,
@@ -75,15 +78,19 @@ class SearchSettings:
         Rung(FACTORED, 4096, 15, 5, 0.75),
         Rung(WHOLE, 8192, 17.5, 3, 0.7),
     )
-    surprise: float = 8  # An answer with less is settled. The limit doubles with each sweep that finds it again,
-    agreements: int = 3  # and so many such sweeps settle it anyway.
+    surprise: float = 8  # An answer with less is sure. The limit doubles with each sweep that finds it again,
+    agreements: int = 3  # and so many such sweeps make it sure anyway.
     budget: int = 6_000  # Of work on a ladder, for each detector. Past it, no further sweep starts.
 
-    # Its close calls skip to these rungs. The sum of a class has many unlikely errors, and so needs a wide spread.
-    summing_ladder: tuple[Rung, ...] = (
-        Rung(WHOLE, 128, 11, 2, 0.85, close_gap=5),
-        Rung(WHOLE, 512, 14, 3, 0.8, close_gap=3),
-        Rung(WHOLE, 1024, 16, 2, 0.8, close_gap=0),
+    # The ladder that then checks the sure answers that are most at risk.
+    checking_ladder: tuple[Rung, ...] = (
+        # Firm beliefs can lead every sweep to one wrong answer. Weak ones seldom find the best error in the whole shot,
+        # and so are no good for agreeing, but they see other classes.
+        Rung(FACTORED, 256, 12, 1, 0.7, close_gap=8, high_surprise=32),
+        # The sum of a class has many unlikely errors, and so needs a wide spread.
+        Rung(WHOLE, 128, 11, 2, 0.85, close_gap=8),
+        Rung(WHOLE, 512, 14, 3, 0.8, close_gap=5),
+        Rung(WHOLE, 1024, 16, 2, 0.8, close_gap=3),
     )
 
     # The wide quick sweeps.

@@ -94,11 +94,19 @@ class MatchingStage(NamedTuple):
         return rows[~is_settled]
 
 
+def are_settled(shots: np.ndarray) -> np.ndarray:
+    """Takes the records that `LadderStage.climb` returns.
+
+    A shot is *undercut* if its likeliest class does not hold its lightest known error. It is then not called settled.
+    """
+    return shots["is_sure"] & ~shots["is_undercut"]
+
+
 class LadderStage(NamedTuple):
     """Frontier sweeps, wider and wider. They settle a shot once they agree, or once the beliefs bear its answer out."""
 
     tables: WindowTables
-    rungs: Sequence[RungPlan]
+    ladders: Sequence[Sequence[RungPlan]]  # Each rung must take only shots that the one before it would have taken.
     most_knot_weight: float = np.inf  # A shot with a heavier knot is passed on, even if the sweeps agree.
 
     def climb(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
@@ -109,26 +117,22 @@ class LadderStage(NamedTuple):
         shots["gap"] = NO_GAP
         shots["has_answer"] = answers.any(axis=1) | batch.scope.is_review
         climbers = LadderBatch(batch.events[rows], answers, self.tables.no_errors(len(rows)), shots)
-        # A shot that is sure and unfinished has two close classes, and waits for the rungs that sum them.
-        unfinished = np.arange(len(rows))
-        for rung in self.rungs:
-            swept = unfinished if rung.is_summing else unfinished[~shots["is_sure"][unfinished]]
-            if len(swept):
+        for ladder in self.ladders:
+            for rung in ladder:
+                swept = rung.admission.rows_of(shots)
+                if not len(swept):
+                    break
                 batch.runner.climb_rung(self.tables.model_for(rung), rung, climbers, batch.scope, swept)
-                unfinished = np.flatnonzero(~shots["is_done"])
-            if not len(unfinished):
-                break
         batch.found.errors[rows] = answers
         batch.found.gaps[rows] = shots["gap"]
         return shots
 
     def settle(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
         shots = self.climb(batch, rows)
-        # A shot is *undercut* if its likeliest class does not hold its lightest known error. It is then not called
-        # settled. But it does not go on, since the later stages go by weight alone.
-        batch.found.settled[rows] = shots["is_sure"] & ~shots["is_undercut"]
+        batch.found.settled[rows] = are_settled(shots)
         batch.knot_weights[rows] = shots["knot_weight"]
         batch.is_rough[rows] = shots["is_rough"]
+        # An undercut shot does not go on, since the later stages go by weight alone.
         has_knot = (shots["knot_weight"] > self.most_knot_weight) & ~shots["is_undercut"]
         return rows[~shots["is_sure"] | has_knot]
 

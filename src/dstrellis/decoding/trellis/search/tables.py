@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from dstrellis.core.jit.hashing import is_rival
-from dstrellis.core.matrices import random_keys, xor_by_column
+from dstrellis.core.matrices import detector_keys
 from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.proposers.graph import MatchingGraph
 from dstrellis.decoding.trellis.proposers.matching import Matcher
@@ -71,7 +71,7 @@ class WindowTables:
         No event leads a sweep to such a pair. Yet it makes a rival of any error, so no gap can be larger.
         """
         columns = self.columns
-        keys = xor_by_column(columns.checks(self.num_detectors), random_keys(self.num_detectors, 3))
+        keys = detector_keys(columns.checks(self.num_detectors))
         order = np.lexsort((columns.costs, keys))
         firsts = order[:-1]
         seconds = order[1:]

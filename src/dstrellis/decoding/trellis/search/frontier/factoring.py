@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dstrellis.core.matrices import as_int64, random_keys, xor_by_column
+from dstrellis.core.matrices import as_int64, detector_keys, random_keys
 from dstrellis.core.problem import Columns
 from dstrellis.decoding.trellis.search.frontier.kernels.model import Composites, FactoredModel, MechanismTable
 
@@ -63,7 +63,7 @@ def _find_splits(columns: Columns, num_detectors: int) -> _Splits:
     """
     sizes = np.diff(columns.starts)
     first_detectors = columns.rows[columns.starts[:-1]]
-    keys = xor_by_column(columns.checks(num_detectors), random_keys(num_detectors, 3)) ^ columns.labels
+    keys = detector_keys(columns.checks(num_detectors)) ^ columns.labels
     by_key = np.argsort(keys, kind="stable")
     sorted_keys = keys[by_key]
     # A bit for each detector, modulo 64. A part can have no bit that its mechanism lacks, which rules most out.

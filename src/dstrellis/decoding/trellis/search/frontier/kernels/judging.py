@@ -39,6 +39,8 @@ SHOT = np.dtype(
         ("num_events", np.int32),
         ("entropy", np.float32),  # In favour of the answer's class, between those two.
         ("gap", np.float32),  # The log of the odds of the answer against its rival, or NO_GAP if it has none.
+        ("loss", np.float32),  # Of the last sweep, as in `sweep.py`. It is infinite after a factored one.
+        ("surprise", np.float32),  # Of the answer, as in `surprise.py`, when the shot became sure.
         ("knot_weight", np.float32),  # Of the answer, as in `knots.py`.
         ("agreements", np.int32),  # Sweeps that found the answer or a close rival again, since it last changed.
         ("last_agreed", np.bool_),  # The last sweep was one of those,
@@ -46,8 +48,7 @@ SHOT = np.dtype(
         ("has_answer", np.bool_),
         ("is_undercut", np.bool_),  # A lighter error is known, in another class.
         ("is_rough", np.bool_),  # The last sweep was of the factored model.
-        ("is_sure", np.bool_),  # The sweeps have found its best errors, though two classes may still be close.
-        ("is_done", np.bool_),  # It gets no more sweeps.
+        ("is_sure", np.bool_),  # The answer passed the stopping rule, and no sweep has overturned it since.
     ],
     align=True,
 )
@@ -181,6 +182,7 @@ def take_in_sweep(
         shot.agreements += 1
     elif new_class != old_class or new_weight < old_weight - _MOST_DISAGREEMENT:
         shot.agreements = 0
+        shot.is_sure = False
 
     shot.gap = NO_GAP
     shot.is_undercut = False

@@ -1,4 +1,4 @@
-"""One rung of a ladder: gives some shots one more sweep each, and decides whether they need another.
+"""One rung of a ladder: gives some shots one more sweep each, and decides whether their answers are now sure.
 
 Shots share the lanes of belief propagation, but no lane affects another. So no shot's answer depends on its batch.
 """
@@ -35,23 +35,35 @@ _WORK_PER_CALL = 5_000_000  # The kernel returns after so much, which lets Pytho
 
 
 class StoppingRule(NamedTuple):
-    """When a shot leaves the ladder."""
+    """When an answer becomes sure."""
 
-    most_surprise: float  # A shot with less is settled. The limit doubles with each sweep that agrees.
+    most_surprise: float  # An answer with less is sure. The limit doubles with each sweep that agrees.
     usual_events: int  # The limit shrinks in proportion for a shot with fewer, where little is surprising by chance.
-    agreements: int  # So many sweeps that agree settle it, whatever its surprise.
-    small_loss: float  # A sweep with less loss has summed the classes finely enough, however close they are.
-    budget: int  # A shot that has had more work gets no further sweep.
+    agreements: int  # So many sweeps that agree make it sure, whatever its surprise.
+
+
+class Admission(NamedTuple):
+    """Which shots a rung takes. It takes those that are not sure, and may take some sure ones, to check them."""
+
+    close_gap: float  # It takes a sure shot with a smaller gap,
+    small_loss: float  # unless the last sweep lost less than this, and so has summed the classes finely enough.
+    high_surprise: float  # It also takes a sure shot with more surprise.
+    budget: int  # It takes no shot that has had more work.
+
+    def rows_of(self, shots: np.ndarray) -> np.ndarray:
+        is_close_call = (shots["gap"] < self.close_gap) & (shots["loss"] > self.small_loss)
+        is_surprising = shots["surprise"] > self.high_surprise
+        needs_sweep = ~shots["is_sure"] | is_close_call | is_surprising
+        return np.flatnonzero(needs_sweep & (shots["work"] <= self.budget))
 
 
 class RungPlan(NamedTuple):
     is_factored: bool  # The caller passes the factored model, and not the whole one.
-    is_summing: bool  # The caller also passes the shots that are sure, but whose two best classes are close.
+    admission: Admission  # The caller applies it.
     passes: int
     sharpness: np.float32
     seed: int  # Of the order of the steps.
     beam: FrontierBeam
-    close_gap: float  # A settled shot with a smaller gap goes on, to have its two classes summed more fully.
     stop: StoppingRule
 
 
@@ -154,15 +166,15 @@ def _sweep_shot(
     write(sets, RIVAL, batch.rivals, row)
     shot.knot_weight = knot_weight(model.whole, sets, work.beliefs.fired, lane.index)
     shot.is_rough = rung.is_factored
+    shot.loss = np.inf if rung.is_factored else loss
 
-    shot.is_sure = False
-    if (shot.last_agreed or is_first_sweep) and not has_escape(model, sets, ANSWER):
+    may_become_sure = not shot.is_sure and (shot.last_agreed or is_first_sweep)
+    if may_become_sure and not has_escape(model, sets, ANSWER):
         judged = WINNER if shot.last_agreed else ANSWER  # The beliefs may favour either of two errors that agree.
         cutoff = rung.beam.cutoff
         surprise = surprise_of(model, work.beliefs, lane, work.steps, num_steps, sets, judged, scope.watched, cutoff)
+        shot.surprise = surprise
         shot.is_sure = _is_convincing(shot, surprise, rung.stop)
-    is_summed = shot.gap >= rung.close_gap or loss < rung.stop.small_loss
-    shot.is_done = (shot.is_sure and is_summed) or shot.work > rung.stop.budget
     return done_work
 
 
