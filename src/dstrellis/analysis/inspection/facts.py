@@ -94,6 +94,12 @@ def ds_trellis_facts(description: Description) -> Facts:
     return {"DS trellis width": f"{width} bits, for one cycle as in the paper"}
 
 
+def _qubits_of_two_qubit_gates(instruction: stim.CircuitInstruction) -> list[list[int | None]]:
+    gate = stim.gate_data(instruction.name)
+    pairs = instruction.target_groups() if gate.is_two_qubit_gate and gate.is_unitary else []
+    return [[target.qubit_value for target in pair if target.is_qubit_target] for pair in pairs]
+
+
 def _two_qubit_layers(circuit: stim.Circuit) -> int:
     """Counts the layers of two-qubit gates. A gate waits for the last TICK, and for the earlier gates on its qubits."""
     layers = 0
@@ -103,13 +109,10 @@ def _two_qubit_layers(circuit: stim.Circuit) -> int:
         if isinstance(item, stim.CircuitRepeatBlock):
             layers += item.repeat_count * _two_qubit_layers(item.body_copy())
             at_last_tick = layers
-            continue
-        gate = stim.gate_data(item.name)
-        if item.name == "TICK":
+        elif item.name == "TICK":
             at_last_tick = layers
-        elif gate.is_two_qubit_gate and gate.is_unitary:
-            for pair in item.target_groups():
-                qubits = [target.qubit_value for target in pair if target.is_qubit_target]
+        else:
+            for qubits in _qubits_of_two_qubit_gates(item):
                 layer = 1 + max([at_last_tick, *(last_layer_of.get(qubit, 0) for qubit in qubits)])
                 last_layer_of.update(dict.fromkeys(qubits, layer))
                 layers = max(layers, layer)
