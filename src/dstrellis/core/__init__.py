@@ -9,4 +9,5 @@ probabilities, and that is the form in which the decoders and the analyses take 
 - `files.py` reads and writes users' files, and never writes over an input.
 - `storage.py` saves results as they come, so that interrupted work can go on.
 - `progress.py` reports on long work.
+- `own_shots.py` tells a decoder that its shots were made by this package.
 """

@@ -6,10 +6,12 @@ import warnings
 import numpy as np
 import pymatching
 import pytest
+import sinter
 import stim
 from oracles import sample, surface_circuit
 
-from dstrellis import TrellisDecoder
+from dstrellis import TrellisDecoder, trellis_decoder
+from dstrellis.decoding.plugin.adapters import compile_decoder
 
 
 def warnings_from(dem, shots, batch=500):
@@ -46,6 +48,39 @@ def test_shots_from_elsewhere_get_one_warning_with_its_cause(shots_for, cause):
     circuit = surface_circuit(3, 0.002)
     [message] = warnings_from(circuit.detector_error_model(), shots_for(circuit))
     assert re.search(cause, message)
+
+
+def with_big_endian_bits(events):
+    return np.unpackbits(np.packbits(events, axis=1, bitorder="big"), axis=1, bitorder="little")
+
+
+def test_bits_in_the_wrong_order_get_a_warning_though_all_rates_are_alike():
+    ring = [f"error(0.01) D{detector} D{(detector + 1) % 32}" for detector in range(32)]
+    dem = stim.DetectorErrorModel("\n".join(ring) + " L0")
+    events = dem.compile_sampler(seed=1).sample(8000)[0]
+    assert warnings_from(dem, events) == []
+    [message] = warnings_from(dem, with_big_endian_bits(events))
+    assert "fired together" in message and "another order" in message
+
+
+@pytest.mark.parametrize("p", [0.0015, 0.007])
+def test_a_model_that_is_off_by_a_factor_of_two_gets_no_warning(p):
+    dem = surface_circuit(5, 0.003).detector_error_model()
+    assert warnings_from(dem, sample(surface_circuit(5, p), 8000)[0]) == []
+
+
+def test_the_packages_own_shots_get_no_warning_from_a_decoder_inside_a_users_own():
+    class Wrapper(sinter.Decoder):
+        def compile_decoder_for_dem(self, *, dem):
+            return trellis_decoder().compile_decoder_for_dem(dem=dem)
+
+    dem = surface_circuit(3, 0.0001).detector_error_model()
+    noisy = np.packbits(sample(surface_circuit(3, 0.01), 500)[0], axis=1, bitorder="little")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        compile_decoder(Wrapper(), dem).decode_shots_bit_packed(bit_packed_detection_event_data=noisy)
+    with pytest.warns(UserWarning, match="do not fit"):
+        Wrapper().compile_decoder_for_dem(dem=dem).decode_shots_bit_packed(bit_packed_detection_event_data=noisy)
 
 
 @pytest.mark.slow

@@ -15,7 +15,6 @@ from dstrellis.analysis.rare.case import WHOLE, Case
 from dstrellis.analysis.rare.oracle import FailureOracle
 from dstrellis.analysis.rare.records import Finding, Record
 from dstrellis.decoding.plugin.adapters import FunctionDecoder, compile_decoder
-from dstrellis.decoding.plugin.compiled import CompiledTrellis
 
 _MOST_MECHANISMS_KEPT = 400_000  # in all the compiled decoders that a worker keeps, since each can be large
 
@@ -45,8 +44,7 @@ class _Workbench:
             width = (self.case.dem.num_observables + 7) // 8
             return FunctionDecoder(lambda events: np.zeros((len(events), width), np.uint8))
         decoder = compile_decoder(self.case.decoder, self.case.error_model_at(scale))
-        if isinstance(decoder, CompiledTrellis):
-            decoder.decoder._warm_up()
+        decoder.warm_up()
         # Many decoders finish building themselves on their first shot, and that must not count as its cost.
         maker = self._makers[WHOLE]
         events, _ = maker.events_and_flips(maker.fresh(1, min(scale, 1), np.random.default_rng(0)))

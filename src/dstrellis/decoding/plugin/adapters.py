@@ -14,6 +14,8 @@ import numpy as np
 import sinter
 import stim
 
+from dstrellis.core.own_shots import decoding_own_shots
+
 _FILE_BATCH = 1024  # Shots at a time, so that a file of any size takes little memory.
 
 
@@ -27,15 +29,34 @@ class FunctionDecoder(sinter.CompiledDecoder):
         return self.decode(bit_packed_detection_event_data)
 
 
-def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-    """Compiles any sinter decoder. Like sinter, it falls back on files for one that has no other interface.
+@dataclasses.dataclass(frozen=True)
+class OwnShotsDecoder(sinter.CompiledDecoder):
+    """Any compiled decoder, as this package runs it on shots that it has made from the model itself."""
 
-    It is for shots that this package makes from the model itself. Some have planted faults, so none is checked for fit.
-    """
+    compiled: sinter.CompiledDecoder
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        shots = bit_packed_detection_event_data
+        with decoding_own_shots():
+            return self.compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+
+    def warm_up(self) -> None:
+        """Builds the tables that a trellis decoder would put off until a hard shot needs them."""
+        from dstrellis.decoding.plugin.compiled import CompiledTrellis
+
+        if isinstance(self.compiled, CompiledTrellis):
+            self.compiled.decoder._warm_up()
+
+
+def compile_decoder(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> OwnShotsDecoder:
+    """Compiles any sinter decoder, for the package's own shots."""
+    return OwnShotsDecoder(_compile_as_sinter_does(decoder, dem))
+
+
+def _compile_as_sinter_does(decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+    """Falls back on files for a decoder that has no other interface."""
     if hasattr(decoder, "compile_decoder_for_dem"):
         with contextlib.suppress(NotImplementedError):
-            if isinstance(decoder, TrellisSinterDecoder):
-                return decoder.compile_decoder_for_dem(dem=dem, checks_fit=False)
             return decoder.compile_decoder_for_dem(dem=dem)
     elif not hasattr(decoder, "decode_via_files"):
         raise TypeError("A decoder needs the method compile_decoder_for_dem, or else decode_via_files.")
@@ -81,14 +102,11 @@ class TrellisSinterDecoder(InMemoryDecoder):
     effort: float = 1
     min_gap: float | None = None
 
-    def compile_decoder_for_dem(
-        self, *, dem: stim.DetectorErrorModel, checks_fit: bool = True
-    ) -> sinter.CompiledDecoder:
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
         from dstrellis.decoding.plugin.compiled import CompiledTrellis
         from dstrellis.decoding.trellis.decoder import TrellisDecoder
 
         decoder = TrellisDecoder.from_detector_error_model(dem, method=self.method, effort=self.effort)
-        decoder._misfit.is_watching = checks_fit
         return CompiledTrellis(decoder, self.min_gap)
 
 

@@ -2,6 +2,9 @@
 
 A model says how often each detector fires. If one fires several times as often, or as seldom, then the predictions can
 be far worse than they need be, and nothing else would show it. The pattern of the misfit suggests its cause.
+
+Shots whose detectors are in the wrong order can have all the right rates. But the model also says that two detectors
+are independent if they share no mechanism, and in the wrong order some such pairs fire together far too often.
 """
 
 import functools
@@ -9,9 +12,11 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.sparse
 import scipy.special
 import stim
 
+from dstrellis.core.own_shots import is_decoding_own_shots
 from dstrellis.core.problem import Problem, problem_from_dem
 from dstrellis.decoding.trellis.bits import unpack
 
@@ -24,6 +29,7 @@ _MOST_MECHANISMS = 50_000  # Of a long model, only the start is compared.
 _LIKE_A_COIN = 0.3  # A detector that fires so often tells almost nothing.
 _MANY = 0.2  # Of the detectors. About half of a circuit's raw measurements are random, and a broken qubit has fewer.
 _LEAST_EXPECTED_EVENTS = 3  # A detector that should have fired fewer times may be silent by chance.
+_MOST_PAIRED = 256  # Only the pairs among the first so many detectors are counted.
 
 
 def _unrolled(dem: stim.DetectorErrorModel) -> Iterator[stim.DemInstruction]:
@@ -59,10 +65,10 @@ def _firing_rates(problem: Problem, priors: np.ndarray) -> np.ndarray:
     return np.where(is_inverted, 1 - rates, rates)
 
 
-def _is_beyond_chance(seen: np.ndarray, rates: np.ndarray, shots: int) -> np.ndarray:
-    """Whether each detector's share of shots is too far from its rate to be chance, by Chernoff's bound."""
+def _is_beyond_chance(seen: np.ndarray, rates: np.ndarray, shots: int, num_tests: int) -> np.ndarray:
+    """Whether each share of the shots is too far from its rate to be chance, by Chernoff's bound."""
     surprise = shots * (scipy.special.rel_entr(seen, rates) + scipy.special.rel_entr(1 - seen, 1 - rates))
-    return surprise > np.log(2 * len(seen) / _CHANCE_OF_A_FALSE_ALARM)
+    return surprise > np.log(2 * num_tests / _CHANCE_OF_A_FALSE_ALARM)
 
 
 def _look_postselected(seen: np.ndarray, rates: np.ndarray, shots: int) -> np.ndarray:
@@ -72,8 +78,8 @@ def _look_postselected(seen: np.ndarray, rates: np.ndarray, shots: int) -> np.nd
     """
     has_fired = seen > 0
     expected = rates[has_fired].sum()
-    quietness = min(seen.sum() / expected, 1) if expected else 1
-    should_have_fired = rates * quietness * shots > _LEAST_EXPECTED_EVENTS
+    share_of_expected_events = min(seen.sum() / expected, 1) if expected else 1
+    should_have_fired = rates * share_of_expected_events * shots > _LEAST_EXPECTED_EVENTS
     return ~has_fired & should_have_fired & (rates < _LIKE_A_COIN)
 
 
@@ -96,12 +102,58 @@ def _likely_cause(seen: np.ndarray, rates: np.ndarray, too_often: np.ndarray, to
     )
 
 
+def _misfit_of_rates(problem: Problem, rates: np.ndarray, seen: np.ndarray, shots: int) -> str | None:
+    """Describes the detectors that fired far too often or too seldom, if there are any."""
+    most = np.minimum(_FAR * rates, 1)
+    too_often = (seen > most) & _is_beyond_chance(seen, most, shots, num_tests=len(seen))
+
+    # Postselecting on a detector also takes its mechanisms away from the other detectors.
+    is_postselected = _look_postselected(seen, rates, shots)
+    flips_silent_detector = is_postselected.astype(np.int64) @ problem.checks > 0
+    rates_if_postselected = _firing_rates(problem, np.where(flips_silent_detector, 0, problem.priors))
+    least = np.minimum(rates, rates_if_postselected) / _FAR
+    too_seldom = (seen < least) & _is_beyond_chance(seen, least, shots, num_tests=len(seen))
+
+    far_off = np.flatnonzero(too_often | too_seldom)
+    if not len(far_off):
+        return None
+    first = far_off[0]
+    return (
+        f"{len(far_off):,} of {len(seen):,} detectors fired far more or less often than it predicts. For example, "
+        f"D{first} fired in {seen[first]:.2%} of them, and the model says {rates[first]:.2%}. "
+        + _likely_cause(seen, rates, too_often, too_seldom)
+    )
+
+
+def _misfit_of_pairs(problem: Problem, rates: np.ndarray, events: scipy.sparse.csr_array) -> str | None:
+    """Describes the independent detectors that fired together far too often. `events` has a row for each shot."""
+    shots, num_paired = events.shape
+    together = (events.T @ events).tocoo()
+    firsts, seconds = together.coords
+    checks = problem.checks[:num_paired].astype(np.int32)
+    are_independent = (checks @ checks.T).toarray()[firsts, seconds] == 0
+    seen = together.data / shots
+    by_chance = rates[firsts] * rates[seconds]
+    most = np.minimum(_FAR * by_chance, 1)
+    too_often = (seen > most) & _is_beyond_chance(seen, most, shots, num_tests=num_paired**2)
+    far_off = np.flatnonzero(too_often & are_independent & (firsts < seconds))
+    if not len(far_off):
+        return None
+    worst = far_off[seen[far_off].argmax()]
+    return (
+        f"D{firsts[worst]} and D{seconds[worst]} fired together in {seen[worst]:.2%} of them. They share no mechanism, "
+        f"so that should happen in {by_chance[worst]:.2%}. The detectors, or the bits of packed shots, may be in "
+        "another order than the model's. Or the model may be for another circuit, or lack a kind of fault."
+    )
+
+
 class MisfitWarner:
     """Counts the detection events of the first shots. A model that is still folded is given as stim has it."""
 
     def __init__(self, model: Problem | stim.DetectorErrorModel) -> None:
         self._model = model
         self._counts: np.ndarray | int = 0
+        self._paired_events: list[np.ndarray] = []  # Of each batch, packed.
         self._shots = 0
         self._next_look = _FIRST_LOOK
         self.is_watching = True
@@ -112,12 +164,13 @@ class MisfitWarner:
 
     def watch(self, events: np.ndarray) -> None:
         """Takes a batch of shots, as words."""
-        if not self.is_watching:
+        if not self.is_watching or is_decoding_own_shots():
             return
         num_detectors = self._problem.num_detectors
         most_shots = min(_MOST_SHOTS, _MOST_BITS // max(num_detectors, 1))
         events = events[: most_shots - self._shots]
         self._counts = self._counts + unpack(events.view(np.uint8), num_detectors).sum(axis=0)
+        self._paired_events.append(events[:, : _MOST_PAIRED // 64].copy())
         self._shots += len(events)
         self.is_watching = self._shots < most_shots
         if num_detectors and self._shots >= min(self._next_look, most_shots):
@@ -127,24 +180,13 @@ class MisfitWarner:
     def _look(self, seen: np.ndarray) -> None:
         problem = self._problem
         rates = _firing_rates(problem, problem.priors)
-        most = np.minimum(_FAR * rates, 1)
-        too_often = (seen > most) & _is_beyond_chance(seen, most, self._shots)
-
-        # Postselecting on a detector also takes its mechanisms away from the other detectors.
-        is_postselected = _look_postselected(seen, rates, self._shots)
-        flips_silent_detector = is_postselected.astype(np.int64) @ problem.checks > 0
-        rates_if_postselected = _firing_rates(problem, np.where(flips_silent_detector, 0, problem.priors))
-        least = np.minimum(rates, rates_if_postselected) / _FAR
-        too_seldom = (seen < least) & _is_beyond_chance(seen, least, self._shots)
-
-        far_off = np.flatnonzero(too_often | too_seldom)
-        if len(far_off):
+        misfit = _misfit_of_rates(problem, rates, seen, self._shots)
+        if not misfit:
+            packed = np.concatenate(self._paired_events).view(np.uint8)
+            events = scipy.sparse.csr_array(unpack(packed, min(len(seen), _MOST_PAIRED)), dtype=np.int32)
+            # A model whose noise is a little too low is not to be taken for one in the wrong order.
+            misfit = _misfit_of_pairs(problem, np.maximum(rates, seen), events)
+        if misfit:
             self.is_watching = False
-            first = far_off[0]
-            warnings.warn(
-                f"These shots do not fit the decoder's model. In the first {self._shots:,}, {len(far_off):,} of "
-                f"{len(seen):,} detectors fired far more or less often than it predicts. For example, D{first} "
-                f"fired in {seen[first]:.2%} of them, and the model says {rates[first]:.2%}. "
-                + _likely_cause(seen, rates, too_often, too_seldom),
-                stacklevel=4,
-            )
+            message = f"These shots do not fit the decoder's model. In the first {self._shots:,}, {misfit}"
+            warnings.warn(message, stacklevel=4)

@@ -22,7 +22,6 @@ from dstrellis.circuits.files import sinter_error_model
 from dstrellis.core.problem import problem_from_dem
 from dstrellis.core.progress import Progress
 from dstrellis.decoding.plugin.adapters import compile_decoder
-from dstrellis.decoding.plugin.compiled import CompiledTrellis
 from dstrellis.decoding.plugin.peers import FAMILIES, PEERS
 from dstrellis.decoding.trellis.choice import choose_method
 from dstrellis.decoding.trellis.exact.ordering import forget_orders
@@ -131,8 +130,7 @@ class _TimedDecoder:
         start = time.perf_counter()
         self._compiled = compile_decoder(decoder, dem)
         self._predict(warm_up[:1])
-        if isinstance(self._compiled, CompiledTrellis):
-            self._compiled.decoder._warm_up()
+        self._compiled.warm_up()
         run.compile_seconds = time.perf_counter() - start
 
         _, seconds = self._predict(warm_up[1:])
