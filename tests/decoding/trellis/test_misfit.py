@@ -50,16 +50,20 @@ def test_shots_from_elsewhere_get_one_warning_with_its_cause(shots_for, cause):
     assert re.search(cause, message)
 
 
-def with_big_endian_bits(events):
-    return np.unpackbits(np.packbits(events, axis=1, bitorder="big"), axis=1, bitorder="little")
+@pytest.mark.parametrize(("distance", "p"), [(3, 0.005), (5, 0.005), (7, 0.001)])
+def test_big_endian_bits_get_a_warning_that_names_the_remedy(distance, p):
+    circuit = surface_circuit(distance, p)
+    packed = np.packbits(sample(circuit, 2000)[0], axis=1, bitorder="big")
+    [message] = warnings_from(circuit.detector_error_model(), np.unpackbits(packed, axis=1, bitorder="little"))
+    assert 'bitorder="little"' in message
 
 
-def test_bits_in_the_wrong_order_get_a_warning_though_all_rates_are_alike():
+def test_detectors_in_the_wrong_order_get_a_warning_though_all_rates_are_alike():
     ring = [f"error(0.01) D{detector} D{(detector + 1) % 32}" for detector in range(32)]
     dem = stim.DetectorErrorModel("\n".join(ring) + " L0")
     events = dem.compile_sampler(seed=1).sample(8000)[0]
     assert warnings_from(dem, events) == []
-    [message] = warnings_from(dem, with_big_endian_bits(events))
+    [message] = warnings_from(dem, events[:, np.random.default_rng(1).permutation(32)])
     assert "fired together" in message and "another order" in message
 
 
@@ -120,6 +124,15 @@ def test_postselected_shots_do_not_set_it_off():
         kept = events[~events[:, postselected].any(axis=1)]
         assert len(kept) > 8000
         assert warnings_from(circuit.detector_error_model(), kept) == []
+
+
+def test_postselecting_on_heralds_of_erasure_does_not_set_it_off():
+    """Erasure is most of the noise here, so the kept shots are far quieter than the model's."""
+    circuit = stim.Circuit("HERALDED_ERASE(0.05) 0\nDETECTOR rec[-1]\nX_ERROR(0.002) 0\nM 0\nDETECTOR rec[-1]")
+    circuit.append("OBSERVABLE_INCLUDE", [stim.target_rec(-1)], 0)
+    events = sample(circuit, 10_000)[0]
+    dem = circuit.detector_error_model(approximate_disjoint_errors=True)
+    assert warnings_from(dem, events[~events[:, 0].astype(bool)]) == []
 
 
 def leaky_repetition_code(n=5, rounds=4, p=0.02, leak=0.08, shots=3000):

@@ -19,7 +19,7 @@ from dstrellis.decoding.trellis.long.folding import FoldedSearch
 from dstrellis.decoding.trellis.long.loops import has_loop
 from dstrellis.decoding.trellis.long.stream import TrellisStream
 from dstrellis.decoding.trellis.merging import DecoderModel, Merging
-from dstrellis.decoding.trellis.misfit import MisfitWarner
+from dstrellis.decoding.trellis.misfit.warner import MisfitWarner
 from dstrellis.decoding.trellis.threads import in_threads, require_threads
 
 METHODS = ("auto", "viterbi", "ml", "degenerate", "marginal", "search")

@@ -39,7 +39,7 @@ class Stage(Protocol):
 
         It writes into `batch.found` the better of its own error and the earlier one, and whether that is settled.
         The rows that go on are usually those that are not settled. But a stage may also pass on a settled row that a
-        later stage can check in another way, or keep an unsettled one that no later stage could help.
+        later stage can check in another way, or hold back an unsettled one that no later stage could help.
         What it does for a row may depend on that row alone.
         """
 
@@ -97,7 +97,8 @@ class MatchingStage(NamedTuple):
 def are_settled(shots: np.ndarray) -> np.ndarray:
     """Takes the records that `LadderStage.climb` returns.
 
-    A shot is *undercut* if its likeliest class does not hold its lightest known error. It is then not called settled.
+    A shot is *sure* once its sweeps have passed the stopping rule of `rung.py`. It is *undercut* if its likeliest class
+    does not hold its lightest known error. Users are told that a shot is settled only if it is sure and not undercut.
     """
     return shots["is_sure"] & ~shots["is_undercut"]
 
@@ -106,7 +107,8 @@ class LadderStage(NamedTuple):
     """Frontier sweeps, wider and wider. They settle a shot once they agree, or once the beliefs bear its answer out."""
 
     tables: WindowTables
-    ladders: Sequence[Sequence[RungPlan]]  # Each rung must take only shots that the one before it would have taken.
+    # A ladder ends at its first rung that takes no shot. So a rung may not admit a shot that an earlier one would not.
+    ladders: Sequence[Sequence[RungPlan]]
     most_knot_weight: float = np.inf  # A shot with a heavier knot is passed on, even if the sweeps agree.
 
     def climb(self, batch: WindowBatch, rows: np.ndarray) -> np.ndarray:
@@ -132,7 +134,7 @@ class LadderStage(NamedTuple):
         batch.found.settled[rows] = are_settled(shots)
         batch.knot_weights[rows] = shots["knot_weight"]
         batch.is_rough[rows] = shots["is_rough"]
-        # An undercut shot does not go on, since the later stages go by weight alone.
+        # A sure shot that is undercut does not go on, since the later stages go by weight alone, and would undo it.
         has_knot = (shots["knot_weight"] > self.most_knot_weight) & ~shots["is_undercut"]
         return rows[~shots["is_sure"] | has_knot]
 
