@@ -4,8 +4,7 @@ A knot is a few faults that hide most of each other's events. Sampled shots seld
 set the floor of a decoder's failure rate. Each knot is decoded alone, and then on top of a sampled shot. Choose fewer
 FAULTS than half the circuit distance, so that an ideal decoder would correct a lone knot.
 
-A case is a name that families.py takes, or a .stim or .dem file. The script uses only the decoder's public names, so
-PYTHONPATH can point it at another checkout.
+A case is a name that families.py takes, or a .stim or .dem file.
 """
 
 import argparse
