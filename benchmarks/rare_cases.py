@@ -19,6 +19,7 @@ from rare_models import chain, family, ours
 
 from dstrellis import trellis_decoder
 from dstrellis.circuits.files import sinter_error_model
+from dstrellis.core.own_shots import decoding_own_shots
 from dstrellis.core.problem import problem_from_dem
 from dstrellis.decoding.plugin.registry import decoder_from
 
@@ -51,7 +52,8 @@ def _rate_of(dem, decoder, chances, events, flips, postselect=None):
     compiled = decoder_from(decoder).compile_decoder_for_dem(dem=dem)
     events, flips = (np.asarray(bits, np.uint8) for bits in (events, flips))
     packed_events, packed_flips = (np.packbits(bits, axis=1, bitorder="little") for bits in (events, flips))
-    predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed_events)
+    with decoding_own_shots():  # They are listed and not sampled, so they would look like a misfit.
+        predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed_events)
     is_wrong = (predictions != packed_flips).any(axis=1)
     is_kept = np.ones(len(chances), bool) if postselect is None else events @ np.array(postselect) == 0
     return chances[is_kept & is_wrong].sum() / chances[is_kept].sum()
