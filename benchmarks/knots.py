@@ -8,13 +8,13 @@ A case is a name that families.py takes, or a .stim or .dem file.
 """
 
 import argparse
-import warnings
 
 import numpy as np
 from ldpc.ckt_noise.dem_matrices import detector_error_model_to_check_matrices
 from peers import model
 
 from dstrellis import TrellisDecoder
+from dstrellis.core.own_shots import decoding_own_shots
 
 GREED = 1.2  # How strongly a knot prefers a fault that leaves one event fewer, in log odds.
 
@@ -51,7 +51,6 @@ def main():
     for name, default in {"shots": 30_000, "effort": 1.0, "seed": 2026}.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", "These shots do not fit")  # Planted knots are not meant to.
     dem = model(args.case)
     matrices = detector_error_model_to_check_matrices(dem, allow_undecomposed_hyperedges=True)
     checks = matrices.check_matrix.tocsc()
@@ -68,7 +67,9 @@ def main():
     more_events, more_flips, _ = dem.compile_sampler(seed=args.seed).sample(args.shots)
     tests = {"alone": (events, flips), "on a sampled shot": (events ^ more_events, flips ^ more_flips)}
     for name, (own_events, own_flips) in tests.items():
-        failures = (decoder.decode_batch(own_events) != own_flips).any(axis=1).sum()
+        with decoding_own_shots():  # Planted knots do not fit the model, and need no warning about that.
+            predictions = decoder.decode_batch(own_events)
+        failures = (predictions != own_flips).any(axis=1).sum()
         print(f"{failures} of {args.shots:,} knots of {args.faults} faults fail {name}.", flush=True)
 
 

@@ -52,7 +52,7 @@ def _rate_of(dem, decoder, chances, events, flips, postselect=None):
     compiled = decoder_from(decoder).compile_decoder_for_dem(dem=dem)
     events, flips = (np.asarray(bits, np.uint8) for bits in (events, flips))
     packed_events, packed_flips = (np.packbits(bits, axis=1, bitorder="little") for bits in (events, flips))
-    with decoding_own_shots():  # They are listed and not sampled, so they would look like a misfit.
+    with decoding_own_shots():  # Enumerated errors do not fit the model, and need no warning about that.
         predictions = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=packed_events)
     is_wrong = (predictions != packed_flips).any(axis=1)
     is_kept = np.ones(len(chances), bool) if postselect is None else events @ np.array(postselect) == 0
